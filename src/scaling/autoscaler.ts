@@ -1,0 +1,59 @@
+import type { AppSettings } from '../settings/app-settings.js';
+import { formatDuration } from '../support/text.js';
+import { type Load, LoadWindow, NO_LOAD } from './load-window.js';
+import { type CountMemory, type Decision, decideCount, NO_MEMORY } from './replica-count.js';
+
+export interface Observation {
+  readonly load: Load;
+  readonly from: number;
+  readonly to: number;
+  /** False when some of the load could not be read. */
+  readonly isComplete: boolean;
+}
+
+export interface Situation {
+  readonly now: number;
+  readonly current: number;
+  readonly ready: number;
+  /** Undefined when the app may sleep. */
+  readonly awakeBecause: string | undefined;
+}
+
+const SHORT_WINDOW_SHARE = 0.1;
+
+/** One app's recent load, and the decisions that follow from it. */
+export class Autoscaler {
+  /** The average over the window, as of the last observation. */
+  average: Load = NO_LOAD;
+  private recent: Load = NO_LOAD;
+  private window: LoadWindow | undefined;
+  private observedTo = Number.NEGATIVE_INFINITY;
+  private completeSince = Number.POSITIVE_INFINITY;
+  private memory: CountMemory = NO_MEMORY;
+
+  observe(settings: AppSettings, { load, from, to, isComplete }: Observation): void {
+    if (this.window?.bucketMs !== settings.granularity) {
+      this.window = new LoadWindow(settings.granularity);
+      this.completeSince = from;
+    }
+    if (from > this.observedTo) this.completeSince = from;
+    if (!isComplete) this.completeSince = to;
+    this.observedTo = to;
+    this.window.add(load, from, to, settings.window);
+    this.average = this.window.average(to, settings.window);
+    this.recent = this.window.average(to, Math.max(settings.granularity, settings.window * SHORT_WINDOW_SHARE));
+  }
+
+  decide(settings: AppSettings, { now, current, ready, awakeBecause }: Situation): Decision {
+    if (awakeBecause === undefined) {
+      this.memory = NO_MEMORY;
+      return { replicas: 0, reason: `no request for ${formatDuration(settings.cooldownPeriod)}` };
+    }
+    if (!settings.autoscale) return { replicas: Math.max(current, settings.minReplicas, 1), reason: awakeBecause };
+    const { average, recent, completeSince } = this;
+    const facts = { now, current, ready, average, recent, completeSince };
+    const { replicas, reason, memory } = decideCount(settings, facts, this.memory);
+    this.memory = memory;
+    return { replicas, reason: replicas === 1 && current <= 1 ? awakeBecause : reason };
+  }
+}

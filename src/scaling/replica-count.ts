@@ -1,0 +1,97 @@
+import type { AppSettings } from '../settings/app-settings.js';
+import { formatDuration, round } from '../support/text.js';
+import type { Load } from './load-window.js';
+
+export interface Decision {
+  readonly replicas: number;
+  readonly reason: string;
+}
+
+export interface CountFacts {
+  readonly now: number;
+  readonly current: number;
+  readonly ready: number;
+  /** Averages over the window, and over its last tenth. */
+  readonly average: Load;
+  readonly recent: Load;
+  /** Since when no load has gone unobserved. */
+  readonly completeSince: number;
+}
+
+interface Need {
+  readonly replicas: number;
+  /** When a lower need took its place. */
+  readonly until: number;
+}
+
+export interface CountMemory {
+  readonly burstAt: number;
+  /** The needs that may still hold the count up, highest and oldest first. */
+  readonly needs: readonly Need[];
+}
+
+export const NO_MEMORY: CountMemory = { burstAt: Number.NEGATIVE_INFINITY, needs: [] };
+
+const BURST_FACTOR = 2;
+// Ten requests in flight must not ask for a further replica because their sum came out as 10.000000001.
+const ROUNDING = 1e-6;
+
+/** The count for an app that is to be awake. */
+export function decideCount(
+  settings: AppSettings,
+  facts: CountFacts,
+  memory: CountMemory,
+): Decision & { readonly memory: CountMemory } {
+  const { now, current } = facts;
+  const isBurst = replicasFor(settings, facts.recent) + ROUNDING >= BURST_FACTOR * Math.max(1, facts.ready);
+  const useRecent = isBurst && replicasFor(settings, facts.recent) > replicasFor(settings, facts.average);
+  const load = useRecent ? facts.recent : facts.average;
+  const asked = Math.ceil(replicasFor(settings, load) - ROUNDING);
+  const need = Math.min(settings.maxReplicas, Math.max(1, settings.minReplicas, asked));
+  const next: CountMemory = {
+    burstAt: isBurst ? now : memory.burstAt,
+    needs: remember(memory.needs, need, now, settings.scaleDownDelay),
+  };
+
+  let reason = `${useRecent ? 'burst of ' : ''}${describeLoad(settings, load)}, target ${settings.targetValue}`;
+  if (asked > need) reason += ', capped by max-replicas';
+  else if (asked < need && settings.minReplicas === need) reason += ', kept up by min-replicas';
+  if (need >= current) return { replicas: need, reason, memory: next };
+
+  const floor = highestFloor(settings, facts, next);
+  if (floor.replicas <= need) return { replicas: need, reason, memory: next };
+  return { replicas: floor.replicas, reason: `${reason}; ${floor.reason}`, memory: next };
+}
+
+/** Of the rules that slow a scale-down, the one that allows the least. */
+function highestFloor(settings: AppSettings, facts: CountFacts, memory: CountMemory): Decision {
+  const kept = Math.min(facts.current, settings.maxReplicas);
+  const window = formatDuration(settings.window);
+  const floors: Decision[] = [
+    { replicas: facts.now - memory.burstAt < settings.window ? kept : 0, reason: `waiting for a calm ${window}` },
+    {
+      replicas: facts.now - facts.completeSince < settings.window ? kept : 0,
+      reason: `waiting for a full ${window} of figures`,
+    },
+    { replicas: Math.min(kept, memory.needs[0]?.replicas ?? 0), reason: 'waiting out scale-down-delay' },
+    { replicas: Math.ceil(facts.current / 2), reason: 'one step at most halves the count' },
+  ];
+  return floors.reduce((highest, floor) => (floor.replicas > highest.replicas ? floor : highest));
+}
+
+function remember(needs: readonly Need[], replicas: number, now: number, delayMs: number): Need[] {
+  const higher = needs
+    .map((need) => ({ replicas: need.replicas, until: Math.min(need.until, now) }))
+    .filter((need) => need.replicas > replicas && now - need.until < delayMs);
+  return [...higher, { replicas, until: Number.POSITIVE_INFINITY }];
+}
+
+function replicasFor(settings: AppSettings, load: Load): number {
+  return (settings.scalingMetric === 'concurrency' ? load.concurrency : load.requestRate) / settings.targetValue;
+}
+
+function describeLoad(settings: AppSettings, load: Load): string {
+  return settings.scalingMetric === 'concurrency'
+    ? `${round(load.concurrency)} in flight`
+    : `${round(load.requestRate)} requests a second`;
+}

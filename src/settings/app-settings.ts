@@ -1,0 +1,96 @@
+import { z } from 'zod';
+import { appName, exactPath, hostPattern, pathPrefix } from './network-values.js';
+import { type Mistake, optional, type Reading, setting, type Written } from './schema.js';
+import { boolean, duration, limitOrOff, listOf, oneOf, positive, text, whole } from './values.js';
+
+const HOUR_MS = 3_600_000;
+const MAX_BUCKETS = 3600;
+const AUTOSCALING_KEYS = ['scaling-metric', 'target-value', 'max-replicas'];
+
+/** The settings that mean the same on every platform. Durations are read into milliseconds. */
+export const APP_SCHEMA = z.object({
+  hosts: optional(
+    listOf(hostPattern),
+    'Hosts on the shared listener. `*.example.com` matches one label; `*` matches every host.',
+    'locally `*`; none in a cluster',
+  ),
+  pathPrefixes: setting(
+    listOf(pathPrefix).refine((prefixes) => prefixes.length > 0, 'expected at least one path'),
+    '/',
+    'Whole path segments, case-sensitive. A trailing `/` is ignored.',
+  ),
+  scalingMetric: setting(
+    oneOf('concurrency', 'request-rate'),
+    'concurrency',
+    'What to scale on: `concurrency` (requests in flight or held) or `request-rate` (requests a second).',
+  ),
+  targetValue: setting(positive, '100', 'How much of that metric one replica should carry. Fractions are allowed.'),
+  window: setting(duration(100, 24 * HOUR_MS), '1m', 'The time over which load is averaged.'),
+  granularity: setting(duration(10, HOUR_MS), '1s', `The size of the window's buckets; at most ${MAX_BUCKETS} fit.`),
+  minReplicas: setting(whole(0), '0', 'Above 0, the app never sleeps.'),
+  maxReplicas: optional(whole(1), 'The most replicas that load can ask for.', 'locally `10`; `100` in a cluster'),
+  scaleDownDelay: setting(duration(), '30s', 'How long a lower count must hold before it is applied.'),
+  cooldownPeriod: setting(duration(), '5m', 'Time with nothing in flight or held before the app sleeps.'),
+  holdTimeout: setting(duration(1), '2m', 'The longest wait for a replica; then 504.'),
+  maxHeld: setting(whole(1), '10000', 'Waiting requests for each app and proxy; then 503 with `Retry-After`.'),
+  maxConcurrency: setting(limitOrOff, 'off', 'A hard cap on requests in flight per replica. The rest wait in order.'),
+  responseTimeout: setting(
+    duration(1),
+    '5m',
+    "From the request's last byte to the response's headers; then 504. Bodies and tunnels have no limit.",
+  ),
+  healthcheckPath: setting(listOf(exactPath), '', 'Exact paths, query ignored. They are never counted and never wake.'),
+  healthcheckResponse: setting(
+    oneOf('passthrough', 'static'),
+    'passthrough',
+    '`passthrough` answers 200 for the app only while it has no ready replica; `static` always does.',
+  ),
+  ignoreUserAgents: setting(
+    listOf(text.transform((agent) => agent.trim().toLowerCase())),
+    '',
+    'Requests whose `User-Agent` contains one of these, in any letter case, are treated as health checks.',
+  ),
+  waitingPage: setting(
+    boolean,
+    'false',
+    "While the app wakes, a browser's page load gets a 503 page that refreshes itself. Other requests are still held.",
+  ),
+  maintenance: setting(boolean, 'false', 'Everything but health checks gets a 503 page, and nothing wakes the app.'),
+  wakeWith: setting(listOf(appName), '', 'Apps in the same namespace that wake, and stay awake, with this one.'),
+});
+
+type Parsed = z.output<typeof APP_SCHEMA>;
+
+export interface PlatformDefaults {
+  readonly hosts: string[];
+  readonly maxReplicas: number;
+}
+
+export type AppSettings = Readonly<Omit<Parsed, keyof PlatformDefaults>> &
+  PlatformDefaults & {
+    /** Whether the user asked Wakegate to set the count above zero. */
+    readonly autoscale: boolean;
+  };
+
+/** Fills in the defaults that differ by platform, and checks the settings against each other. */
+export function completeApp<Own extends Parsed>(
+  parsed: Own,
+  written: Written,
+  defaults: PlatformDefaults,
+): Reading<Own & AppSettings> {
+  const maxReplicas = parsed.maxReplicas ?? Math.max(defaults.maxReplicas, parsed.minReplicas);
+  const granularity = written.has('granularity')
+    ? parsed.granularity
+    : Math.max(Math.min(parsed.granularity, parsed.window), Math.ceil(parsed.window / MAX_BUCKETS));
+  const mistakes: Mistake[] = [];
+  if (parsed.minReplicas > maxReplicas) {
+    mistakes.push({ key: 'min-replicas', cause: `${parsed.minReplicas} is above max-replicas (${maxReplicas})` });
+  }
+  if (granularity > parsed.window) mistakes.push({ key: 'granularity', cause: 'it is longer than the window' });
+  if (parsed.window / granularity > MAX_BUCKETS) {
+    mistakes.push({ key: 'granularity', cause: `it cuts the window into more than ${MAX_BUCKETS} buckets` });
+  }
+  if (mistakes.length > 0) return { mistakes };
+  const autoscale = AUTOSCALING_KEYS.some((key) => written.has(key));
+  return { settings: { ...parsed, hosts: parsed.hosts ?? defaults.hosts, maxReplicas, granularity, autoscale } };
+}

@@ -1,0 +1,52 @@
+import { z } from 'zod';
+import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
+import { address, pathWithQuery } from './network-values.js';
+import { optional, type Reading, readerOf, required, setting, type Written } from './schema.js';
+import { boolean, duration, text } from './values.js';
+
+const argument = text.refine((written) => !written.includes('\0'), 'it holds a NUL character');
+
+const command = z
+  .union([argument, z.array(argument)], { error: 'expected a shell line or a list of arguments' })
+  .refine((line) => Boolean((typeof line === 'string' ? line : line[0])?.trim()), 'expected a command, got nothing')
+  .transform((line) => (typeof line === 'string' ? ['/bin/sh', '-c', line] : line));
+
+const environment = z.preprocess(
+  (raw) => (raw === '' ? {} : raw),
+  z
+    .record(z.string(), argument, { error: 'expected a map of NAME: value' })
+    .refine((names) => Object.keys(names).every((name) => /^[^=\0]+$/.test(name)), 'a name is empty or holds "="')
+    .refine((names) => !('PORT' in names), 'PORT is set by Wakegate, anew for each replica'),
+);
+
+export const PROCESS_SCHEMA = z.object({
+  command: required(
+    command,
+    'A shell line, or a list of arguments. It must listen on loopback, on the port in `PORT`.',
+  ),
+  cwd: setting(argument, '.', 'Where the command runs.', "the settings file's folder"),
+  env: setting(environment, '', "A map of variables, added to Wakegate's own environment."),
+  readyPath: optional(pathWithQuery, 'A replica is ready once a GET here answers 200 to 399.', 'the port accepts'),
+  stopTimeout: setting(duration(), '10s', 'From SIGTERM, which is sent once the replica has drained, to SIGKILL.'),
+  listen: optional(address, "An address of this app's own. Every request there is this app's, whatever its host."),
+});
+
+export const SERVER_SCHEMA = z.object({
+  listen: setting(address, '127.0.0.1:8080', 'The shared listener. A bare port is on loopback; `:8080` is everywhere.'),
+  admin: setting(address, '127.0.0.1:9090', 'The admin port: health, metrics and the status API.'),
+  accessLog: setting(boolean, 'false', 'Log a line for each request.'),
+  drainTimeout: setting(duration(), '30s', 'At shutdown, how long running requests and tunnels get to finish.'),
+});
+
+export type ProcessSettings = Readonly<z.output<typeof PROCESS_SCHEMA>>;
+export type ServerSettings = Readonly<z.output<typeof SERVER_SCHEMA>>;
+export type LocalSettings = AppSettings & ProcessSettings;
+
+export const readServer = readerOf(SERVER_SCHEMA);
+
+const readFields = readerOf(APP_SCHEMA.extend(PROCESS_SCHEMA.shape));
+
+export function readLocalApp(written: Written): Reading<LocalSettings> {
+  const { settings, mistakes } = readFields(written);
+  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: ['*'], maxReplicas: 10 });
+}

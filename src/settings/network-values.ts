@@ -1,0 +1,45 @@
+import { isIPv6 } from 'node:net';
+import { domainToASCII } from 'node:url';
+import type { Address } from '../support/address.js';
+import { scalar } from './values.js';
+
+const HOST_NAME = /^[a-z0-9_](?:[a-z0-9_-]{0,62})(?:\.[a-z0-9_][a-z0-9_-]{0,62})*$/;
+
+export const hostPattern = scalar('a host such as shop.example.com or *.example.com, with no port', (written) => {
+  const host = written.toLowerCase().replace(/\.$/, '');
+  if (host === '*') return host;
+  const bare = host.replace(/^\[(.*)\]$/, '$1');
+  if (isIPv6(bare)) return `[${bare}]`;
+  const wildcard = host.startsWith('*.') ? '*.' : '';
+  const name = host.slice(wildcard.length);
+  const ascii = /^\p{ASCII}*$/u.test(name) ? name : domainToASCII(name);
+  return ascii.length <= 253 && HOST_NAME.test(ascii) ? wildcard + ascii : undefined;
+});
+
+/** Paths are compared as bytes, so other scripts are encoded the way that clients send them. */
+function parsePath(written: string, forbidden: RegExp): string | undefined {
+  if (!written.startsWith('/') || forbidden.test(written) || /[\p{Cc}\p{Cs}\s]/u.test(written)) return undefined;
+  return written.replace(/\P{ASCII}+/gu, encodeURIComponent);
+}
+
+export const exactPath = scalar('a path that starts with /, with no query', (written) => parsePath(written, /[?#]/));
+
+export const pathWithQuery = scalar('a path that starts with /', (written) => parsePath(written, /#/));
+
+export const pathPrefix = scalar('a path that starts with /, with no query or wildcard', (written) => {
+  const path = parsePath(written, /[?#*]/);
+  return path === undefined ? undefined : path.replace(/(?<!\/)\/+$/, '') || '/';
+});
+
+/** A bare port is on loopback; `:PORT` is on every interface. */
+export function parseAddress(written: string): Address | undefined {
+  const [, bracketed, named, port] = /^(?:(?:\[(.+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(written) ?? [];
+  if (port === undefined || Number(port) > 65_535 || (bracketed !== undefined && !isIPv6(bracketed))) return undefined;
+  return { host: bracketed ?? named ?? '127.0.0.1', port: Number(port) };
+}
+
+export const address = scalar('an address such as 127.0.0.1:8080', parseAddress);
+
+export const appName = scalar('a name of letters, digits, dots, dashes and underscores', (written) =>
+  /^[\p{L}\p{N}][\p{L}\p{M}\p{N}._-]{0,62}$/u.test(written) ? written : undefined,
+);

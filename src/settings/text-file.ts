@@ -1,0 +1,35 @@
+import { createReadStream } from 'node:fs';
+import { codeOf, messageOf, UserError } from '../support/errors.js';
+import { formatProblem } from './problem.js';
+
+const MAX_BYTES = 5 * 1024 * 1024;
+
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: 'no such file',
+  EISDIR: 'this is a folder, not a file',
+  EACCES: 'this user may not read it',
+};
+
+/** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte order mark, with any line ending. */
+export async function readTextFile(file: string): Promise<string> {
+  const chunks: Buffer[] = [];
+  try {
+    // One byte past the limit is enough to tell, even of a pipe that never ends.
+    for await (const chunk of createReadStream(file, { end: MAX_BYTES })) chunks.push(chunk);
+  } catch (error) {
+    throw new UserError(formatProblem(file, { cause: CAUSES[codeOf(error) ?? ''] ?? messageOf(error) }));
+  }
+  const bytes = Buffer.concat(chunks);
+  if (bytes.length > MAX_BYTES) throw new UserError(formatProblem(file, { cause: 'the file is larger than 5 MB' }));
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
+  // Bytes of another encoding do no harm in a comment. Anywhere else they would change a value in silence.
+  const unreadable = text.split('\n').findIndex((line) => /[\0\ufffd]/.test(line.replace(/(^|\s)#.*/, '')));
+  if (unreadable === -1) return text;
+  throw new UserError(formatProblem(file, { line: unreadable + 1, cause: 'this is not UTF-8 or UTF-16 text' }));
+}
+
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
