@@ -23,7 +23,7 @@ export const descriptions = z.registry<Description>();
 
 /** A setting whose default is written as a user would write it. */
 export function setting<T>(value: Value<T>, fallback: string, meaning: string, shownDefault?: string): Value<T> {
-  const schema = value.prefault(fallback);
+  const schema: Value<T> = value.prefault(fallback);
   descriptions.add(schema, { meaning, shownDefault: shownDefault ?? (fallback && `\`${fallback}\``) });
   return schema;
 }

@@ -1,0 +1,131 @@
+import { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { codeOf, ignore } from '../support/errors.js';
+import { asLastMessage, FAILURES, type OwnAnswer } from './failures.js';
+import type { Incoming } from './incoming.js';
+import { Reply } from './reply.js';
+
+/** What becomes of one request. */
+export interface Handling {
+  fail(answer: OwnAnswer): void;
+  /** Called exactly once: when the answer is complete, or the client has gone. */
+  close(): void;
+}
+
+export type Handler = (reply: Reply, clientAddress: string) => Handling;
+
+const MAX_PIPELINED = 1024;
+/** Closing with unread bytes sends a reset, which can destroy an answer on its way. So those are read for a while. */
+const LINGER_MS = 5000;
+
+/** One client's connection. Its requests are handled one at a time, in order. */
+export class Connection {
+  private readonly clientAddress: string;
+  private unanswered = 0;
+  private current: { readonly request: Incoming; readonly handling: Handling } | undefined;
+  private afterLastAnswer: (() => void) | undefined;
+  private parseFailure: OwnAnswer | undefined;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly handler: Handler,
+    private readonly server: { readonly isDraining: boolean },
+  ) {
+    this.clientAddress = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
+    // node:http calls this after the last answer on a connection.
+    socket.destroySoon = (): void => this.linger();
+  }
+
+  onRequest(request: Incoming, response: ServerResponse): void {
+    if (this.socket.writableEnded) request.resume();
+    else if (++this.unanswered > MAX_PIPELINED) this.socket.destroy();
+    else if (response.socket) this.begin(request, response);
+    // The answer before this one has yet to report its end.
+    else response.once('socket', () => setImmediate(() => this.begin(request, response)));
+  }
+
+  onUpgrade(request: Incoming, earlyBytes: Buffer): void {
+    const { socket } = this;
+    socket.on('error', ignore);
+    if (earlyBytes.length > 0) socket.unshift(earlyBytes);
+    this.whenAnswered(() => {
+      const response = new ServerResponse(request);
+      response.shouldKeepAlive = false;
+      response.assignSocket(socket);
+      // node:http has let go of this socket, so what it would do for a response is done here.
+      response.on('finish', () => this.linger(true));
+      socket.on('drain', () => response.emit('drain'));
+      socket.on('end', () => socket.readableFlowing === null && socket.destroy());
+      this.unanswered++;
+      this.begin(request, response);
+    });
+  }
+
+  onClientError(error: Error): void {
+    const failure = failureFor(codeOf(error) ?? '', this.socket.bytesRead);
+    if (!failure) this.socket.destroy();
+    // The parser repeats its error for all that follows.
+    if (!failure || this.parseFailure) return;
+    this.parseFailure = failure;
+    if (this.current && !this.current.request.complete) this.current.handling.fail(failure);
+    this.whenAnswered(() => {
+      this.socket.write(asLastMessage(failure));
+      this.linger();
+    });
+  }
+
+  /** A socket that is not being read reports no reset, but a write does. */
+  checkForReset(): void {
+    const { socket } = this;
+    if (this.current && socket.readableFlowing !== true && socket.writable && socket.writableLength === 0) {
+      socket.write('');
+    }
+  }
+
+  private begin(request: Incoming, response: ServerResponse): void {
+    if (!this.socket.writable) return;
+    const reply = new Reply(request, response, this.server);
+    if (this.parseFailure && !request.complete) {
+      reply.sendOwn(this.parseFailure);
+      return;
+    }
+    const handling = this.handler(reply, this.clientAddress);
+    this.current = { request, handling };
+    response.on('close', () => {
+      this.current = undefined;
+      handling.close();
+      if (!request.complete) this.discardRest(request);
+      if (--this.unanswered === 0 && this.afterLastAnswer) this.whenAnswered(this.afterLastAnswer);
+    });
+  }
+
+  private whenAnswered(action: () => void): void {
+    this.afterLastAnswer = this.unanswered > 0 ? action : undefined;
+    if (this.unanswered === 0 && this.socket.writable) action();
+  }
+
+  private discardRest(request: Incoming): void {
+    if (this.socket.destroyed) return;
+    request.unpipe().resume();
+    setTimeout(() => request.complete || this.socket.destroy(), LINGER_MS).unref();
+  }
+
+  private linger(mustRead = false): void {
+    const { socket } = this;
+    if (mustRead) socket.resume();
+    socket.end(() => {
+      if (socket.destroyed) return;
+      const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
+      socket.once('close', () => clearTimeout(timer));
+    });
+  }
+}
+
+/** Undefined when nobody is there to read an answer. */
+function failureFor(code: string, bytesRead: number): OwnAnswer | undefined {
+  // A load balancer that opened a connection ahead of need would take a 408 for the answer to its first request.
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') return bytesRead > 0 ? FAILURES.slowHeaders : undefined;
+  if (code === 'HPE_HEADER_OVERFLOW') return FAILURES.largeHeaders;
+  if (!code.startsWith('HPE_') || code === 'HPE_INVALID_EOF_STATE') return undefined;
+  return FAILURES.badRequest(`the request is not valid HTTP (${code})`);
+}

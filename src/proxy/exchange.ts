@@ -1,0 +1,219 @@
+import type { Socket } from 'node:net';
+import type { AppSettings } from '../settings/app-settings.js';
+import { pickTarget } from './balance.js';
+import type { Handling } from './connection.js';
+import { FAILURES, HEALTHY, type OwnAnswer } from './failures.js';
+import type { Waiter } from './gate.js';
+import type { HeaderList } from './headers.js';
+import type { Turn } from './pacer.js';
+import { REFRESH_SECONDS } from './pages.js';
+import type { AnswerHead, Reply } from './reply.js';
+import type { RequestHead } from './request-head.js';
+import type { Route } from './router.js';
+import type { Target } from './target.js';
+import type { Attempt, Breakage, Receiver } from './transport.js';
+
+/** A request that has ended. */
+export interface Outcome {
+  readonly head: RequestHead;
+  readonly route: Route | undefined;
+  readonly clientAddress: string;
+  /** 499 when the client left before it had an answer. */
+  readonly status: number;
+  readonly durationMs: number;
+  readonly heldMs: number;
+  readonly isHealthCheck: boolean;
+}
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+const MAX_RETRIES = 2;
+const CLIENT_LEFT = 499;
+const NO_HEADERS: HeaderList = [];
+
+/** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
+export class Exchange implements Handling, Waiter, Receiver, Outcome {
+  readonly isHealthCheck: boolean;
+  status = 0;
+  durationMs = 0;
+  heldMs = 0;
+  private readonly startedAt = performance.now();
+  private isCounted = false;
+  private heldSince: number | undefined;
+  private retries = 0;
+  private target: Target | undefined;
+  private attempt: Attempt | undefined;
+  private turn: Turn | undefined;
+  /** The deadline for a replica while held, and for the answer while forwarded. */
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly head: RequestHead,
+    readonly route: Route,
+    readonly clientAddress: string,
+    private readonly reply: Reply,
+    private readonly onEnded: (outcome: Outcome) => void,
+  ) {
+    this.isHealthCheck = isHealthCheck(route.app.settings, head);
+  }
+
+  start(): void {
+    const { app, gate, rule } = this.route;
+    if (this.isHealthCheck) this.passHealthCheck();
+    else if (app.settings.maintenance) this.fail(FAILURES.maintenance(app.id.name));
+    else {
+      this.isCounted = true;
+      app.meter.begin(rule, this.startedAt);
+      const target = gate.admit();
+      if (target) this.forward(target);
+      else if (app.settings.waitingPage && this.head.isPageLoad && !gate.isOpen) this.showWaitingPage();
+      else if (app.held >= app.settings.maxHeld) this.fail(FAILURES.tooManyHeld);
+      else this.hold(false);
+    }
+  }
+
+  forward(target: Target, turn?: Turn): void {
+    this.stopWaiting();
+    this.target = target;
+    this.turn = turn;
+    target.replica.inFlight++;
+    try {
+      this.attempt = target.send(this.head, this.reply.request, this, this.retries > 0);
+    } catch {
+      this.fail(FAILURES.badRequest('the request cannot be forwarded as it is written'));
+    }
+  }
+
+  fail(answer: OwnAnswer): void {
+    this.letGo();
+    this.reply.sendOwn(answer, this.timing());
+  }
+
+  close(): void {
+    const now = performance.now();
+    const { app, rule } = this.route;
+    this.letGo();
+    this.status = this.reply.status || CLIENT_LEFT;
+    this.durationMs = now - this.startedAt;
+    if (this.isCounted) app.meter.end(rule, now);
+    if (!this.isHealthCheck) rule.record(this.status);
+    this.onEnded(this);
+  }
+
+  onConnected(): void {
+    if (this.turn) this.turn.isConnected = true;
+  }
+
+  onSent(): void {
+    if (this.reply.status !== 0) return;
+    const { responseTimeout } = this.route.app.settings;
+    this.timer = setTimeout(() => this.fail(FAILURES.responseTimeout(responseTimeout)), responseTimeout);
+  }
+
+  onInterim(head: AnswerHead): void {
+    this.reply.sendInterim(head);
+  }
+
+  onHead(head: AnswerHead): void {
+    clearTimeout(this.timer);
+    this.reply.sendHead(head, this.timing());
+    this.turn?.end();
+  }
+
+  onBody(chunk: Buffer, resume: () => void): boolean {
+    return this.reply.sendBody(chunk, resume);
+  }
+
+  onEnd(trailers: HeaderList): void {
+    this.reply.end(trailers);
+    this.letGo();
+  }
+
+  onSwitch(head: AnswerHead, app: Socket): void {
+    clearTimeout(this.timer);
+    this.reply.switchProtocols(head, this.timing(), app);
+    this.turn?.end();
+  }
+
+  onBroken(breakage: Breakage): void {
+    const isRepeatable = this.head.body === 'none' && IDEMPOTENT.has(this.head.method);
+    if (breakage === 'unsent') this.target?.suspend();
+    else if (breakage === 'garbled' || !isRepeatable || ++this.retries > MAX_RETRIES) {
+      this.fail(breakage === 'garbled' ? FAILURES.badAnswer : FAILURES.noAnswer);
+      return;
+    }
+    const { app } = this.route;
+    if (app.isRemoved) this.fail(FAILURES.removed);
+    else if (this.isHealthCheck) {
+      this.letGo();
+      this.passHealthCheck();
+    } else if (app.settings.maintenance) this.fail(FAILURES.maintenance(app.id.name));
+    else this.hold(true);
+  }
+
+  private passHealthCheck(): void {
+    const { app, gate } = this.route;
+    const isStatic = app.settings.healthcheckResponse === 'static';
+    const target = isStatic ? undefined : pickTarget(gate.targets, Number.POSITIVE_INFINITY);
+    if (target) this.forward(target);
+    else this.reply.sendOwn(HEALTHY);
+  }
+
+  private showWaitingPage(): void {
+    const { app } = this.route;
+    // The browser is sure to come back, so not even the shortest cooldown may pass before it does.
+    app.meter.stayActiveUntil(this.startedAt + (REFRESH_SECONDS + 1) * 1000);
+    app.askToWake();
+    this.fail(FAILURES.waking(app.id.name));
+  }
+
+  private hold(hasReturned: boolean): void {
+    const { app, gate } = this.route;
+    const { holdTimeout } = app.settings;
+    const now = performance.now();
+    clearTimeout(this.timer);
+    // After a failed attempt the deadline runs on, so that no request goes round for ever.
+    const leftMs = hasReturned ? holdTimeout - (now - this.startedAt) : holdTimeout;
+    if (leftMs <= 0 && this.retries === 0) {
+      this.fail(FAILURES.holdTimeout(holdTimeout));
+      return;
+    }
+    this.heldSince = now;
+    this.timer = setTimeout(() => this.fail(FAILURES.holdTimeout(holdTimeout)), Math.max(1, Math.ceil(leftMs)));
+    gate.hold(this, hasReturned);
+    // In line before its old place is given up, so that no younger request takes that place.
+    if (hasReturned) this.leaveTarget();
+    if (!gate.isOpen) app.askToWake();
+  }
+
+  private stopWaiting(): void {
+    clearTimeout(this.timer);
+    if (this.heldSince === undefined) return;
+    this.route.gate.leave(this);
+    this.heldMs += performance.now() - this.heldSince;
+    this.heldSince = undefined;
+  }
+
+  private letGo(): void {
+    this.stopWaiting();
+    this.leaveTarget();
+  }
+
+  private leaveTarget(): void {
+    const { attempt, target, turn } = this;
+    this.attempt = this.target = this.turn = undefined;
+    attempt?.cancel();
+    if (target) this.route.app.vacate(target.replica);
+    turn?.end();
+  }
+
+  private timing(): HeaderList {
+    return this.heldMs > 0 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
+  }
+}
+
+function isHealthCheck({ healthcheckPath, ignoreUserAgents }: AppSettings, head: RequestHead): boolean {
+  if (healthcheckPath.includes(head.path)) return true;
+  if (ignoreUserAgents.length === 0) return false;
+  const agent = head.userAgent?.toLowerCase() ?? '';
+  return ignoreUserAgents.some((ignored) => agent.includes(ignored));
+}

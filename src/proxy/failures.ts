@@ -1,0 +1,63 @@
+import { STATUS_CODES } from 'node:http';
+import { formatDuration } from '../support/text.js';
+import { maintenancePage, REFRESH_SECONDS, waitingPage } from './pages.js';
+
+/** An answer that Wakegate gives in place of an app's. */
+export interface OwnAnswer {
+  readonly status: number;
+  readonly headers: readonly string[];
+  readonly body: string;
+}
+
+const TEXT = 'text/plain; charset=utf-8';
+const HTML = 'text/html; charset=utf-8';
+
+function ownAnswer(status: number, type: string, body: string, ...headers: string[]): OwnAnswer {
+  const length = String(Buffer.byteLength(body));
+  const common = ['Content-Type', type, 'Cache-Control', 'no-store', 'X-Content-Type-Options', 'nosniff'];
+  return { status, body, headers: [...common, ...headers, 'Content-Length', length] };
+}
+
+/** `error` is a type from RFC 9209. `cause` is our own text: it never quotes a client, nor names a replica. */
+function failure(status: number, error: string, cause: string, retry?: { seconds: number; page?: string }): OwnAnswer {
+  const headers = ['Proxy-Status', `wakegate; error=${error}; details="${cause}"`];
+  if (retry) headers.push('Retry-After', String(retry.seconds));
+  return ownAnswer(status, retry?.page ? HTML : TEXT, retry?.page ?? `${cause}\n`, ...headers);
+}
+
+export const HEALTHY = ownAnswer(200, TEXT, 'ok\n');
+export const LAST_HOP = ownAnswer(200, TEXT, '');
+
+export const FAILURES = {
+  badRequest: (cause: string): OwnAnswer => failure(400, 'http_request_error', cause),
+  noRoute: failure(404, 'destination_not_found', 'no app serves this host and path'),
+  slowHeaders: failure(408, 'http_request_error', 'the request headers took too long'),
+  unknownExpectation: failure(417, 'http_request_error', 'the only known expectation is 100-continue'),
+  largeHeaders: failure(431, 'http_request_error', 'the request headers are larger than 64 KiB'),
+  internal: failure(500, 'proxy_internal_error', 'the proxy failed on this request'),
+  unsupported: (cause: string): OwnAnswer => failure(501, 'http_request_denied', cause),
+  badVersion: failure(505, 'http_request_error', 'this HTTP version is not supported'),
+  noAnswer: failure(502, 'connection_terminated', 'the app closed the connection before it answered'),
+  badAnswer: failure(502, 'http_protocol_error', 'the answer of the app is not valid HTTP'),
+  tooManyHeld: failure(503, 'connection_limit_reached', 'too many requests are waiting for the app', { seconds: 5 }),
+  removed: failure(503, 'destination_unavailable', 'the app was removed while this request waited', { seconds: 1 }),
+  waking: (app: string): OwnAnswer =>
+    failure(503, 'destination_unavailable', 'the app is waking', { seconds: REFRESH_SECONDS, page: waitingPage(app) }),
+  maintenance: (app: string): OwnAnswer =>
+    failure(503, 'destination_unavailable', 'the app is in maintenance', { seconds: 60, page: maintenancePage(app) }),
+  holdTimeout: (ms: number): OwnAnswer =>
+    failure(504, 'destination_unavailable', `no replica could take the request within ${formatDuration(ms)}`),
+  responseTimeout: (ms: number): OwnAnswer =>
+    failure(504, 'http_response_timeout', `the app did not answer within ${formatDuration(ms)}`),
+};
+
+/** The whole answer as it goes on the wire, for a connection that has no request to answer. */
+export function asLastMessage({ status, headers, body }: OwnAnswer): string {
+  const all = ['Date', new Date().toUTCString(), 'Connection', 'close', ...headers];
+  return formatHead(status, STATUS_CODES[status] ?? '', all) + body;
+}
+
+export function formatHead(status: number, reason: string, headers: readonly string[]): string {
+  const lines = headers.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`));
+  return `HTTP/1.1 ${status} ${reason}\r\n${lines.join('')}\r\n`;
+}

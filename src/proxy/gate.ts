@@ -1,0 +1,69 @@
+import { pickTarget } from './balance.js';
+import type { OwnAnswer } from './failures.js';
+import { Pacer, type Turn } from './pacer.js';
+import type { Target } from './target.js';
+
+export interface Waiter {
+  forward(target: Target, turn: Turn): void;
+  fail(answer: OwnAnswer): void;
+}
+
+/** The line in front of one port of an app: first in, first out. */
+export class Gate {
+  private current: readonly Target[] = [];
+  private readonly waiting = new Set<Waiter>();
+  /** Requests that came back from a failed attempt. They are older than the others, so they go first. */
+  private readonly returned = new Set<Waiter>();
+  private readonly pacer = new Pacer(() => this.release());
+  private isReleasing = false;
+
+  constructor(private readonly app: { readonly limitPerReplica: number }) {}
+
+  get held(): number {
+    return this.waiting.size + this.returned.size;
+  }
+
+  get targets(): readonly Target[] {
+    return this.current;
+  }
+
+  /** Whether some replica takes connections, however busy it is. */
+  get isOpen(): boolean {
+    return this.current.some((target) => !target.isSuspended);
+  }
+
+  setTargets(targets: readonly Target[]): void {
+    if (!this.isOpen) this.pacer.restart();
+    this.current = targets;
+  }
+
+  /** A target for a request that has just come, unless it has to wait. */
+  admit(): Target | undefined {
+    return this.held === 0 ? pickTarget(this.current, this.app.limitPerReplica) : undefined;
+  }
+
+  hold(waiter: Waiter, hasReturned: boolean): void {
+    (hasReturned ? this.returned : this.waiting).add(waiter);
+  }
+
+  leave(waiter: Waiter): void {
+    if (!this.waiting.delete(waiter)) this.returned.delete(waiter);
+  }
+
+  release(): void {
+    if (this.isReleasing || this.held === 0) return;
+    this.isReleasing = true;
+    while (this.pacer.hasRoom) {
+      const [waiter] = this.returned.size > 0 ? this.returned : this.waiting;
+      const target = waiter && pickTarget(this.current, this.app.limitPerReplica);
+      if (!target) break;
+      this.leave(waiter);
+      waiter.forward(target, this.pacer.begin());
+    }
+    this.isReleasing = false;
+  }
+
+  turnAway(answer: OwnAnswer): void {
+    for (const waiter of [...this.returned, ...this.waiting]) waiter.fail(answer);
+  }
+}

@@ -1,0 +1,28 @@
+import { escapeHtml } from '../support/text.js';
+
+export const REFRESH_SECONDS = 2;
+
+export function waitingPage(app: string): string {
+  const refresh = `<meta http-equiv="refresh" content="${REFRESH_SECONDS}">`;
+  return page(`Waking ${app}`, 'It was asleep. This page reloads by itself until it is ready.', refresh);
+}
+
+export function maintenancePage(app: string): string {
+  return page(`${app} is in maintenance`, 'Please try again later.', '');
+}
+
+function page(title: string, text: string, extraHead: string): string {
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<link rel="icon" href="data:,">
+${extraHead}
+<title>${escapeHtml(title)}</title>
+<body style="font: 1.1rem/1.5 system-ui, sans-serif; margin: 30vh 1rem 0; text-align: center">
+<main><h1>${escapeHtml(title)}</h1><p>${text}</p></main>
+</body>
+</html>
+`;
+}

@@ -1,0 +1,111 @@
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Socket } from 'node:net';
+import { formatHead, type OwnAnswer } from './failures.js';
+import { answerHeaders, type HeaderList, headerValue, trailerPairs } from './headers.js';
+import type { Incoming } from './incoming.js';
+import { joinSockets } from './tunnel.js';
+
+export interface AnswerHead {
+  readonly status: number;
+  readonly reason: string;
+  readonly headers: HeaderList;
+}
+
+const PLAIN_REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
+const MAX_UNREAD_INTERIM_BYTES = 1024 * 1024;
+
+/** The client's side of one exchange. */
+export class Reply {
+  /** The final status that the client was sent; 0 until then. */
+  status = 0;
+  private hasContinued = false;
+  private endsByClosing = false;
+
+  constructor(
+    readonly request: Incoming,
+    private readonly response: ServerResponse,
+    private readonly server: { readonly isDraining: boolean },
+  ) {}
+
+  sendInterim({ status, reason, headers }: AnswerHead): void {
+    const { socket, httpVersionMinor } = this.request;
+    if (httpVersionMinor === 0 || this.status !== 0 || socket.writableLength > MAX_UNREAD_INTERIM_BYTES) return;
+    if (status !== 100) {
+      socket.write(formatHead(status, safeReason(status, reason), answerHeaders(status, headers, false)), 'latin1');
+    } else if (!this.hasContinued) {
+      this.hasContinued = true;
+      this.response.writeContinue();
+    }
+  }
+
+  sendHead({ status, reason, headers }: AnswerHead, added: HeaderList): void {
+    const { request, response } = this;
+    const isOpenEnded =
+      request.method !== 'HEAD' &&
+      status !== 204 &&
+      status !== 304 &&
+      headerValue(headers, 'content-length') === undefined;
+    const canChunk = request.httpVersionMinor > 0;
+    const all = answerHeaders(status, headers, isOpenEnded && canChunk);
+    if (added.length > 0) all.unshift(...added);
+    const required = status === 426 ? headerValue(headers, 'upgrade') : undefined;
+    if (required) all.unshift('Upgrade', required, 'Connection', 'upgrade, close');
+    this.endsByClosing = isOpenEnded && !canChunk;
+    response.useChunkedEncodingByDefault = canChunk;
+    this.writeHead(status, safeReason(status, reason), all);
+    // Unlike flushHeaders(), this keeps the bytes as they are, and shares a packet with a body that is already here.
+    response.write('', 'latin1');
+  }
+
+  /** When this returns false, `resume` is called once the client has caught up. */
+  sendBody(chunk: Buffer, resume: () => void): boolean {
+    if (this.response.write(chunk)) return true;
+    this.response.once('drain', resume);
+    return false;
+  }
+
+  end(trailers: HeaderList): void {
+    if (trailers.length > 0) this.response.addTrailers(trailerPairs(trailers));
+    this.response.end();
+  }
+
+  /** Gives an answer of our own, or aborts if the app's has begun. */
+  sendOwn({ status, headers, body }: OwnAnswer, added: HeaderList = []): void {
+    if (this.status !== 0) {
+      this.abort();
+      return;
+    }
+    const { 'content-length': length = '0', 'transfer-encoding': coding } = this.request.headers;
+    const hasUnreadBody = !this.request.complete && (coding !== undefined || Number(length) > 0);
+    if (hasUnreadBody || status === 400 || status === 501 || status === 505) this.response.shouldKeepAlive = false;
+    this.writeHead(status, STATUS_CODES[status] ?? '', [...added, ...headers]);
+    this.response.end(body);
+  }
+
+  /** Ends the connection so that the client cannot take a part of a body for the whole. */
+  abort(): void {
+    const { socket } = this.request;
+    if (this.response.writableEnded || socket.destroyed) return;
+    if (this.endsByClosing) socket.resetAndDestroy();
+    else socket.end(() => socket.destroy());
+  }
+
+  switchProtocols({ reason, headers }: AnswerHead, added: HeaderList, app: Socket): void {
+    const { socket } = this.request;
+    const upgrade = ['Connection', 'Upgrade', 'Upgrade', headerValue(headers, 'upgrade') ?? ''];
+    const all = [...upgrade, ...added, ...answerHeaders(101, headers, false)];
+    this.status = 101;
+    socket.write(formatHead(101, safeReason(101, reason), all), 'latin1');
+    joinSockets(socket, app);
+  }
+
+  private writeHead(status: number, reason: string, headers: string[]): void {
+    this.status = status;
+    if (this.server.isDraining) this.response.shouldKeepAlive = false;
+    this.response.writeHead(status, reason, headers);
+  }
+}
+
+function safeReason(status: number, reason: string): string {
+  return PLAIN_REASON.test(reason) ? reason : (STATUS_CODES[status] ?? '');
+}

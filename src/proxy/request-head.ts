@@ -1,0 +1,124 @@
+import { formatAddress } from '../support/address.js';
+import { FAILURES, LAST_HOP, type OwnAnswer } from './failures.js';
+import { type HeaderList, hopByHop, tokensOf } from './headers.js';
+import type { Incoming } from './incoming.js';
+
+/** A request that is fit to forward. */
+export interface RequestHead {
+  readonly method: string;
+  /** Path and query, byte for byte. */
+  readonly target: string;
+  readonly path: string;
+  /** For routing: in lower case, with no port or final dot. */
+  readonly host: string;
+  /** As they go to the app, without those that belong to one connection. */
+  readonly headers: HeaderList;
+  readonly body: 'none' | 'sized' | 'chunked';
+  readonly expectsContinue: boolean;
+  /** The protocols on offer, if this request may become a tunnel. */
+  readonly upgrade: string | undefined;
+  readonly userAgent: string | undefined;
+  readonly isPageLoad: boolean;
+}
+
+const AUTHORITY = /^(\[[\w:.%-]+\]|[\w.~%!$&'()*+;=-]*)(?::\d*)?$/;
+const ABSOLUTE_TARGET = /^https?:\/\/([^/?#]+)(.*)$/is;
+
+export function readHead(request: Incoming, clientAddress: string): RequestHead | OwnAnswer {
+  const { headers, method = '', url = '' } = request;
+  const refusal = refusalOf(request);
+  if (refusal) return refusal;
+
+  let target = url;
+  let authority = headers.host ?? ownAuthority(request);
+  if (url[0] !== '/' && !(url === '*' && method === 'OPTIONS')) {
+    const [, named, rest = ''] = ABSOLUTE_TARGET.exec(url) ?? [];
+    if (named === undefined) return FAILURES.badRequest('the request target is not a path or an http URL');
+    authority = named;
+    target = rest === '' && method === 'OPTIONS' ? '*' : rest[0] === '/' ? rest : `/${rest}`;
+  }
+  const hostName = AUTHORITY.exec(authority)?.[1]?.toLowerCase();
+  if (hostName === undefined) return FAILURES.badRequest('the Host header is not a host');
+
+  const isChunked = headers['transfer-encoding'] !== undefined;
+  const forwarded = forwardedHeaders(request, authority, clientAddress, isChunked);
+  if (!forwarded) return FAILURES.badRequest('the request has more than one Host header');
+  const query = target.indexOf('?');
+  return {
+    method,
+    target,
+    path: query < 0 ? target : target.slice(0, query),
+    host: hostName.endsWith('.') ? hostName.slice(0, -1) : hostName,
+    headers: forwarded,
+    body: isChunked ? 'chunked' : Number(headers['content-length'] ?? 0) > 0 ? 'sized' : 'none',
+    expectsContinue: Boolean(headers.expect) && request.httpVersionMinor > 0,
+    upgrade: request.upgrade ? headers.upgrade : undefined,
+    userAgent: headers['user-agent'],
+    isPageLoad: method === 'GET' && !request.upgrade && isNavigation(request),
+  };
+}
+
+function refusalOf({ headers, method, httpVersionMajor, httpVersionMinor }: Incoming): OwnAnswer | undefined {
+  if (httpVersionMajor !== 1) return FAILURES.badVersion;
+  if (method === 'CONNECT') return FAILURES.unsupported('this is not a forward proxy');
+  if (headers.host === undefined && httpVersionMinor > 0) return FAILURES.badRequest('the request has no Host header');
+  if (headers['transfer-encoding'] !== undefined) {
+    const codings = tokensOf(headers['transfer-encoding']);
+    if (httpVersionMinor === 0 || codings.at(-1) !== 'chunked' || headers['content-length'] !== undefined) {
+      return FAILURES.badRequest('the length of the request body is ambiguous');
+    }
+    if (codings.length > 1) return FAILURES.unsupported('the only supported transfer coding is chunked');
+  }
+  if (headers.expect && tokensOf(headers.expect).some((token) => token !== '100-continue')) {
+    return FAILURES.unknownExpectation;
+  }
+  if (!countsHops(method) || !/^0+$/.test(String(headers['max-forwards']))) return undefined;
+  return method === 'OPTIONS' ? LAST_HOP : FAILURES.unsupported('the proxy does not answer TRACE itself');
+}
+
+function countsHops(method: string | undefined): boolean {
+  return method === 'OPTIONS' || method === 'TRACE';
+}
+
+function isNavigation({ headers }: Incoming): boolean {
+  const mode = headers['sec-fetch-mode'];
+  // Browsers send Sec-Fetch-Mode to secure origins only.
+  return mode === undefined ? (headers.accept?.startsWith('text/html') ?? false) : mode === 'navigate';
+}
+
+/** HTTP/1.0 needs no Host, but the app is spoken to in HTTP/1.1. */
+function ownAuthority({ socket }: Incoming): string {
+  return formatAddress({ host: socket.localAddress ?? '', port: socket.localPort ?? 0 });
+}
+
+/** Undefined when Host is repeated. */
+function forwardedHeaders(
+  { rawHeaders, headers, method, httpVersion }: Incoming,
+  authority: string,
+  clientAddress: string,
+  isChunked: boolean,
+): string[] | undefined {
+  const dropped = hopByHop(headers.connection);
+  const kept = ['Host', authority];
+  let hosts = 0;
+  let earlierHops = '';
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] ?? '';
+    const value = rawHeaders[index + 1] ?? '';
+    const lower = name.toLowerCase();
+    if (dropped.has(lower) || lower === 'expect' || lower === 'content-length') continue;
+    if (lower === 'host') hosts++;
+    else if (lower === 'x-forwarded-for') earlierHops += value === '' ? '' : `${value}, `;
+    else if (lower === 'max-forwards' && countsHops(method) && /^\d{1,15}$/.test(value)) {
+      kept.push(name, String(Number(value) - 1));
+    } else if (lower !== 'trailer' || isChunked) kept.push(name, value);
+  }
+  if (hosts > 1) return undefined;
+  kept.push('X-Forwarded-For', earlierHops + clientAddress, 'Via', `${httpVersion} wakegate`);
+  if (!headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto')) kept.push('X-Forwarded-Proto', 'http');
+  if (!headers['x-forwarded-host'] || dropped.has('x-forwarded-host')) kept.push('X-Forwarded-Host', authority);
+  if (headers.te !== undefined && tokensOf(String(headers.te)).includes('trailers')) kept.push('TE', 'trailers');
+  // Last, because node:http re-encodes a Content-Disposition that follows the length.
+  if (headers['content-length'] !== undefined) kept.push('Content-Length', headers['content-length']);
+  return kept;
+}

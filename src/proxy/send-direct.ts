@@ -1,0 +1,162 @@
+import { Agent, type ClientRequest, type IncomingMessage, request as startRequest } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Address } from '../support/address.js';
+import { codeOf, ignore } from '../support/errors.js';
+import { AppSocket } from './app-socket.js';
+import { headerValue, trailerPairs } from './headers.js';
+import type { AnswerHead } from './reply.js';
+import type { RequestHead } from './request-head.js';
+import {
+  type Attempt,
+  endsByClosing,
+  IDLE_CONNECTION_MS,
+  isForwardable,
+  MAX_HEADER_BYTES,
+  type Receiver,
+} from './transport.js';
+
+/** An app that ignores `Expect` waits for the body, so the client is told to go on after this long. */
+const CONTINUE_AFTER_MS = 500;
+const CONTINUE: AnswerHead = { status: 100, reason: 'Continue', headers: [] };
+
+/** undici cannot send trailers, `Expect` or `OPTIONS *`, nor relay the refusal of an upgrade. */
+export function needsDirectSender(head: RequestHead): boolean {
+  return head.body === 'chunked' || head.expectsContinue || head.upgrade !== undefined || head.target === '*';
+}
+
+/** Sends requests to one address through node:http. */
+export class DirectSender {
+  private readonly agent = new Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS, scheduling: 'lifo' });
+  private readonly createConnection = (): AppSocket => AppSocket.open(this.address, ignore);
+
+  constructor(private readonly address: Address) {
+    Object.assign(this.agent, { createConnection: this.createConnection });
+  }
+
+  send(head: RequestHead, body: IncomingMessage, receiver: Receiver): Attempt {
+    const request = startRequest({
+      ...this.address,
+      // Only requests with a body share connections: the others may be retries, which need a new one.
+      ...(head.body === 'none' ? { createConnection: this.createConnection } : { agent: this.agent }),
+      method: head.method,
+      path: head.target,
+      headers: [...connectionHeaders(head), ...head.headers],
+      maxHeaderSize: MAX_HEADER_BYTES,
+      insecureHTTPParser: false,
+    });
+    request.maxHeadersCount = 0;
+    return new DirectAttempt(request, head, body, receiver);
+  }
+}
+
+function connectionHeaders(head: RequestHead): string[] {
+  const headers: string[] = [];
+  if (head.upgrade !== undefined) headers.push('Connection', 'Upgrade', 'Upgrade', head.upgrade);
+  if (head.expectsContinue) headers.push('Expect', '100-continue');
+  if (head.body === 'chunked') headers.push('Transfer-Encoding', 'chunked');
+  // Given no length, node:http would announce a chunked body.
+  else if (/^P/.test(head.method) && !headerValue(head.headers, 'content-length')) headers.push('Content-Length', '0');
+  return headers;
+}
+
+class DirectAttempt implements Attempt {
+  private isOver = false;
+  private socket: Socket | undefined;
+  private bytesBefore = 0;
+  private continueTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly request: ClientRequest,
+    private readonly head: RequestHead,
+    private readonly body: IncomingMessage,
+    private readonly receiver: Receiver,
+  ) {
+    request.on('socket', (socket) => {
+      if (socket.connecting) socket.once('connect', () => this.onConnected(socket));
+      else if (!socket.destroyed) this.onConnected(socket);
+    });
+    request.on('finish', () => this.isOver || receiver.onSent());
+    request.on('information', ({ statusCode, statusMessage, rawHeaders }) => {
+      if (!this.isOver) receiver.onInterim({ status: statusCode, reason: statusMessage, headers: rawHeaders });
+    });
+    request.on('response', (answer) => this.onAnswer(answer));
+    request.on('upgrade', (answer, socket, earlyBytes) => this.onUpgrade(answer, socket, earlyBytes));
+    request.on('error', (error) => this.breakOff(codeOf(error)?.startsWith('HPE_')));
+  }
+
+  cancel(): void {
+    if (this.isOver) return;
+    this.finish();
+    this.request.destroy();
+  }
+
+  private onConnected(socket: Socket): void {
+    if (this.isOver) return;
+    const { request, body, head } = this;
+    this.socket = socket;
+    this.bytesBefore = socket.bytesRead;
+    this.receiver.onConnected();
+    if (head.expectsContinue) {
+      this.continueTimer = setTimeout(() => this.receiver.onInterim(CONTINUE), CONTINUE_AFTER_MS);
+    }
+    if (head.body === 'none') {
+      request.end();
+      return;
+    }
+    request.write('', 'latin1');
+    body.pipe(request, { end: false });
+    body.once('end', () => {
+      if (this.isOver) return;
+      request.addTrailers(trailerPairs(body.rawTrailers));
+      request.end();
+    });
+  }
+
+  private onAnswer(answer: IncomingMessage): void {
+    const head = headOf(answer);
+    const resume = (): unknown => answer.resume();
+    answer.on('error', () => this.breakOff());
+    if (this.isOver || !isForwardable(head)) {
+      this.breakOff();
+      return;
+    }
+    this.receiver.onHead(head);
+    answer.on('data', (chunk: Buffer) => this.isOver || this.receiver.onBody(chunk, resume) || answer.pause());
+    answer.on('end', () => {
+      const wasReset = this.socket instanceof AppSocket && this.socket.wasReset;
+      if (wasReset && endsByClosing(head.headers)) this.breakOff();
+      if (this.isOver) return;
+      if (this.request.writableEnded) this.finish();
+      else this.cancel();
+      this.receiver.onEnd(answer.rawTrailers);
+    });
+  }
+
+  private onUpgrade(answer: IncomingMessage, socket: Socket, earlyBytes: Buffer): void {
+    if (this.isOver || this.head.upgrade === undefined || answer.statusCode !== 101) {
+      socket.destroy();
+      this.breakOff();
+      return;
+    }
+    this.finish();
+    if (earlyBytes.length > 0) socket.unshift(earlyBytes);
+    this.receiver.onSwitch(headOf(answer), socket);
+  }
+
+  private breakOff(isGarbled = false): void {
+    if (this.isOver) return;
+    const hasHeard = isGarbled || (this.socket?.bytesRead ?? 0) > this.bytesBefore;
+    this.cancel();
+    this.receiver.onBroken(!this.socket ? 'unsent' : hasHeard ? 'garbled' : 'unanswered');
+  }
+
+  private finish(): void {
+    this.isOver = true;
+    clearTimeout(this.continueTimer);
+    this.body.unpipe(this.request);
+  }
+}
+
+function headOf({ statusCode = 0, statusMessage = '', rawHeaders }: IncomingMessage): AnswerHead {
+  return { status: statusCode, reason: statusMessage, headers: rawHeaders };
+}

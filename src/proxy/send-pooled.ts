@@ -1,0 +1,183 @@
+import { PassThrough, type Readable } from 'node:stream';
+import { Client, type Dispatcher } from 'undici';
+import { type Address, formatAddress } from '../support/address.js';
+import { codeOf, ignore } from '../support/errors.js';
+import { AppSocket, UNASKED_CONTINUE } from './app-socket.js';
+import { type HeaderList, headerValue } from './headers.js';
+import type { RequestHead } from './request-head.js';
+import {
+  type Attempt,
+  endsByClosing,
+  IDLE_CONNECTION_MS,
+  isForwardable,
+  MAX_HEADER_BYTES,
+  type Receiver,
+} from './transport.js';
+
+const NO_HEADERS: HeaderList = [];
+
+/** One connection. undici's own pool searches all of its connections for each request, and hides which one it took. */
+class Line {
+  readonly client: Client;
+  socket: AppSocket | undefined;
+  hasFailedToConnect = false;
+
+  constructor(address: Address) {
+    this.client = new Client(`http://${formatAddress(address)}`, {
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      maxHeaderSize: MAX_HEADER_BYTES,
+      keepAliveTimeout: IDLE_CONNECTION_MS,
+      keepAliveMaxTimeout: IDLE_CONNECTION_MS,
+      keepAliveTimeoutThreshold: IDLE_CONNECTION_MS,
+      connect: (_options, done): void => {
+        this.socket = AppSocket.open(address, (error, socket) => {
+          this.hasFailedToConnect = error !== undefined;
+          if (error) done(error, null);
+          else done(null, socket);
+        });
+      },
+    });
+  }
+
+  destroy(): void {
+    this.client.destroy(null, ignore);
+    this.socket?.destroy();
+  }
+}
+
+/** Sends ordinary requests to one address, over connections that are kept alive. */
+export class PooledSender {
+  /** The newest is used first, so that spare connections age out. */
+  private readonly idle: Line[] = [];
+
+  constructor(private readonly address: Address) {}
+
+  send(head: RequestHead, body: Readable, receiver: Receiver, needsNewConnection: boolean): Attempt {
+    const line = (needsNewConnection ? undefined : this.idle.pop()) ?? this.openLine();
+    const attempt = new PooledAttempt(line, this.idle, head, body, receiver);
+    const { method, target: path, headers } = head;
+    // undici only reads the list, but its type does not say so.
+    line.client.dispatch({ method, path, headers: headers as string[], body: attempt.upload }, attempt);
+    return attempt;
+  }
+
+  private openLine(): Line {
+    const line = new Line(this.address);
+    line.client.on('disconnect', () => {
+      const position = this.idle.indexOf(line);
+      if (position >= 0) this.idle.splice(position, 1);
+    });
+    return line;
+  }
+}
+
+class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
+  /** undici destroys the body of a request that fails, so it gets a stand-in that is fed only once connected. */
+  readonly upload: PassThrough | null;
+  private isOver = false;
+  private hasHeard = false;
+  private endsByClosing = false;
+  private unreadBytes = Number.POSITIVE_INFINITY;
+  private resume: () => void = ignore;
+
+  constructor(
+    private readonly line: Line,
+    private readonly idle: Line[],
+    private readonly head: RequestHead,
+    private readonly body: Readable,
+    private readonly receiver: Receiver,
+  ) {
+    this.upload = head.body === 'none' ? null : new PassThrough().on('error', ignore);
+  }
+
+  cancel(): void {
+    if (this.isOver) return;
+    this.finish();
+    this.line.destroy();
+  }
+
+  onConnect(): void {
+    if (this.isOver) return;
+    if (this.line.socket) this.line.socket.hidesContinue = true;
+    this.receiver.onConnected();
+    if (this.upload) this.body.pipe(this.upload);
+  }
+
+  onRequestSent(): void {
+    if (!this.isOver) this.receiver.onSent();
+  }
+
+  onResponseStarted(): void {
+    this.hasHeard = true;
+  }
+
+  onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
+    if (this.isOver || status === UNASKED_CONTINUE) return true;
+    const head = { status, reason: asBytes(statusText), headers: rawHeaders.map(asText) };
+    if (status > 101 && status < 200) this.receiver.onInterim(head);
+    else if (!isForwardable(head)) this.breakOff();
+    else {
+      if (this.line.socket) this.line.socket.hidesContinue = false;
+      this.resume = resume;
+      this.receiver.onHead(head);
+      this.noteFraming(status, head.headers);
+    }
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    if (this.isOver) return true;
+    this.unreadBytes -= chunk.length;
+    // Paused on the last chunk, undici would take the app's closing of the connection for a broken answer.
+    return this.receiver.onBody(chunk, this.unreadBytes > 0 ? this.resume : ignore) || this.unreadBytes <= 0;
+  }
+
+  onComplete(trailers: (string | Buffer)[] | null): void {
+    if (this.isOver) return;
+    if (this.endsByClosing && this.line.socket?.wasReset) {
+      this.breakOff();
+      return;
+    }
+    this.finish();
+    if (this.line.socket?.destroyed === false) this.idle.push(this.line);
+    this.receiver.onEnd(trailers?.length ? trailers.map(asText) : NO_HEADERS);
+  }
+
+  onError(error: Error): void {
+    if (error.name === 'HTTPParserError' || codeOf(error) === 'UND_ERR_INVALID_ARG') this.hasHeard = true;
+    this.breakOff();
+  }
+
+  private noteFraming(status: number, headers: HeaderList): void {
+    const length = headerValue(headers, 'content-length');
+    if (status !== 204 && status !== 304) {
+      if (length !== undefined) this.unreadBytes = Number(length);
+      this.endsByClosing = length === undefined && this.head.method !== 'HEAD' && endsByClosing(headers);
+    } else if (Number(length) > 0 && !this.isOver) {
+      // These have no body whatever their length says, but undici would miss one.
+      this.cancel();
+      this.receiver.onEnd(NO_HEADERS);
+    }
+  }
+
+  private breakOff(): void {
+    if (this.isOver) return;
+    this.cancel();
+    this.receiver.onBroken(this.line.hasFailedToConnect ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
+  }
+
+  private finish(): void {
+    this.isOver = true;
+    if (this.upload) this.body.unpipe(this.upload);
+  }
+}
+
+function asText(bytes: string | Buffer): string {
+  return typeof bytes === 'string' ? bytes : bytes.toString('latin1');
+}
+
+/** undici reads the reason phrase as UTF-8. */
+function asBytes(text: string): string {
+  return text === 'OK' ? text : Buffer.from(text).toString('latin1');
+}
