@@ -207,7 +207,7 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
   }
 
   private timing(): HeaderList {
-    return this.heldMs > 0 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
+    return this.heldMs >= 0.5 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Address } from '../support/address.js';
 import { ignore } from '../support/errors.js';
 import type { Log } from '../support/log.js';
+import { waitUntil } from '../support/wait.js';
 import { logAccess } from './access-log.js';
 import type { Handling } from './connection.js';
 import { Exchange, type Outcome } from './exchange.js';
@@ -16,6 +17,7 @@ export interface ProxyOptions {
   readonly limits?: ListenerLimits;
 }
 
+const QUIET_MS = 100;
 const ANSWERED: Handling = { fail: ignore, close: ignore };
 
 /** The data plane: ports in front, apps behind. */
@@ -53,6 +55,15 @@ export class ProxyServer {
   stopAccepting(): void {
     this.shedConnections();
     this.listener.stopAccepting();
+  }
+
+  /** Resolves true once no request has been open for a moment, in which one that is on its way can arrive. */
+  whenIdle(limitMs: number): Promise<boolean> {
+    let busyAt = performance.now();
+    return waitUntil(() => {
+      if (this.openRequests > 0) busyAt = performance.now();
+      return performance.now() - busyAt >= QUIET_MS;
+    }, limitMs).then(() => this.openRequests === 0);
   }
 
   /** Cuts whatever is still open. */

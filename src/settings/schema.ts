@@ -23,7 +23,7 @@ export const descriptions = z.registry<Description>();
 
 /** A setting whose default is written as a user would write it. */
 export function setting<T>(value: Value<T>, fallback: string, meaning: string, shownDefault?: string): Value<T> {
-  const schema: Value<T> = value.prefault(fallback);
+  const schema = value.prefault(fallback);
   descriptions.add(schema, { meaning, shownDefault: shownDefault ?? (fallback && `\`${fallback}\``) });
   return schema;
 }
@@ -35,10 +35,8 @@ export function optional<T>(value: Value<T>, meaning: string, shownDefault = '')
 }
 
 export function required<T>(value: Value<T>, meaning: string): Value<T> {
-  const schema = z
-    .unknown()
-    .refine((raw) => raw !== undefined, 'this key is required')
-    .pipe(value);
+  const given: Value<unknown> = z.unknown().refine((raw): boolean => raw !== undefined, 'this key is required');
+  const schema = given.pipe(value);
   descriptions.add(schema, { meaning, shownDefault: 'required' });
   return schema;
 }

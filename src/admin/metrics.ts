@@ -1,0 +1,127 @@
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import type { App, AppId, Outcome } from '../proxy/index.js';
+import type { AppStatus } from './status.js';
+
+const APP_LABELS = ['namespace', 'app'];
+const RULE_LABELS = [...APP_LABELS, 'host', 'path'];
+
+export function createRegistry(): Registry {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
+  return registry;
+}
+
+function labelsOf({ namespace, name }: AppId): { namespace: string; app: string } {
+  return { namespace, app: name };
+}
+
+/** What a proxy sees. Counts are copied from the apps' meters at each scrape, which keeps them off a request's path. */
+export class TrafficMetrics {
+  private readonly durations: Histogram;
+  private readonly wakes: Counter;
+  private readonly wakeDurations: Histogram;
+
+  constructor(registry: Registry, apps: () => Iterable<App>) {
+    const registers = [registry];
+    new Counter({
+      name: 'wakegate_requests_total',
+      help: 'Requests that have ended, by the rule that matched and the status. Health checks are left out.',
+      labelNames: [...RULE_LABELS, 'code'],
+      registers,
+      collect(): void {
+        this.reset();
+        for (const { id, meter } of apps()) {
+          for (const { host, path, byStatus } of meter.rules) {
+            for (const [code, count] of byStatus) this.inc({ ...labelsOf(id), host, path, code }, count);
+          }
+        }
+      },
+    });
+    new Gauge({
+      name: 'wakegate_requests_in_flight',
+      help: 'Requests and tunnels that are open, held ones included.',
+      labelNames: RULE_LABELS,
+      registers,
+      collect(): void {
+        this.reset();
+        for (const { id, meter } of apps()) {
+          for (const { host, path, inFlight } of meter.rules) this.set({ ...labelsOf(id), host, path }, inFlight);
+        }
+      },
+    });
+    new Gauge({
+      name: 'wakegate_requests_held',
+      help: 'Requests that wait for a replica.',
+      labelNames: APP_LABELS,
+      registers,
+      collect(): void {
+        this.reset();
+        for (const app of apps()) this.set(labelsOf(app.id), app.held);
+      },
+    });
+    this.durations = new Histogram({
+      name: 'wakegate_request_duration_seconds',
+      help: 'From the headers of a request to the end of its answer, time held included.',
+      labelNames: APP_LABELS,
+      buckets: [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120],
+      registers,
+    });
+    this.wakes = new Counter({
+      name: 'wakegate_wakes_total',
+      help: 'Times that this process took the app from zero replicas.',
+      labelNames: APP_LABELS,
+      registers,
+      collect(): void {
+        // A series that starts at 1 would hide the first wake from increase().
+        for (const app of apps()) this.inc(labelsOf(app.id), 0);
+      },
+    });
+    this.wakeDurations = new Histogram({
+      name: 'wakegate_wake_duration_seconds',
+      help: 'From a wake to the first ready replica.',
+      labelNames: APP_LABELS,
+      buckets: [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120],
+      registers,
+    });
+  }
+
+  readonly onRequestEnded = ({ route, isHealthCheck, durationMs }: Outcome): void => {
+    if (route && !isHealthCheck) this.durations.observe(labelsOf(route.app.id), durationMs / 1000);
+  };
+
+  onWake(id: AppId): void {
+    this.wakes.inc(labelsOf(id));
+  }
+
+  onAwake(id: AppId, tookMs: number): void {
+    this.wakeDurations.observe(labelsOf(id), tookMs / 1000);
+  }
+
+  forget(id: AppId): void {
+    for (const metric of [this.durations, this.wakes, this.wakeDurations]) metric.remove(labelsOf(id));
+  }
+}
+
+const SCALING_GAUGES: readonly [string, string, (status: AppStatus) => number][] = [
+  ['request_rate', 'Requests a second, averaged over the window.', (status) => status.requestRate],
+  ['concurrency', 'Requests in flight or held, averaged over the window.', (status) => status.concurrency],
+  ['replicas_desired', 'Replicas that the app should have.', (status) => status.replicas.desired],
+  ['replicas_ready', 'Replicas that can take requests.', (status) => status.replicas.ready],
+  ['bypassed', '1 while the traffic of the app goes around the proxies.', (status) => +(status.state === 'bypassed')],
+];
+
+/** What the autoscaler sees. */
+export function addScalingMetrics(registry: Registry, statuses: () => readonly AppStatus[]): void {
+  for (const [name, help, read] of SCALING_GAUGES) {
+    new Gauge({
+      name: `wakegate_${name}`,
+      help,
+      labelNames: APP_LABELS,
+      registers: [registry],
+      collect(): void {
+        this.reset();
+        for (const status of statuses()) this.set(labelsOf(status), read(status));
+      },
+    });
+  }
+}

@@ -1,0 +1,76 @@
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { Registry } from 'prom-client';
+import { type Address, listen } from '../support/address.js';
+import { messageOf } from '../support/errors.js';
+import type { AppEvent } from './journal.js';
+import type { AppStatus } from './status.js';
+
+export interface AdminSource {
+  readonly registry: Registry;
+  isReady(): boolean;
+  statuses(): readonly AppStatus[];
+  events(): readonly AppEvent[];
+  /** Further JSON routes, by path. */
+  readonly routes?: ReadonlyMap<string, (query: URLSearchParams) => unknown>;
+}
+
+export interface AdminPort {
+  readonly address: Address;
+  close(): void;
+}
+
+interface Page {
+  readonly status: number;
+  readonly type: string;
+  readonly body: string;
+}
+
+const APP_PATH = /^\/api\/v1\/apps\/([^/]+)\/([^/]+)$/;
+const INDEX = ['/healthz', '/readyz', '/metrics', '/api/v1/apps', '/api/v1/apps/NAMESPACE/NAME', '/api/v1/events'];
+
+export async function openAdminPort(address: Address, source: AdminSource): Promise<AdminPort> {
+  const server = createServer({ keepAliveTimeout: 75_000 }, (request, response) => {
+    pageFor(request, source)
+      .catch((error) => json({ error: messageOf(error) }, error instanceof URIError ? 400 : 500))
+      .then((page) => send(response, page));
+  });
+  const bound = await listen(server, address);
+  return { address: bound, close: (): void => void server.close() };
+}
+
+async function pageFor({ method, url = '' }: IncomingMessage, source: AdminSource): Promise<Page> {
+  if (method !== 'GET' && method !== 'HEAD') return json({ error: 'the admin port is read-only' }, 405);
+  const [path = '', search] = url.split('?', 2);
+  if (path === '/') return text(`Wakegate\n\n${INDEX.join('\n')}`);
+  if (path === '/healthz') return text('ok');
+  if (path === '/readyz') return source.isReady() ? text('ok') : text('not ready', 503);
+  if (path === '/metrics')
+    return { status: 200, type: source.registry.contentType, body: await source.registry.metrics() };
+  if (path === '/api/v1/events') return json({ events: source.events() });
+  if (path === '/api/v1/apps') return json({ apps: source.statuses() });
+  const route = source.routes?.get(path);
+  if (route) return json(await route(new URLSearchParams(search)));
+  const [, namespace, name] = APP_PATH.exec(path)?.map(decodeURIComponent) ?? [];
+  if (name === undefined) return json({ error: 'no such route' }, 404);
+  const status = source.statuses().find((app) => app.namespace === namespace && app.name === name);
+  return status ? json(status) : json({ error: 'no such app' }, 404);
+}
+
+function text(line: string, status = 200): Page {
+  return { status, type: 'text/plain; charset=utf-8', body: `${line}\n` };
+}
+
+function json(value: unknown, status = 200): Page {
+  return { status, type: 'application/json', body: `${JSON.stringify(value)}\n` };
+}
+
+function send(response: ServerResponse, { status, type, body }: Page): void {
+  if (status === 405) response.setHeader('Allow', 'GET, HEAD');
+  response.writeHead(status, {
+    'Content-Type': type,
+    'Content-Length': Buffer.byteLength(body),
+    'Cache-Control': 'no-store',
+    'X-Content-Type-Options': 'nosniff',
+  });
+  response.end(body);
+}

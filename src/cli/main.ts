@@ -1,0 +1,41 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { UserError } from '../support/errors.js';
+import { flushLog } from '../support/log.js';
+import { withLogOptions } from './options.js';
+
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+// Each command is loaded when it is called, so that none pays for the imports of another.
+const program = new Command('wakegate')
+  .description('An HTTP proxy that lets services sleep at zero replicas')
+  .version(version)
+  .showHelpAfterError('(add --help for usage)');
+
+withLogOptions(program.command('run'))
+  .description('proxy and autoscaler in one process; replicas are child processes')
+  .option('-c, --config <file>', 'the settings file', 'wakegate.yaml')
+  .action(async (options) => (await import('./run.js')).run(options));
+
+program
+  .command('check')
+  .description('find the mistakes in settings files')
+  .argument('<file...>')
+  .action(async (files) => (await import('./check.js')).check(files));
+
+program
+  .command('status')
+  .description('show each app, and why it is in its state')
+  .option('--url <admin>', 'the admin port', 'http://127.0.0.1:9090')
+  .option('--json', 'print JSON')
+  .action(async (options) => (await import('./status.js')).status(options));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof UserError ? error.message : error);
+  process.exitCode = 1;
+}
+await flushLog();
+process.exit();

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { APP_STATUS, type AppStatus } from '../admin/status.js';
+import { codeOf, messageOf, UserError } from '../support/errors.js';
+import { printable, round } from '../support/text.js';
+import { formatTable } from './table.js';
+
+const TIMEOUT_MS = 5000;
+const HEADINGS = ['NAMESPACE', 'NAME', 'STATE', 'READY', 'REQ/S', 'IN FLIGHT', 'HELD', 'REASON'];
+
+export async function status(options: { url: string; json?: boolean }): Promise<void> {
+  const base = (/^https?:\/\//i.test(options.url) ? options.url : `http://${options.url}`).replace(/\/$/, '');
+  const body = await fetchApps(base);
+  const answer = z.object({ apps: z.array(APP_STATUS) }).safeParse(body);
+  if (!answer.success) throw new UserError(printable(`${base} does not answer as the admin port of Wakegate`));
+  if (options.json) console.log(JSON.stringify(body, null, 2));
+  else console.log(answer.data.apps.length > 0 ? formatTable([HEADINGS, ...answer.data.apps.map(rowOf)]) : 'No apps.');
+}
+
+async function fetchApps(base: string): Promise<unknown> {
+  try {
+    const response = await fetch(`${base}/api/v1/apps`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    return await response.json().catch(() => undefined);
+  } catch (error) {
+    const cause = error instanceof Error && error.cause ? error.cause : error;
+    const why = codeOf(cause) === 'ECONNREFUSED' ? 'nothing listens there' : messageOf(cause);
+    throw new UserError(printable(`cannot reach ${base}: ${why}. Name the admin port with --url.`));
+  }
+}
+
+function rowOf(app: AppStatus): (string | number)[] {
+  const { desired, ready } = app.replicas;
+  const reason = app.problem && !app.reason.includes(app.problem) ? `${app.reason}; ${app.problem}` : app.reason;
+  return [
+    app.namespace,
+    app.name,
+    app.state,
+    `${ready}/${desired}`,
+    round(app.requestRate),
+    app.inFlight,
+    app.held,
+    reason,
+  ];
+}

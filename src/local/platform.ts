@@ -1,0 +1,156 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { AppStatus } from '../admin/status.js';
+import type { App, ProxyServer } from '../proxy/index.js';
+import { companionsOf, withCompanions } from '../scaling/index.js';
+import type { LocalSettings } from '../settings/local-settings.js';
+import type { FileProblem } from '../settings/problem.js';
+import type { SettingsFile } from '../settings/settings-file.js';
+import { messageOf } from '../support/errors.js';
+import { waitUntil } from '../support/wait.js';
+import { LocalApp, type LocalContext } from './local-app.js';
+import { MovablePort } from './movable-port.js';
+import { ONLY_PORT } from './replica-set.js';
+
+const SLOWEST_TICK_MS = 1000;
+
+/** The apps of one settings file, run as child processes. */
+export class LocalPlatform {
+  /** Oldest first. */
+  private readonly members = new Map<string, LocalApp>();
+  private readonly ownPorts = new Map<string, MovablePort>();
+  /** Apps that have left the file, but still have requests to finish. */
+  private readonly leaving = new Set<LocalApp>();
+  private lostClaims = new Set<string>();
+  private timer: NodeJS.Timeout | undefined;
+  private isStopped = false;
+
+  constructor(
+    private readonly proxy: ProxyServer,
+    private readonly context: LocalContext,
+  ) {}
+
+  get held(): number {
+    return this.everyApp().reduce((sum, { app }) => sum + app.held, 0);
+  }
+
+  apps(): App[] {
+    return [...this.members.values()].map(({ app }) => app);
+  }
+
+  statuses(): AppStatus[] {
+    return [...this.members.values()].map((member) => member.status());
+  }
+
+  /** An app with a mistake keeps the settings that it had. Returns the problems that only trying can show. */
+  async apply(file: SettingsFile): Promise<FileProblem[]> {
+    const problems: FileProblem[] = [];
+    for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
+    for (const [name, settings] of file.apps) if (settings) this.adopt(name, settings);
+    this.route();
+    for (const [name, settings] of file.apps) {
+      if (!settings) continue;
+      await this.ownPorts
+        .get(name)
+        ?.moveTo(settings.listen)
+        .catch((error) => problems.push(file.problemAt(['apps', name, 'listen'], messageOf(error))));
+    }
+    const all = [...file.problems, ...problems];
+    for (const member of this.members.values()) {
+      const own = all.find(({ key }) => `${key}.`.startsWith(`apps.${member.name}.`));
+      member.settingsProblem = own && `${own.key}: ${own.cause}`;
+    }
+    return problems;
+  }
+
+  /** Decides now, and from then on at the pace of the finest granularity. */
+  tick(): void {
+    clearTimeout(this.timer);
+    if (this.isStopped) return;
+    const now = performance.now();
+    const ownReasons = new Map<string, string>();
+    let pauseMs = SLOWEST_TICK_MS;
+    for (const [name, member] of this.members) {
+      const reason = member.ownReason(now);
+      if (reason !== undefined) ownReasons.set(name, reason);
+      pauseMs = Math.min(pauseMs, member.settings.granularity);
+    }
+    const reasons = withCompanions(ownReasons, this.settingsOf);
+    for (const [name, member] of this.members) member.tick(now, reasons.get(name));
+    for (const member of this.leaving) this.windDown(member);
+    this.timer = setTimeout(() => this.tick(), pauseMs);
+  }
+
+  /** Resolves when no replica is left. */
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    clearTimeout(this.timer);
+    const apps = this.everyApp();
+    for (const { replicas, settings } of apps) replicas.halt(settings.stopTimeout);
+    await waitUntil(() => apps.every(({ replicas }) => replicas.isEmpty), Number.POSITIVE_INFINITY);
+  }
+
+  private readonly settingsOf = (name: string): LocalSettings | undefined => this.members.get(name)?.settings;
+
+  private everyApp(): LocalApp[] {
+    return [...this.members.values(), ...this.leaving];
+  }
+
+  private wake(member: LocalApp): void {
+    if (this.isStopped) return;
+    member.wake('a request arrived');
+    for (const name of companionsOf(member.name, this.settingsOf)) {
+      this.members.get(name)?.wake(`awake with ${member.name}`);
+    }
+  }
+
+  private adopt(name: string, settings: LocalSettings): void {
+    const { journal, log } = this.context;
+    const known = this.members.get(name);
+    if (known) {
+      if (isDeepStrictEqual(known.settings, settings)) return;
+      known.configure(settings);
+      journal.record(known.app.id, 'settings', 'settings changed');
+      return;
+    }
+    const member = new LocalApp(name, settings, this.context, (waiting) => this.wake(waiting));
+    const port = new MovablePort(
+      (address) => this.proxy.openOwnPort(address, { app: member.app, port: ONLY_PORT }),
+      (url) => log.info({ app: name, url }, '%s', `has a port of its own at ${url}`),
+    );
+    this.members.set(name, member);
+    this.ownPorts.set(name, port);
+    const rules = settings.hosts.flatMap((host) => settings.pathPrefixes.map((prefix) => host + prefix));
+    journal.record(member.app.id, 'settings', `asleep until a request for ${rules.join(', ') || 'its own port'}`);
+  }
+
+  private dismiss(member: LocalApp): void {
+    this.members.delete(member.name);
+    this.ownPorts.get(member.name)?.close();
+    this.ownPorts.delete(member.name);
+    this.leaving.add(member);
+    this.context.journal.record(member.app.id, 'settings', 'removed from the settings file');
+  }
+
+  private windDown(member: LocalApp): void {
+    const { app, replicas } = member;
+    if (app.meter.inFlight > 0) return;
+    app.remove();
+    replicas.scaleTo(0);
+    if (!replicas.isEmpty) return;
+    this.leaving.delete(member);
+    if (!this.members.has(member.name)) this.context.metrics.forget(app.id);
+  }
+
+  private route(): void {
+    const lost = new Set<string>();
+    const claims = this.proxy.setSharedRoutes(this.apps().map((app) => ({ app, port: ONLY_PORT })));
+    for (const { app, holder, rule } of claims) {
+      // An app with a port of its own does not need the default claim on every host.
+      if (rule.host === '*' && this.settingsOf(app.id.name)?.listen) continue;
+      const message = `${rule.host}${rule.path} stays with ${holder.id.name}, which claimed it first`;
+      lost.add(`${app.id.name} ${message}`);
+      if (!this.lostClaims.has(`${app.id.name} ${message}`)) this.context.journal.record(app.id, 'problem', message);
+    }
+    this.lostClaims = lost;
+  }
+}

@@ -1,0 +1,139 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Endpoint } from '../proxy/index.js';
+import type { Log } from '../support/log.js';
+import { formatDuration } from '../support/text.js';
+import { backoffMs } from '../support/wait.js';
+import { type Recipe, Replica, type ReplicaOwner } from './replica.js';
+import type { Watchdog } from './watchdog.js';
+
+export interface ReplicaSetOwner {
+  inFlightOn(id: string): number;
+  stopTimeoutMs(): number;
+  onEndpoints(endpoints: readonly Endpoint[]): void;
+  onCrash(message: string): void;
+  onEmpty(): void;
+}
+
+/** Local apps have one port, which needs no name. */
+export const ONLY_PORT = '';
+
+const FIRST_RESTART_MS = 100;
+const SLOWEST_RESTART_MS = 10_000;
+/** A replica that was ready for this long did not crash at start. */
+const STEADY_MS = 10_000;
+
+/** Keeps as many replicas of one app as are desired. */
+export class ReplicaSet implements ReplicaOwner {
+  desired = 0;
+  /** Why the last replica died, until another is ready. */
+  problem: string | undefined;
+  private readonly replicas = new Set<Replica>();
+  private published: Replica[] = [];
+  private serial = 0;
+  private failures = 0;
+  private restartTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly name: string,
+    private recipe: Recipe,
+    private readonly owner: ReplicaSetOwner,
+    readonly log: Log,
+    readonly watchdog: Watchdog,
+  ) {}
+
+  get ready(): number {
+    return this.published.length;
+  }
+
+  get isEmpty(): boolean {
+    return this.replicas.size === 0;
+  }
+
+  get startingPort(): number | undefined {
+    return this.inState('starting')[0]?.address.port;
+  }
+
+  scaleTo(desired: number): void {
+    this.desired = desired;
+    if (desired > 0 || !this.isEmpty) this.reconcile();
+  }
+
+  setRecipe(recipe: Recipe): void {
+    if (isDeepStrictEqual(recipe, this.recipe)) return;
+    this.recipe = recipe;
+    this.failures = 0;
+    this.endBackoff();
+  }
+
+  /** Stops every replica now, whatever it has in flight. */
+  halt(timeoutMs: number): void {
+    this.desired = 0;
+    for (const replica of this.replicas) replica.stop(timeoutMs);
+  }
+
+  onReady(): void {
+    this.problem = undefined;
+    this.reconcile();
+  }
+
+  onDying(replica: Replica): void {
+    const wasSteady = replica.readyAt !== undefined && performance.now() - replica.readyAt > STEADY_MS;
+    this.failures = wasSteady ? 1 : this.failures + 1;
+    clearTimeout(this.restartTimer);
+    this.restartTimer = setTimeout(() => this.endBackoff(), this.pauseMs);
+    this.reconcile();
+  }
+
+  onGone(replica: Replica, cause: string | undefined): void {
+    this.replicas.delete(replica);
+    if (cause !== undefined) {
+      this.problem = `${replica.id} ${cause}`;
+      this.owner.onCrash(`${this.problem}${this.desired > 0 ? `; next start in ${formatDuration(this.pauseMs)}` : ''}`);
+    }
+    if (this.isEmpty) this.owner.onEmpty();
+  }
+
+  private get pauseMs(): number {
+    return backoffMs(this.failures, FIRST_RESTART_MS, SLOWEST_RESTART_MS);
+  }
+
+  private endBackoff(): void {
+    clearTimeout(this.restartTimer);
+    this.restartTimer = undefined;
+    this.reconcile();
+  }
+
+  private reconcile(): void {
+    const isCurrent = (replica: Replica): boolean => replica.recipe === this.recipe;
+    const started = [...this.inState('ready'), ...this.inState('draining')];
+    const serving = started.filter(isCurrent).slice(0, this.desired);
+    const missing = this.desired - serving.length;
+    const starting = this.inState('starting').filter(isCurrent).slice(0, missing);
+    // Replicas of an older recipe serve until their successors are ready.
+    const standIns = started.filter((replica) => !isCurrent(replica)).slice(0, missing);
+
+    for (const replica of started) {
+      replica.state = serving.includes(replica) || standIns.includes(replica) ? 'ready' : 'draining';
+    }
+    const idle = this.inState('draining').filter(({ id }) => this.owner.inFlightOn(id) === 0);
+    const unwanted = this.inState('starting').filter((replica) => !starting.includes(replica));
+    for (const replica of [...idle, ...unwanted]) replica.stop(this.owner.stopTimeoutMs());
+    for (let count = starting.length; count < missing && !this.restartTimer; count++) {
+      this.replicas.add(new Replica(`${this.name}-${++this.serial}`, this.recipe, this));
+    }
+    this.publish();
+  }
+
+  private publish(): void {
+    const ready = this.inState('ready');
+    if (ready.length === this.published.length && ready.every((one, index) => one === this.published[index])) return;
+    this.published = ready;
+    this.owner.onEndpoints(
+      ready.map(({ id, address }) => ({ id, host: address.host, ports: new Map([[ONLY_PORT, address.port]]) })),
+    );
+  }
+
+  private inState(state: Replica['state']): Replica[] {
+    return [...this.replicas].filter((replica) => replica.state === state);
+  }
+}

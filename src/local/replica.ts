@@ -1,0 +1,150 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../support/address.js';
+import { codeOf, messageOf } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import { acceptsConnections, answersProbe } from '../support/probe.js';
+import { quote } from '../support/text.js';
+import { returnPort, takePort } from './free-port.js';
+import { readLines } from './output.js';
+import type { Watchdog } from './watchdog.js';
+
+/** All that makes one replica differ from another. When it changes, replicas are replaced. */
+export interface Recipe {
+  readonly command: readonly string[];
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string>>;
+  readonly readyPath: string | undefined;
+}
+
+export interface ReplicaOwner {
+  readonly log: Log;
+  readonly watchdog: Watchdog;
+  onReady(replica: Replica): void;
+  /** It has ended by itself, or is about to. `onGone` follows. */
+  onDying(replica: Replica): void;
+  /** `cause` is set unless it was told to stop. */
+  onGone(replica: Replica, cause: string | undefined): void;
+}
+
+const LOOPBACK = ['127.0.0.1', '::1'];
+const LAST_OUTPUT_MS = 100;
+
+/** One child process, with all that it starts. */
+export class Replica {
+  state: 'starting' | 'ready' | 'draining' | 'stopping' = 'starting';
+  address: Address = { host: '127.0.0.1', port: 0 };
+  readyAt: number | undefined;
+  private child: ChildProcess | undefined;
+  private lastLine: string | undefined;
+  private cause: string | undefined;
+  private isGone = false;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly id: string,
+    readonly recipe: Recipe,
+    private readonly owner: ReplicaOwner,
+  ) {
+    this.start().catch((error) => this.die(`could not start: ${this.explain(error)}`));
+  }
+
+  stop(timeoutMs: number): void {
+    if (this.state === 'stopping') return;
+    this.state = 'stopping';
+    this.signal('SIGTERM');
+    this.timer = setTimeout(() => {
+      this.owner.log.warn({ replica: this.id }, 'still running at stop-timeout, so it is killed');
+      this.finish();
+    }, timeoutMs);
+  }
+
+  private async start(): Promise<void> {
+    const port = await takePort();
+    this.address = { ...this.address, port };
+    if (this.state !== 'starting') {
+      returnPort(port);
+      this.finish();
+      return;
+    }
+    const { command, cwd, env } = this.recipe;
+    const child = spawn(command[0] ?? '', command.slice(1), {
+      cwd,
+      env: { ...process.env, ...env, PORT: String(port) },
+      // A group of its own, so that a signal reaches what a shell or npm has started.
+      detached: true,
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
+    this.child = child;
+    child.on('error', (error) => this.die(`could not start: ${this.explain(error)}`));
+    if (child.pid === undefined) return;
+    this.owner.watchdog.watch(child.pid);
+    child.on('exit', (code, signal) => this.die(signal ? `was ended by ${signal}` : `exited with code ${code}`));
+    child.on('close', () => this.finish());
+    for (const stream of [child.stdout, child.stderr]) readLines(stream, (line) => this.onLine(line));
+    await this.awaitReadiness();
+  }
+
+  private onLine(line: string): void {
+    // Runtimes end a crash with a stack and a version, so the line that names the error says more than the last.
+    if (/error/i.test(line) || !/error/i.test(this.lastLine ?? '')) this.lastLine = line;
+    this.owner.log.info({ replica: this.id }, '%s', line);
+  }
+
+  private async awaitReadiness(): Promise<void> {
+    const startedAt = performance.now();
+    const { readyPath: path } = this.recipe;
+    while (this.state === 'starting') {
+      for (const host of LOOPBACK) {
+        const address = { ...this.address, host };
+        const isReady = await (path ? answersProbe(address, { path, timeoutMs: 10_000 }) : acceptsConnections(address));
+        if (!isReady || this.state !== 'starting') continue;
+        this.address = address;
+        this.state = 'ready';
+        this.readyAt = performance.now();
+        this.lastLine = undefined;
+        this.owner.onReady(this);
+        return;
+      }
+      await sleep(Math.min(25, 5 + (performance.now() - startedAt) / 200));
+    }
+  }
+
+  private die(cause: string): void {
+    if (this.state === 'stopping') {
+      if (this.child?.pid === undefined) this.finish();
+      return;
+    }
+    this.state = 'stopping';
+    this.cause = cause;
+    this.signal('SIGKILL');
+    this.timer = setTimeout(() => this.finish(), LAST_OUTPUT_MS);
+    this.owner.onDying(this);
+  }
+
+  private finish(): void {
+    if (this.isGone) return;
+    this.isGone = true;
+    clearTimeout(this.timer);
+    this.signal('SIGKILL');
+    if (this.child?.pid !== undefined) this.owner.watchdog.forget(this.child.pid);
+    returnPort(this.address.port);
+    const output = this.lastLine === undefined ? '' : `: ${quote(this.lastLine.trim())}`;
+    this.owner.onGone(this, this.cause && this.cause + output);
+  }
+
+  private signal(name: NodeJS.Signals): void {
+    try {
+      if (this.child?.pid !== undefined) process.kill(-this.child.pid, name);
+    } catch {
+      // The group is already empty.
+    }
+  }
+
+  private explain(error: unknown): string {
+    const { cwd, command } = this.recipe;
+    if (!existsSync(cwd)) return `the folder ${quote(cwd)} does not exist`;
+    return codeOf(error) === 'ENOENT' ? `no program is named ${quote(command[0] ?? '')}` : messageOf(error);
+  }
+}
