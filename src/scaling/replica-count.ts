@@ -44,7 +44,9 @@ export function decideCount(
 ): Decision & { readonly memory: CountMemory } {
   const { now, current } = facts;
   const isBurst = replicasFor(settings, facts.recent) + ROUNDING >= BURST_FACTOR * Math.max(1, facts.ready);
-  const useRecent = isBurst && replicasFor(settings, facts.recent) > replicasFor(settings, facts.average);
+  // The short window leads until all is calm, or new replicas would end the burst before its size is known.
+  const isUnsettled = isBurst || now - memory.burstAt < settings.window;
+  const useRecent = isUnsettled && replicasFor(settings, facts.recent) > replicasFor(settings, facts.average);
   const load = useRecent ? facts.recent : facts.average;
   const asked = Math.ceil(replicasFor(settings, load) - ROUNDING);
   const need = Math.min(settings.maxReplicas, Math.max(1, settings.minReplicas, asked));

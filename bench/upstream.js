@@ -1,0 +1,40 @@
+// The app behind every scenario.
+import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const KIB = Buffer.alloc(1024, 'x');
+const MIB = Buffer.alloc(1 << 20, 'x');
+let listeningAt = 0;
+
+const routes = {
+  '/boot': (_, response) => response.end(JSON.stringify({ bootMs: listeningAt })),
+  '/download': async (_, response, query) => {
+    for (let left = Number(query.get('mib')); left > 0 && !response.destroyed; left--) {
+      await new Promise((resolve) => response.write(MIB, resolve));
+    }
+    response.end();
+  },
+  '/slow-upload': async (request, response) => {
+    let bytes = 0;
+    for await (const chunk of request) {
+      if ((bytes + chunk.length) >> 20 > bytes >> 20) await sleep(4);
+      bytes += chunk.length;
+    }
+    response.end(String(bytes));
+  },
+  '/wait': (_, response, query) => setTimeout(() => response.end(KIB), Number(query.get('ms'))),
+};
+
+const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
+  if (request.url === '/') {
+    request.on('end', () => response.end(KIB)).resume();
+    return;
+  }
+  const { pathname, searchParams } = new URL(request.url, 'http://upstream');
+  routes[pathname](request, response, searchParams);
+});
+
+server.listen(Number(process.env.PORT), '127.0.0.1', () => {
+  // This clock starts with the process.
+  listeningAt = performance.now();
+});

@@ -1,0 +1,47 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { APP_STATUS, type AppStatus } from '../src/admin/status.js';
+
+export const UPSTREAM = [process.execPath, resolve(import.meta.dirname, 'upstream.js')];
+const MAIN = resolve(import.meta.dirname, '../dist/cli/main.js');
+
+export interface Running {
+  readonly pid: number;
+  readonly url: string;
+  setApps(apps: object): void;
+  until(condition: (status: AppStatus) => boolean): Promise<void>;
+}
+
+/** Runs `wakegate run` for as long as `use` takes. `until` looks at the app named `app`. */
+export async function withWakegate<T>(apps: object, use: (gate: Running) => Promise<T>): Promise<T> {
+  const folder = mkdtempSync(join(tmpdir(), 'wakegate-bench-'));
+  const file = join(folder, 'wakegate.yaml');
+  const setApps = (some: object): void => writeFileSync(file, JSON.stringify({ listen: 0, admin: 0, apps: some }));
+  setApps(apps);
+  const child = spawn(process.execPath, [MAIN, 'run', '-c', file], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const exited = once(child, 'exit');
+  try {
+    const urls: { listen?: string; admin?: string } = {};
+    for await (const line of createInterface({ input: child.stdout })) {
+      if (Object.assign(urls, JSON.parse(line)).admin) break;
+    }
+    child.stdout.resume();
+    if (!urls.listen || child.pid === undefined) throw new Error('wakegate did not start');
+    const until = async (condition: (status: AppStatus) => boolean): Promise<void> => {
+      for (const deadline = Date.now() + 120_000; Date.now() < deadline; await sleep(25)) {
+        if (condition(APP_STATUS.parse(await (await fetch(`${urls.admin}/api/v1/apps/local/app`)).json()))) return;
+      }
+      throw new Error(`the app never came to ${condition}`);
+    };
+    return await use({ pid: child.pid, url: urls.listen, setApps, until });
+  } finally {
+    child.kill();
+    await exited;
+    rmSync(folder, { recursive: true });
+  }
+}

@@ -1,0 +1,44 @@
+import { execFile } from 'node:child_process';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { call } from '../support/sockets.js';
+import { ROOT, startWakegate, steadyLoad, tempFolder } from '../support/wakegate.js';
+
+const run = (cwd, program, ...args) => promisify(execFile)(program, args, { cwd });
+
+// Both start from the last commit, as a user would.
+const SOURCES = {
+  'npm pack': async () => {
+    const clone = tempFolder();
+    await run(clone, 'git', 'clone', ROOT, '.');
+    await run(clone, 'npm', 'ci');
+    await run(clone, 'npm', 'pack');
+    return join(
+      clone,
+      readdirSync(clone).find((name) => name.endsWith('.tgz')),
+    );
+  },
+  'a git URL': async () => `git+file://${ROOT}`,
+};
+
+test.each(Object.keys(SOURCES))('installed from %s, it wakes, scales and sleeps the example', async (source) => {
+  const project = tempFolder();
+  writeFileSync(join(project, 'package.json'), '{}');
+  await run(project, 'npm', 'install', await SOURCES[source]());
+  const examples = join(project, 'node_modules/wakegate/examples');
+  const { hello } = parse(readFileSync(join(examples, 'wakegate.yaml'), 'utf8')).apps;
+  const apps = { hello: { ...hello, cwd: examples, 'cooldown-period': '1s' } };
+  const gate = await startWakegate(apps, {}, [join(project, 'node_modules/.bin/wakegate')]);
+  expect((await call(gate.port)).text).toMatch(/^Hello/);
+  const load = steadyLoad(20, () => call(gate.port, '/?ms=100'));
+  await gate.reaches({ replicas: { ready: 4 } });
+  expect(await load.failures()).toEqual([]);
+  await gate.reaches({ state: 'asleep' });
+});
+
+test('the lockfile names no registry', () => {
+  expect(readFileSync(join(ROOT, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
+});

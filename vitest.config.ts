@@ -1,0 +1,18 @@
+import { defineConfig } from 'vitest/config';
+
+function project(name: string, include: string[], testTimeout: number, exclude: string[] = []) {
+  const expect = { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } };
+  return { test: { name, include, exclude, testTimeout, hookTimeout: testTimeout, expect } };
+}
+
+export default defineConfig({
+  test: {
+    // The tests mostly wait, so they can share a core.
+    maxWorkers: 3,
+    projects: [
+      project('quick', ['test/**/*.test.ts'], 40_000, ['test/{slow,install,e2e}/**']),
+      project('slow', ['test/slow/*.test.ts'], 700_000),
+      project('install', ['test/install/*.test.ts'], 400_000),
+    ],
+  },
+});
