@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { AppStatus } from '../admin/status.js';
 import type { App, ProxyServer } from '../proxy/index.js';
 import { companionsOf, withCompanions } from '../scaling/index.js';
+import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
@@ -119,7 +120,7 @@ export class LocalPlatform {
     );
     this.members.set(name, member);
     this.ownPorts.set(name, port);
-    const rules = settings.hosts.flatMap((host) => settings.pathPrefixes.map((prefix) => host + prefix));
+    const rules = claimsOf(settings).map(({ host, path }) => host + path);
     journal.record(member.app.id, 'settings', `asleep until a request for ${rules.join(', ') || 'its own port'}`);
   }
 

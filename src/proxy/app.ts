@@ -22,6 +22,7 @@ export interface Endpoint {
 export class App {
   readonly meter = new Meter(performance.now());
   isRemoved = false;
+  private proxies = 1;
   private readonly gates = new Map<string, Gate>();
   private endpoints = new Map<string, Endpoint>();
   /** The listed replicas, and those that still have requests. */
@@ -39,7 +40,7 @@ export class App {
   }
 
   get limitPerReplica(): number {
-    return this.current.maxConcurrency;
+    return Math.max(1, Math.floor(this.current.maxConcurrency / this.proxies));
   }
 
   get held(): number {
@@ -59,6 +60,12 @@ export class App {
       if (settings.maintenance) gate.turnAway(FAILURES.maintenance(this.id.name));
       else gate.release();
     }
+  }
+
+  /** With several proxies, each may use its share of `max-concurrency`. */
+  shareWith(proxies: number): void {
+    this.proxies = proxies;
+    for (const gate of this.gates.values()) gate.release();
   }
 
   gate(port: string): Gate {

@@ -29,7 +29,7 @@ export class Connection {
   constructor(
     private readonly socket: Socket,
     private readonly handler: Handler,
-    private readonly server: { readonly isDraining: boolean },
+    readonly port: { readonly isDraining: boolean },
   ) {
     this.clientAddress = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
     // node:http calls this after the last answer on a connection.
@@ -84,7 +84,7 @@ export class Connection {
 
   private begin(request: Incoming, response: ServerResponse): void {
     if (!this.socket.writable) return;
-    const reply = new Reply(request, response, this.server);
+    const reply = new Reply(request, response, this.port);
     if (this.parseFailure && !request.complete) {
       reply.sendOwn(this.parseFailure);
       return;

@@ -14,21 +14,27 @@ export interface ListenerLimits {
 
 export interface OpenPort {
   readonly address: Address;
-  /** Stops accepting. Connections that are open stay so. */
+  /** Stops accepting. Connections that are open are told to close with their next answer. */
   close(): void;
+  /** Cuts those that are left. */
+  destroy(): void;
 }
 
 // Longer than cloud load balancers keep an idle connection (at most 4000 s on AWS), so that they close it and not we.
 export const DEFAULT_LIMITS: ListenerLimits = { headersTimeoutMs: 60_000, keepAliveMs: 70 * 60_000 };
 
+interface PortState {
+  /** While set, every answer tells its client to close the connection. */
+  isDraining: boolean;
+}
+
 const SWEEP_MS = 1000;
 
 /** Any number of ports, in front of one HTTP server. */
 export class Listener {
-  /** While set, every answer tells its client to close the connection. */
-  isDraining = false;
+  private isShedding = false;
   private readonly http: HttpServer<typeof Incoming>;
-  private readonly ports = new Set<Server>();
+  private readonly ports = new Map<Server, PortState>();
   private readonly connections = new Map<Duplex, Connection>();
   private readonly sweep = setInterval(() => {
     for (const connection of this.connections.values()) connection.checkForReset();
@@ -66,15 +72,24 @@ export class Listener {
 
   async open(address: Address, handler: Handler): Promise<OpenPort> {
     const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: TCP_KEEPALIVE_MS };
-    const server = createServer(options, (socket) => this.accept(socket, handler));
+    const state: PortState = { isDraining: this.isShedding };
+    const server = createServer(options, (socket) => this.accept(socket, handler, state));
     const bound = await listen(server, address);
     server.on('error', (error) => this.log.error(`cannot accept a connection: ${error.message}`));
-    this.ports.add(server);
-    return { address: bound, close: (): void => this.closePort(server) };
+    this.ports.set(server, state);
+    const destroy = (): void => {
+      for (const [socket, connection] of this.connections) if (connection.port === state) socket.destroy();
+    };
+    return { address: bound, close: (): void => this.closePort(server), destroy };
+  }
+
+  shedConnections(): void {
+    this.isShedding = true;
+    for (const state of this.ports.values()) state.isDraining = true;
   }
 
   stopAccepting(): void {
-    for (const server of this.ports) this.closePort(server);
+    for (const server of this.ports.keys()) this.closePort(server);
   }
 
   destroy(): void {
@@ -85,11 +100,15 @@ export class Listener {
   }
 
   private closePort(server: Server): void {
-    if (this.ports.delete(server)) server.close();
+    const state = this.ports.get(server);
+    if (!state) return;
+    state.isDraining = true;
+    this.ports.delete(server);
+    server.close();
   }
 
-  private accept(socket: Socket, handler: Handler): void {
-    this.connections.set(socket, new Connection(socket, handler, this));
+  private accept(socket: Socket, handler: Handler, port: PortState): void {
+    this.connections.set(socket, new Connection(socket, handler, port));
     socket.on('close', () => this.connections.delete(socket));
     this.http.emit('connection', socket);
   }

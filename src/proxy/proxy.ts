@@ -49,11 +49,10 @@ export class ProxyServer {
 
   /** Goes on serving, but has each client close its connection after the next answer. */
   shedConnections(): void {
-    this.listener.isDraining = true;
+    this.listener.shedConnections();
   }
 
   stopAccepting(): void {
-    this.shedConnections();
     this.listener.stopAccepting();
   }
 

@@ -24,7 +24,7 @@ export class Reply {
   constructor(
     readonly request: Incoming,
     private readonly response: ServerResponse,
-    private readonly server: { readonly isDraining: boolean },
+    private readonly port: { readonly isDraining: boolean },
   ) {}
 
   sendInterim({ status, reason, headers }: AnswerHead): void {
@@ -101,7 +101,7 @@ export class Reply {
 
   private writeHead(status: number, reason: string, headers: string[]): void {
     this.status = status;
-    if (this.server.isDraining) this.response.shouldKeepAlive = false;
+    if (this.port.isDraining) this.response.shouldKeepAlive = false;
     this.response.writeHead(status, reason, headers);
   }
 }

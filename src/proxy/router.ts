@@ -1,3 +1,4 @@
+import { type Claim, claimsOf } from '../settings/app-settings.js';
 import type { App } from './app.js';
 import type { Gate } from './gate.js';
 import type { RuleCount } from './meter.js';
@@ -12,6 +13,8 @@ export interface Route {
 export interface Destination {
   readonly app: App;
   readonly port: string;
+  /** By default, all that its settings ask for. */
+  readonly claims?: readonly Claim[];
 }
 
 export interface Routes {
@@ -25,6 +28,7 @@ export interface LostClaim {
 }
 
 interface HostRules {
+  readonly namespace: string;
   longestPrefix: number;
   readonly byPrefix: Map<string, Route>;
 }
@@ -36,41 +40,44 @@ export class Router implements Routes {
 
   /** Oldest first: of two apps with one claim, the earlier keeps it. */
   constructor(destinations: Iterable<Destination>) {
-    for (const { app, port } of destinations) {
-      for (const host of app.settings.hosts) {
-        for (const prefix of app.settings.pathPrefixes) {
-          this.claim({ app, gate: app.gate(port), rule: app.meter.rule(host, prefix) });
-        }
-      }
+    for (const { app, port, claims = claimsOf(app.settings) } of destinations) {
+      for (const { host, path } of claims) this.claim({ app, gate: app.gate(port), rule: app.meter.rule(host, path) });
     }
   }
 
   find(host: string, path: string): Route | undefined {
-    const exact = this.within(host, path);
-    if (exact) return exact;
+    const exact = this.byHost.get(host);
+    const route = exact && longestMatch(exact, path);
+    if (route) return route;
     const dot = host.indexOf('.');
-    return (dot > 0 ? this.within(`*${host.slice(dot)}`, path) : undefined) ?? this.within('*', path);
+    const wildcard = dot > 0 ? this.byHost.get(`*${host.slice(dot)}`) : undefined;
+    const any = this.byHost.get('*');
+    const wider = (wildcard && longestMatch(wildcard, path)) ?? (any && longestMatch(any, path));
+    // A path that the host's owner has not claimed is still not another namespace's.
+    return wider?.app.id.namespace === (exact ?? wildcard ?? any)?.namespace ? wider : undefined;
   }
 
   private claim(route: Route): void {
     const { app, rule } = route;
-    const rules = this.byHost.get(rule.host) ?? { longestPrefix: 0, byPrefix: new Map<string, Route>() };
+    const rules = this.byHost.get(rule.host) ?? {
+      namespace: app.id.namespace,
+      longestPrefix: 0,
+      byPrefix: new Map<string, Route>(),
+    };
     this.byHost.set(rule.host, rules);
     const holder = rules.byPrefix.get(rule.path)?.app;
     if (holder) this.lostClaims.push({ app, holder, rule });
     else rules.byPrefix.set(rule.path, route);
     rules.longestPrefix = Math.max(rules.longestPrefix, rule.path.length);
   }
+}
 
-  private within(host: string, path: string): Route | undefined {
-    const rules = this.byHost.get(host);
-    if (!rules) return undefined;
-    for (let end = Math.min(path.length, rules.longestPrefix); end > 1; end--) {
-      const route = end === path.length || path[end] === '/' ? rules.byPrefix.get(path.slice(0, end)) : undefined;
-      if (route) return route;
-    }
-    return rules.byPrefix.get('/');
+function longestMatch(rules: HostRules, path: string): Route | undefined {
+  for (let end = Math.min(path.length, rules.longestPrefix); end > 1; end--) {
+    const route = end === path.length || path[end] === '/' ? rules.byPrefix.get(path.slice(0, end)) : undefined;
+    if (route) return route;
   }
+  return rules.byPrefix.get('/');
 }
 
 /** On an app's own port every request is that app's. Its hosts and paths only label the counts. */

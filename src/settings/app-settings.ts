@@ -5,6 +5,7 @@ import { boolean, duration, limitOrOff, listOf, oneOf, positive, text, whole } f
 
 const HOUR_MS = 3_600_000;
 const MAX_BUCKETS = 3600;
+const MAX_CLAIMS = 1000;
 const AUTOSCALING_KEYS = ['scaling-metric', 'target-value', 'max-replicas'];
 
 /** The settings that mean the same on every platform. Durations are read into milliseconds. */
@@ -90,7 +91,20 @@ export function completeApp<Own extends Parsed>(
   if (parsed.window / granularity > MAX_BUCKETS) {
     mistakes.push({ key: 'granularity', cause: `it cuts the window into more than ${MAX_BUCKETS} buckets` });
   }
+  if ((parsed.hosts?.length ?? 1) * parsed.pathPrefixes.length > MAX_CLAIMS) {
+    mistakes.push({ key: 'hosts', cause: `with path-prefixes, these make more than ${MAX_CLAIMS} rules` });
+  }
   if (mistakes.length > 0) return { mistakes };
   const autoscale = AUTOSCALING_KEYS.some((key) => written.has(key));
   return { settings: { ...parsed, hosts: parsed.hosts ?? defaults.hosts, maxReplicas, granularity, autoscale } };
+}
+
+export interface Claim {
+  readonly host: string;
+  readonly path: string;
+}
+
+/** What the app asks for on the shared listener. */
+export function claimsOf({ hosts, pathPrefixes }: AppSettings): Claim[] {
+  return hosts.flatMap((host) => pathPrefixes.map((path) => ({ host, path })));
 }

@@ -1,10 +1,12 @@
 import type { z } from 'zod';
 import { APP_SCHEMA } from './app-settings.js';
+import { CLUSTER_SCHEMA } from './cluster-settings.js';
 import { PROCESS_SCHEMA, SERVER_SCHEMA } from './local-settings.js';
 import { descriptions, keyOf } from './schema.js';
 
 const SCHEMAS: Readonly<Record<string, z.ZodObject>> = {
   app: APP_SCHEMA,
+  cluster: CLUSTER_SCHEMA,
   process: PROCESS_SCHEMA,
   server: SERVER_SCHEMA,
 };

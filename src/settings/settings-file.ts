@@ -5,7 +5,7 @@ import { appName } from './network-values.js';
 import type { FileProblem } from './problem.js';
 import { keysOf, unknownKey } from './schema.js';
 import { nearest } from './suggest.js';
-import { parseYaml, plainValue, type SourceEntry } from './yaml-source.js';
+import { parseYaml, plainValue, type SourceEntry, type YamlSource } from './yaml-source.js';
 
 export interface SettingsFile {
   /** Missing when a mistake outside any one app leaves the whole file in doubt. */
@@ -23,7 +23,10 @@ type Report = (path: readonly string[], cause: string) => void;
 const SERVER_KEYS = keysOf(SERVER_SCHEMA);
 
 export function parseSettingsFile(text: string): SettingsFile {
-  const source = parseYaml(text);
+  return readSettingsSource(parseYaml(text));
+}
+
+export function readSettingsSource(source: YamlSource): SettingsFile {
   const [root, second] = source.documents;
   const problems = [...source.problems];
   const problemAt = (path: readonly string[], cause: string): FileProblem => {

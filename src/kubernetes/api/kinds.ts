@@ -1,0 +1,37 @@
+export interface Kind {
+  readonly kind: string;
+  readonly apiVersion: string;
+  readonly plural: string;
+  /** A custom resource, which a cluster may lack, or gain later. */
+  readonly isOptional: boolean;
+}
+
+function kind(name: string, apiVersion: string, plural: string, isOptional = false): Kind {
+  return { kind: name, apiVersion, plural, isOptional };
+}
+
+export const KINDS = {
+  ConfigMap: kind('ConfigMap', 'v1', 'configmaps'),
+  Endpoints: kind('Endpoints', 'v1', 'endpoints'),
+  Event: kind('Event', 'v1', 'events'),
+  Service: kind('Service', 'v1', 'services'),
+  EndpointSlice: kind('EndpointSlice', 'discovery.k8s.io/v1', 'endpointslices'),
+  Lease: kind('Lease', 'coordination.k8s.io/v1', 'leases'),
+  Deployment: kind('Deployment', 'apps/v1', 'deployments'),
+  StatefulSet: kind('StatefulSet', 'apps/v1', 'statefulsets'),
+  Rollout: kind('Rollout', 'argoproj.io/v1alpha1', 'rollouts', true),
+  HorizontalPodAutoscaler: kind('HorizontalPodAutoscaler', 'autoscaling/v2', 'horizontalpodautoscalers'),
+  ScaledObject: kind('ScaledObject', 'keda.sh/v1alpha1', 'scaledobjects', true),
+  Ingress: kind('Ingress', 'networking.k8s.io/v1', 'ingresses'),
+  HTTPRoute: kind('HTTPRoute', 'gateway.networking.k8s.io/v1', 'httproutes', true),
+  GRPCRoute: kind('GRPCRoute', 'gateway.networking.k8s.io/v1', 'grpcroutes', true),
+  ReferenceGrant: kind('ReferenceGrant', 'gateway.networking.k8s.io/v1beta1', 'referencegrants', true),
+  VirtualService: kind('VirtualService', 'networking.istio.io/v1beta1', 'virtualservices', true),
+};
+
+/** With no namespace, the path lists them all. */
+export function pathOf({ apiVersion, plural }: Kind, namespace?: string, name?: string): string {
+  const root = apiVersion === 'v1' ? '/api/v1' : `/apis/${apiVersion}`;
+  const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
+  return `${root}${scope}/${plural}${name === undefined ? '' : `/${encodeURIComponent(name)}`}`;
+}

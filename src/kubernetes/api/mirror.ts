@@ -1,0 +1,77 @@
+import { setMaxListeners } from 'node:events';
+import { messageOf, UserError } from '../../support/errors.js';
+import { waitUntil } from '../../support/wait.js';
+import { type ApiClient, unlessMissing } from './client.js';
+import { type Kind, pathOf } from './kinds.js';
+import { type KubeObject, keyOf, type Metadata, type Named } from './objects.js';
+import { type Connection, Reflector, type Source } from './reflector.js';
+import { Store } from './store.js';
+
+/** Undefined for all. */
+export type Namespaces = readonly string[] | undefined;
+
+/** One kind as the cluster has it. What is written through it shows in it at once, ahead of the watch. */
+export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends Store<T> {
+  readonly kind: Kind;
+  private readonly api: ApiClient;
+  private readonly reflectors: Reflector<Raw, T>[];
+
+  constructor(connection: Connection, source: Source<Raw, T>, namespaces: Namespaces) {
+    super();
+    this.kind = source.kind;
+    this.api = connection.api;
+    this.reflectors = (namespaces ?? [undefined]).map(
+      (namespace) => new Reflector(connection, source, namespace, this),
+    );
+    setMaxListeners(0, connection.signal);
+  }
+
+  get isSynced(): boolean {
+    return this.reflectors.every((reflector) => reflector.isSynced);
+  }
+
+  get syncError(): unknown {
+    return this.reflectors.find((reflector) => !reflector.isSynced && reflector.lastError)?.lastError;
+  }
+
+  start(): void {
+    for (const reflector of this.reflectors) void reflector.run();
+  }
+
+  async create(object: { metadata: Named }): Promise<void> {
+    const { apiVersion, kind } = this.kind;
+    const path = pathOf(this.kind, object.metadata.namespace);
+    this.remember(await this.api.call<Raw>({ method: 'POST', path, body: { apiVersion, kind, ...object } }));
+  }
+
+  /** An array is a JSON Patch, and an object a merge patch. */
+  async patch({ namespace, name }: Named, body: object): Promise<void> {
+    this.remember(await this.api.call<Raw>({ method: 'PATCH', path: pathOf(this.kind, namespace, name), body }));
+  }
+
+  async remove({ namespace, name, uid }: Metadata): Promise<void> {
+    const path = pathOf(this.kind, namespace, name);
+    await this.api.call({ method: 'DELETE', path, body: { preconditions: { uid } } }).catch(unlessMissing);
+    if (this.get(keyOf({ namespace, name }))?.metadata.uid === uid) this.delete(keyOf({ namespace, name }));
+  }
+
+  private remember(raw: Raw): void {
+    this.reflectors
+      .find(({ namespace = raw.metadata.namespace }) => namespace === raw.metadata.namespace)
+      ?.remember(raw);
+  }
+}
+
+export interface Syncing {
+  readonly isSynced: boolean;
+  readonly syncError: unknown;
+  start(): void;
+}
+
+/** Resolves once each has a first full list. Without a limit it waits out any failure of the API server. */
+export async function sync(mirrors: readonly Syncing[], limitMs = Number.POSITIVE_INFINITY): Promise<void> {
+  for (const mirror of mirrors) mirror.start();
+  if (await waitUntil(() => mirrors.every((mirror) => mirror.isSynced), limitMs)) return;
+  const error = mirrors.find((mirror) => mirror.syncError)?.syncError ?? 'the API server does not answer';
+  throw new UserError(`cannot read the cluster: ${messageOf(error)}`);
+}

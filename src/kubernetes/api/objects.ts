@@ -1,0 +1,100 @@
+// The parts of Kubernetes' objects that Wakegate reads, as JSON has them: times are text.
+
+export type Labels = Readonly<Record<string, string>>;
+
+export interface OwnerReference {
+  readonly apiVersion: string;
+  readonly kind: string;
+  readonly name: string;
+  readonly uid: string;
+  readonly controller?: boolean;
+}
+
+export interface Metadata {
+  readonly namespace: string;
+  readonly name: string;
+  readonly uid: string;
+  readonly resourceVersion: string;
+  readonly creationTimestamp?: string;
+  readonly deletionTimestamp?: string;
+  readonly labels?: Labels;
+  readonly annotations?: Labels;
+  readonly ownerReferences?: readonly OwnerReference[];
+}
+
+export interface KubeObject {
+  readonly metadata: Metadata;
+}
+
+export interface ConfigMap extends KubeObject {
+  readonly data?: Labels;
+}
+
+export interface ServicePort {
+  readonly name?: string;
+  readonly port: number;
+  readonly protocol?: string;
+  readonly appProtocol?: string;
+  readonly targetPort?: number | string;
+  readonly nodePort?: number;
+}
+
+export interface Service extends KubeObject {
+  readonly spec: {
+    readonly type?: string;
+    readonly selector?: Labels;
+    readonly ports?: readonly ServicePort[];
+    readonly ipFamilies?: readonly string[];
+    readonly externalIPs?: readonly string[];
+  };
+}
+
+export interface SliceEndpoint {
+  readonly addresses: readonly string[];
+  readonly conditions?: { readonly ready?: boolean; readonly serving?: boolean; readonly terminating?: boolean };
+  readonly targetRef?: {
+    readonly kind?: string;
+    readonly namespace?: string;
+    readonly name?: string;
+    readonly uid?: string;
+  };
+  readonly nodeName?: string;
+  readonly zone?: string;
+}
+
+export interface SlicePort {
+  readonly name?: string;
+  readonly port?: number;
+  readonly protocol?: string;
+  readonly appProtocol?: string;
+}
+
+export interface EndpointSlice extends KubeObject {
+  readonly addressType: string;
+  readonly endpoints?: readonly SliceEndpoint[] | null;
+  readonly ports?: readonly SlicePort[] | null;
+}
+
+export interface Named {
+  readonly namespace: string;
+  readonly name: string;
+}
+
+export function keyOf({ namespace, name }: Named): string {
+  return `${namespace}/${name}`;
+}
+
+export function namedBy(key: string): Named {
+  const [namespace = '', name = ''] = key.split('/');
+  return { namespace, name };
+}
+
+/** Leaves out what is large and never read. */
+export function slim<T extends KubeObject>(object: T): T {
+  const { 'kubectl.kubernetes.io/last-applied-configuration': _, ...annotations } = object.metadata.annotations ?? {};
+  return { ...object, status: undefined, metadata: { ...object.metadata, annotations, managedFields: undefined } };
+}
+
+export function identityOf({ namespace, name, uid, resourceVersion }: Metadata): Metadata {
+  return { namespace, name, uid, resourceVersion };
+}

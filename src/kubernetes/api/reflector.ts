@@ -1,0 +1,163 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore, messageOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { backoffMs } from '../../support/wait.js';
+import { type ApiClient, ApiError, hasStatus } from './client.js';
+import { type Kind, pathOf } from './kinds.js';
+import { type KubeObject, keyOf } from './objects.js';
+import type { Store } from './store.js';
+
+export interface Source<Raw, T> {
+  readonly kind: Kind;
+  readonly labelSelector?: string;
+  readonly fieldSelector?: string;
+  /** Keeps what is needed of an object. */
+  trim(raw: Raw): T;
+}
+
+export interface Connection {
+  readonly api: ApiClient;
+  readonly log: Log;
+  readonly signal: AbortSignal;
+  /** How long a watch lasts. One that is still open a little later has gone silent. */
+  readonly watchSeconds?: number;
+}
+
+interface Page<Raw> {
+  readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
+  readonly items: readonly Raw[];
+}
+
+type WatchEvent<Raw> =
+  | { readonly type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; readonly object: Raw }
+  | { readonly type: 'ERROR'; readonly object: { readonly code: number; readonly message: string } };
+
+const WATCH_SECONDS = 20;
+const SILENCE_SLACK_MS = 3000;
+const ABSENT_KIND_MS = 5000;
+const LIST_TIMEOUT_MS = 60_000;
+
+/** Mirrors one kind, in one namespace or all, into a store: list, watch, and again whatever goes wrong. */
+export class Reflector<Raw extends KubeObject, T extends KubeObject> {
+  /** Set once a first list has succeeded. */
+  isSynced = false;
+  lastError: unknown;
+  /** How far the stream has come; undefined when a list is due. */
+  private version: string | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly source: Source<Raw, T>,
+    readonly namespace: string | undefined,
+    private readonly store: Store<T>,
+  ) {}
+
+  async run(): Promise<void> {
+    const { signal, log } = this.connection;
+    for (let failures = 0; !signal.aborted; ) {
+      const startedAt = performance.now();
+      let pauseMs = 0;
+      try {
+        if (this.version === undefined) await this.list();
+        await this.watch();
+        // A server that ends each watch at once is failing too.
+        failures = performance.now() - startedAt < 500 ? failures + 1 : 0;
+      } catch (error) {
+        failures = performance.now() - startedAt > 10_000 ? 1 : failures + 1;
+        // 504 is the answer to a version that the server has not reached, as after a restore of its data.
+        if (hasStatus(error, 404, 410, 504)) this.version = undefined;
+        if (hasStatus(error, 404) && this.source.kind.isOptional) {
+          this.replaceAll([], undefined);
+          pauseMs = ABSENT_KIND_MS;
+        } else if (!signal.aborted && !hasStatus(error, 410)) {
+          this.lastError = error;
+          const level = failures % 30 === 2 ? 'warn' : 'debug';
+          log[level]('%s', `cannot watch ${this.source.kind.plural}: ${messageOf(error)}`);
+        }
+      }
+      if (failures > 0) pauseMs ||= backoffMs(failures, 100, 2000) * (0.5 + Math.random() / 2);
+      await sleep(pauseMs, undefined, { signal }).catch(ignore);
+    }
+  }
+
+  /** Takes an object that was read or written directly, unless the stream has already passed it. */
+  remember(raw: Raw): void {
+    if (this.version === undefined || isNewer(raw.metadata.resourceVersion, this.version)) this.put(raw);
+  }
+
+  private async list(): Promise<void> {
+    const { kind, labelSelector, fieldSelector } = this.source;
+    const items: T[] = [];
+    let page: Page<Raw> | undefined;
+    do {
+      page = await this.connection.api.call<Page<Raw>>({
+        path: pathOf(kind, this.namespace),
+        query: { labelSelector, fieldSelector, limit: '250', continue: page?.metadata.continue },
+        timeoutMs: LIST_TIMEOUT_MS,
+      });
+      for (const raw of page.items) items.push(this.source.trim(raw));
+    } while (page.metadata.continue);
+    this.replaceAll(items, page.metadata.resourceVersion);
+  }
+
+  private replaceAll(items: readonly T[], version: string | undefined): void {
+    const listed = new Set(items.map((item) => keyOf(item.metadata)));
+    this.version = version;
+    for (const item of items) {
+      if (this.store.get(keyOf(item.metadata))?.metadata.resourceVersion !== item.metadata.resourceVersion)
+        this.store.set(item);
+    }
+    for (const { metadata } of this.store.values()) {
+      const isOurs = this.namespace === undefined || metadata.namespace === this.namespace;
+      if (isOurs && !listed.has(keyOf(metadata))) this.store.delete(keyOf(metadata));
+    }
+    this.isSynced = true;
+  }
+
+  private async watch(): Promise<void> {
+    const { api, signal, watchSeconds = WATCH_SECONDS } = this.connection;
+    const { kind, labelSelector, fieldSelector } = this.source;
+    const seconds = Math.round(watchSeconds * (1 + Math.random() / 2));
+    const ending = new AbortController();
+    const end = (): void => ending.abort();
+    const timer = setTimeout(end, seconds * 1000 + SILENCE_SLACK_MS);
+    signal.addEventListener('abort', end);
+    const query = {
+      labelSelector,
+      fieldSelector,
+      watch: 'true',
+      allowWatchBookmarks: 'true',
+      resourceVersion: this.version,
+      timeoutSeconds: String(seconds),
+    };
+    try {
+      for await (const event of api.stream<WatchEvent<Raw>>(
+        { path: pathOf(kind, this.namespace), query },
+        ending.signal,
+      )) {
+        if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
+        this.version = event.object.metadata.resourceVersion;
+        if (event.type === 'DELETED') this.remove(event.object);
+        else if (event.type !== 'BOOKMARK') this.put(event.object);
+      }
+    } finally {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', end);
+    }
+  }
+
+  private put(raw: Raw): void {
+    const known = this.store.get(keyOf(raw.metadata))?.metadata.resourceVersion;
+    if (known === undefined || isNewer(raw.metadata.resourceVersion, known)) this.store.set(this.source.trim(raw));
+  }
+
+  private remove({ metadata }: Raw): void {
+    const known = this.store.get(keyOf(metadata))?.metadata.resourceVersion;
+    if (known !== undefined && !isNewer(known, metadata.resourceVersion)) this.store.delete(keyOf(metadata));
+  }
+}
+
+/** The versions of one kind are whole numbers that only grow. */
+function isNewer(version: string, than: string): boolean {
+  return version.length === than.length ? version > than : version.length > than.length;
+}

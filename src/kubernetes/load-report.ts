@@ -1,0 +1,28 @@
+import { z } from 'zod';
+
+/** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it. */
+export const LOAD_PATH = '/internal/v1/load';
+
+const APP_LOAD = z.object({
+  requests: z.number(),
+  busyMs: z.number(),
+  idleMs: z.number(),
+  inFlight: z.number(),
+  held: z.number(),
+  /** The app's own ports that are open. */
+  ports: z.array(z.number()),
+  /** The drain mark for which this proxy forwards nothing. */
+  drained: z.string().optional(),
+});
+
+export const LOAD_REPORT = z.object({
+  /** Differs with each start of a process, since that resets the counters. */
+  instance: z.string(),
+  /** By the proxy's own clock, in milliseconds. */
+  at: z.number(),
+  isReady: z.boolean(),
+  apps: z.record(z.string(), APP_LOAD),
+});
+
+export type AppLoad = z.infer<typeof APP_LOAD>;
+export type LoadReport = z.infer<typeof LOAD_REPORT>;

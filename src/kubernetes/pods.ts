@@ -1,0 +1,60 @@
+import { KINDS } from './api/kinds.js';
+import { Mirror, type Namespaces } from './api/mirror.js';
+import { type EndpointSlice, identityOf, type SliceEndpoint } from './api/objects.js';
+import type { Connection } from './api/reflector.js';
+import { LABELS } from './names.js';
+
+/** A pod as the EndpointSlices of a Service show it. */
+export interface Pod {
+  readonly id: string;
+  readonly host: string;
+  /** Port numbers by the name of the Service's port. */
+  readonly ports: ReadonlyMap<string, number>;
+  /** It passes its readiness probe, and is not terminating. */
+  readonly isReady: boolean;
+  readonly isServing: boolean;
+  readonly isTerminating: boolean;
+  /** Its entry for each address family. */
+  readonly entries: ReadonlyMap<string, SliceEndpoint>;
+}
+
+/** EndpointSlices, by the Service that they belong to. */
+export class Slices extends Mirror<EndpointSlice> {
+  readonly of = this.index((slice) => [serviceKeyOf(slice)]);
+
+  /** Our own namespace is always included, for the proxies' slices. */
+  constructor(connection: Connection, namespaces: Namespaces, ownNamespace: string) {
+    super(connection, { kind: KINDS.EndpointSlice, trim }, namespaces && [...new Set([...namespaces, ownNamespace])]);
+  }
+
+  /** A pod with two address families is listed once, at its address of the preferred one. */
+  pods(serviceKey: string, preferredType = 'IPv4'): Pod[] {
+    const pods = new Map<string, Pod>();
+    const rank = (slice: EndpointSlice): number => Number(slice.addressType === preferredType);
+    for (const slice of this.of(serviceKey).sort((a, b) => rank(a) - rank(b))) {
+      const ports = new Map<string, number>();
+      for (const { name = '', port } of slice.ports ?? []) if (port !== undefined) ports.set(name, port);
+      for (const entry of slice.endpoints ?? []) {
+        const [host] = entry.addresses;
+        if (host === undefined || slice.addressType === 'FQDN') continue;
+        const id = entry.targetRef?.uid ?? host;
+        // `ready` is always true on a Service that publishes unready addresses.
+        const { ready = true, serving: isServing = ready, terminating: isTerminating = false } = entry.conditions ?? {};
+        const entries = new Map(pods.get(id)?.entries).set(slice.addressType, entry);
+        pods.set(id, { id, host, ports, isServing, isTerminating, isReady: isServing && !isTerminating, entries });
+      }
+    }
+    return [...pods.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
+}
+
+export function serviceKeyOf({ metadata }: EndpointSlice): string {
+  return `${metadata.namespace}/${metadata.labels?.[LABELS.serviceName] ?? ''}`;
+}
+
+function trim({ metadata, addressType, endpoints, ports }: EndpointSlice): EndpointSlice {
+  const kept = [LABELS.serviceName, LABELS.managedBy, LABELS.leadsTo];
+  const labels = Object.fromEntries(Object.entries(metadata.labels ?? {}).filter(([key]) => kept.includes(key)));
+  const { ownerReferences } = metadata;
+  return { metadata: { ...identityOf(metadata), labels, ownerReferences }, addressType, endpoints, ports };
+}

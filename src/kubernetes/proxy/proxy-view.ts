@@ -1,0 +1,150 @@
+import { randomUUID } from 'node:crypto';
+import type { AppStatus } from '../../admin/status.js';
+import type { App } from '../../proxy/index.js';
+import { companionsOf } from '../../scaling/index.js';
+import { ignore } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { waitUntil } from '../../support/wait.js';
+import { sync } from '../api/mirror.js';
+import { keyOf, namedBy } from '../api/objects.js';
+import type { LoadReport } from '../load-report.js';
+import { recordName } from '../names.js';
+import { serviceKeyOf } from '../pods.js';
+import type { Published, Records } from '../record.js';
+import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
+
+/** How long an app that has left is still served on the connections that were open. */
+const RETIRE_MS = 60_000;
+const KEEP_WARM_MS = 20_000;
+
+/** What one proxy knows of the cluster: the published apps and their pods. */
+export class ProxyView {
+  isReady = false;
+  private readonly instance = randomUUID();
+  /** By the name of their ConfigMap. */
+  private readonly served = new Map<string, ServedApp>();
+  private readonly byBackend = new Map<string, Set<ServedApp>>();
+  private proxies = 1;
+  private isRoutingDue = false;
+
+  constructor(
+    private readonly context: ProxyContext,
+    private readonly records: Records,
+    /** The Service whose endpoints are the proxies, as `namespace/name`. */
+    private readonly proxyService: string,
+    private readonly log: Log,
+  ) {}
+
+  async start(): Promise<void> {
+    const { slices, api } = this.context;
+    await sync([slices, this.records]);
+    this.records.onChange((now, before) => this.onRecord(now, before));
+    slices.onChange((now, before) => {
+      for (const slice of [now, before]) if (slice) this.onPods(serviceKeyOf(slice));
+    });
+    this.onPods(this.proxyService);
+    for (const published of this.records.values()) this.onRecord(published, undefined);
+    this.route();
+    await waitUntil(() => ![...this.served.values()].some((served) => served.isOpening), Number.POSITIVE_INFINITY);
+    // A wake should find a connection to the API server open, and known to work.
+    setInterval(() => api.call({ path: '/version' }).catch(ignore), KEEP_WARM_MS).unref();
+    this.isReady = true;
+  }
+
+  apps(): App[] {
+    return [...this.served.values()].map(({ app }) => app);
+  }
+
+  report(only: readonly string[]): LoadReport {
+    const now = performance.now();
+    const named = only.map((key) => this.served.get(recordName(namedBy(key)))).filter((served) => served !== undefined);
+    const loads = (only.length > 0 ? named : [...this.served.values()]).map((one) => [
+      keyOf(one.app.id),
+      one.load(now),
+    ]);
+    return { instance: this.instance, at: now, isReady: this.isReady, apps: Object.fromEntries(loads) };
+  }
+
+  /** As this proxy alone sees them. The controllers have the whole picture. */
+  statuses(): AppStatus[] {
+    return [...this.served.values()].map(({ app, readyPods: ready }) => ({
+      ...app.id,
+      state: ready > 0 ? 'awake' : app.held > 0 ? 'waking' : 'asleep',
+      reason: 'as one proxy sees it; a controller has the whole picture',
+      replicas: { desired: Math.max(ready, Math.sign(app.held)), ready },
+      requestRate: 0,
+      concurrency: 0,
+      inFlight: app.meter.inFlight,
+      held: app.held,
+    }));
+  }
+
+  private find(namespace: string, name: string): ServedApp | undefined {
+    return this.served.get(recordName({ namespace, name }));
+  }
+
+  private onRecord(now: Published | undefined, before: Published | undefined): void {
+    const name = (now ?? before)?.metadata.name ?? '';
+    const known = this.served.get(name);
+    if (now && !now.app) {
+      this.log.warn('%s', `cannot read the ConfigMap ${name}, so its app stays as it was`);
+      return;
+    }
+    if (now && isServable(now)) this.serve(name, now, known);
+    else if (known) this.retire(name, known);
+    if (this.isRoutingDue || !(now?.app?.claims.length || before?.app?.claims.length)) return;
+    this.isRoutingDue = true;
+    setTimeout(() => this.route(), 10);
+  }
+
+  private serve(name: string, published: Servable, known: ServedApp | undefined): void {
+    const served = known ?? new ServedApp(published, this.context, (waiting) => this.wake(waiting));
+    this.unindex(served);
+    this.served.set(name, served);
+    served.app.shareWith(this.proxies);
+    served.update(published);
+    this.byBackend.set(served.backendKey, (this.byBackend.get(served.backendKey) ?? new Set()).add(served));
+  }
+
+  private retire(name: string, served: ServedApp): void {
+    this.served.delete(name);
+    served.retire();
+    const timer = setInterval(() => {
+      if (served.app.meter.inFlight > 0) return;
+      clearInterval(timer);
+      this.unindex(served);
+      served.remove();
+      if (!this.served.has(name)) this.context.metrics.forget(served.app.id);
+    }, RETIRE_MS).unref();
+  }
+
+  private unindex(served: ServedApp): void {
+    const others = this.byBackend.get(served.backendKey);
+    if (others?.delete(served) && others.size === 0) this.byBackend.delete(served.backendKey);
+  }
+
+  private onPods(serviceKey: string): void {
+    for (const served of this.byBackend.get(serviceKey) ?? []) served.refreshPods();
+    if (serviceKey !== this.proxyService) return;
+    this.proxies = Math.max(1, this.context.slices.pods(serviceKey).filter((pod) => pod.isReady).length);
+    for (const { app } of this.served.values()) app.shareWith(this.proxies);
+  }
+
+  private route(): void {
+    this.isRoutingDue = false;
+    this.context.proxy.setSharedRoutes([...this.served.values()].map((served) => served.sharedDestination));
+  }
+
+  private wake(served: ServedApp): void {
+    const { namespace, name } = served.app.id;
+    served.wake();
+    for (const other of companionsOf(name, (one) => this.find(namespace, one)?.app.settings)) {
+      const companion = this.find(namespace, other);
+      if (companion?.readyPods === 0) companion.wake();
+    }
+  }
+}
+
+function isServable(published: Published): published is Servable {
+  return published.settings !== undefined && published.app !== undefined && published.app.ports.length > 0;
+}

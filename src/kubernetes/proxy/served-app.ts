@@ -1,0 +1,172 @@
+import type { Journal } from '../../admin/journal.js';
+import type { TrafficMetrics } from '../../admin/metrics.js';
+import { App, type Destination, type OpenPort, type ProxyServer } from '../../proxy/index.js';
+import type { ClusterSettings } from '../../settings/cluster-settings.js';
+import { messageOf } from '../../support/errors.js';
+import { formatDuration, plural } from '../../support/text.js';
+import type { ApiClient } from '../api/client.js';
+import type { AppLoad } from '../load-report.js';
+import type { Pod, Slices } from '../pods.js';
+import { type AppRecord, type Published, wakeReplicas } from '../record.js';
+import { changeScale } from '../scale.js';
+import { Drain } from './drain.js';
+import { EarlyReady } from './early-ready.js';
+import { Waker } from './waker.js';
+
+export interface ProxyContext {
+  readonly api: ApiClient;
+  readonly proxy: ProxyServer;
+  readonly slices: Slices;
+  readonly journal: Journal;
+  readonly metrics: TrafficMetrics;
+}
+
+export type Servable = Published & { readonly app: AppRecord; readonly settings: ClusterSettings };
+
+const REOPEN_MS = 1000;
+
+/** One app in one proxy: its ports, its pods, and the wake call. */
+export class ServedApp {
+  readonly app: App;
+  private pods: readonly Pod[] = [];
+  private usable = 0;
+  private wakingSince: number | undefined;
+  /** By proxy port; undefined while one is being opened. */
+  private readonly ports = new Map<number, OpenPort | undefined>();
+  private readonly closedPorts: OpenPort[] = [];
+  private isRetired = false;
+  private readonly drain = new Drain(
+    () => this.pods,
+    () => this.offerPods(),
+  );
+  private readonly earlyReady = new EarlyReady({
+    probes: () => (this.published.settings.earlyReady ? this.published.app.probes : []),
+    isHolding: () => this.app.isStarved,
+    onChange: () => this.offerPods(),
+  });
+  private readonly waker = new Waker({
+    raise: () => this.raise(),
+    isHolding: () => this.app.isStarved,
+    isUnsettled: () => this.drain.isUnsettled && this.wakingSince === undefined,
+    onFailure: (message) => this.context.journal.record(this.app.id, 'problem', message),
+  });
+
+  constructor(
+    public published: Servable,
+    private readonly context: ProxyContext,
+    onRequestWaits: (app: ServedApp) => void,
+  ) {
+    const { namespace, name } = published.app;
+    this.app = new App({ namespace, name }, published.settings, () => onRequestWaits(this));
+  }
+
+  get backendKey(): string {
+    return `${this.published.app.namespace}/${this.published.app.backend}`;
+  }
+
+  get readyPods(): number {
+    return this.usable;
+  }
+
+  get isOpening(): boolean {
+    return [...this.ports.values()].includes(undefined);
+  }
+
+  get sharedDestination(): Destination {
+    const { ports, claims } = this.published.app;
+    return { app: this.app, port: ports[0]?.backendPort ?? '', claims };
+  }
+
+  update(published: Servable): void {
+    const before = this.published.app.ports;
+    this.published = published;
+    this.app.configure(published.settings);
+    this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
+    if (this.drain.agreed !== undefined) this.wakingSince = undefined;
+    this.refreshPods();
+    this.waker.hurry();
+    for (const old of before) {
+      const kept = published.app.ports.find(({ proxyPort }) => proxyPort === old.proxyPort);
+      if (kept?.backendPort !== old.backendPort) this.closePort(old.proxyPort);
+    }
+    this.openPorts();
+  }
+
+  refreshPods(): void {
+    this.pods = this.context.slices.pods(this.backendKey, this.published.app.addressType);
+    this.earlyReady.setPods(this.pods);
+    this.offerPods();
+    this.earlyReady.look();
+  }
+
+  wake(): void {
+    this.waker.ask();
+    this.earlyReady.look();
+  }
+
+  load(now: number): AppLoad {
+    const { meter, held } = this.app;
+    const { requests, busyMs } = meter.read(now);
+    const ports = [...this.ports].filter(([, port]) => port).map(([number]) => number);
+    const idleMs = Math.floor(meter.idleMs(now));
+    return { requests, busyMs, idleMs, inFlight: meter.inFlight, held, ports, drained: this.drain.agreed };
+  }
+
+  /** Takes no new connection. Those that are open are still served, and told to close. */
+  retire(): void {
+    this.isRetired = true;
+    for (const number of [...this.ports.keys()]) this.closePort(number);
+  }
+
+  remove(): void {
+    this.app.remove();
+    for (const port of this.closedPorts) port.destroy();
+  }
+
+  private offerPods(): void {
+    const usable = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
+    if (usable.length === 0 && this.usable > 0) this.waker.hurry();
+    this.usable = usable.length;
+    this.app.setEndpoints(usable);
+    if (usable.length === 0 || this.wakingSince === undefined) return;
+    const tookMs = performance.now() - this.wakingSince;
+    this.wakingSince = undefined;
+    this.context.metrics.onAwake(this.app.id, tookMs);
+    this.context.journal.record(this.app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
+  }
+
+  private async raise(): Promise<void> {
+    const { api, metrics, journal } = this.context;
+    const { namespace, workload } = this.published.app;
+    if (!workload || this.published.settings.maintenance) return;
+    const startedAt = performance.now();
+    const choose = (current: number): number => current || wakeReplicas(this.published);
+    const { before, after } = await changeScale(api, { namespace, workload, choose });
+    if (before > 0) return;
+    this.wakingSince = startedAt;
+    metrics.onWake(this.app.id);
+    journal.record(this.app.id, 'wake', `waking ${workload.kind} ${workload.name} to ${plural(after, 'replica')}`);
+  }
+
+  private openPorts(): void {
+    for (const { proxyPort, backendPort } of this.isRetired ? [] : this.published.app.ports) {
+      if (this.ports.has(proxyPort)) continue;
+      this.ports.set(proxyPort, undefined);
+      this.context.proxy.openOwnPort({ host: '', port: proxyPort }, { app: this.app, port: backendPort }).then(
+        (port) => (this.ports.has(proxyPort) ? this.ports.set(proxyPort, port) : port.close()),
+        (error) => {
+          this.ports.delete(proxyPort);
+          this.context.journal.record(this.app.id, 'problem', messageOf(error));
+          setTimeout(() => this.openPorts(), REOPEN_MS).unref();
+        },
+      );
+    }
+  }
+
+  private closePort(number: number): void {
+    const port = this.ports.get(number);
+    this.ports.delete(number);
+    port?.close();
+    if (port) this.closedPorts.push(port);
+  }
+}

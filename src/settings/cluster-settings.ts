@@ -1,0 +1,139 @@
+import { z } from 'zod';
+import { quote } from '../support/text.js';
+import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
+import { type Mistake, optional, type Reading, readerOf, setting, type Written } from './schema.js';
+import { foldWord } from './suggest.js';
+import { boolean, listOf, oneOf, scalar } from './values.js';
+
+export const ANNOTATION_PREFIX = 'wakegate.dev/';
+export const WORKLOAD_KINDS = ['Deployment', 'StatefulSet', 'Rollout'] as const;
+export type WorkloadKind = (typeof WORKLOAD_KINDS)[number];
+export const OBJECT_NAME = /^[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?$/;
+
+const SHORT_KINDS: Readonly<Record<string, WorkloadKind>> = { deploy: 'Deployment', sts: 'StatefulSet', ro: 'Rollout' };
+
+function parseWorkload(written: string): { kind: WorkloadKind | undefined; name: string } | undefined {
+  const [name = '', word, ...more] = written.split('/').reverse();
+  if (!OBJECT_NAME.test(name) || more.length > 0) return undefined;
+  if (word === undefined) return { kind: undefined, name };
+  const folded = foldWord(word.replace(/\.(apps|argoproj\.io)$/, ''));
+  const kind =
+    WORKLOAD_KINDS.find((one) => [foldWord(one), `${foldWord(one)}s`].includes(folded)) ??
+    (Object.hasOwn(SHORT_KINDS, folded) ? SHORT_KINDS[folded] : undefined);
+  return kind && { kind, name };
+}
+
+export const objectName = scalar('the name of an object in this namespace', (written) =>
+  OBJECT_NAME.test(written) ? written : undefined,
+);
+
+export const CLUSTER_SCHEMA = z.object({
+  enabled: setting(boolean, 'false', '`"true"` opts the Service in.'),
+  workload: optional(
+    scalar('NAME or KIND/NAME of a Deployment, StatefulSet or Rollout in this namespace', parseWorkload),
+    '`[kind/]name` of a Deployment, StatefulSet or Argo Rollout in the same namespace.',
+    'the one whose pods the Service selects',
+  ),
+  port: optional(
+    listOf(objectName).refine((ports) => ports.length > 0, 'expected at least one port'),
+    'Service ports to front, by name or number. The shared listener uses the first.',
+    'every TCP port',
+  ),
+  earlyReady: setting(
+    boolean,
+    'true',
+    "While requests are held, run the pod's own HTTP readiness probe instead of waiting for the kubelet.",
+  ),
+  trafficAutowire: setting(
+    listOf(oneOf('ingress', 'httproute', 'grpcroute', 'virtualservice', 'service', 'false')).refine(
+      (kinds) => kinds.length === 1 || !kinds.includes('false'),
+      'false cannot stand beside a kind of route',
+    ),
+    'ingress,httproute,virtualservice',
+    'The routes to rewire: any of these, `grpcroute`, `service`, or `false`. `httproute` covers GRPCRoutes too.',
+  ),
+  backendService: optional(objectName, 'With `service`: this Service has no selector, and that one selects the pods.'),
+});
+
+export type ClusterSettings = AppSettings & Readonly<z.output<typeof CLUSTER_SCHEMA>>;
+
+export interface ServicePort {
+  readonly name?: string;
+  readonly port: number;
+  readonly protocol?: string;
+}
+
+export interface ServiceShape<Port extends ServicePort = ServicePort> {
+  readonly ports?: readonly Port[];
+  readonly selector?: Readonly<Record<string, string>>;
+  readonly type?: string;
+}
+
+const readFields = readerOf(APP_SCHEMA.extend(CLUSTER_SCHEMA.shape));
+
+/** Our annotations, by their key without the prefix. */
+export function ownAnnotations(annotations: Readonly<Record<string, string>> = {}): Map<string, string> {
+  const own = Object.entries(annotations).filter(([key]) => key.startsWith(ANNOTATION_PREFIX));
+  return new Map(own.map(([key, value]) => [key.slice(ANNOTATION_PREFIX.length), value]));
+}
+
+/** A misspelt value counts as opting in, so that it is reported, and does not undo an app. */
+export function isOptedIn(annotations: Readonly<Record<string, string>> | undefined): boolean {
+  const written = annotations?.[`${ANNOTATION_PREFIX}enabled`];
+  return written !== undefined && boolean.safeParse(written).data !== false;
+}
+
+export function readAnnotations(written: Written): Reading<ClusterSettings> {
+  const { settings, mistakes } = readFields(written);
+  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: [], maxReplicas: 100 });
+}
+
+/** For annotations that a controller has accepted. It may be of a later release, so what is unknown here is left out. */
+export function readAccepted(annotations: Readonly<Record<string, string>>): ClusterSettings {
+  const written = new Map(Object.entries(annotations));
+  for (;;) {
+    const { settings, mistakes } = readAnnotations(written);
+    if (settings) return settings;
+    if (!mistakes.map(({ key }) => written.delete(key)).includes(true)) written.clear();
+  }
+}
+
+/** Reads a Service's annotations, and checks them against its spec. */
+export function readService(written: Written, service: ServiceShape): Reading<ClusterSettings> {
+  const reading = readAnnotations(written);
+  const mistakes = reading.settings?.enabled ? mistakesAgainst(reading.settings, service) : [];
+  return mistakes.length > 0 ? { mistakes } : reading;
+}
+
+export function frontedPorts<Port extends ServicePort>(settings: ClusterSettings, service: ServiceShape<Port>): Port[] {
+  const tcp = tcpPorts(service);
+  if (!settings.port) return tcp;
+  return [...new Set(settings.port.flatMap((wanted) => tcp.filter((port) => isPort(port, wanted))))];
+}
+
+export function isPort({ name, port }: ServicePort, wanted: string | number): boolean {
+  return name === wanted || String(port) === String(wanted);
+}
+
+function tcpPorts<Port extends ServicePort>({ ports = [] }: ServiceShape<Port>): Port[] {
+  return ports.filter(({ protocol = 'TCP' }) => protocol === 'TCP');
+}
+
+function mistakesAgainst(settings: ClusterSettings, service: ServiceShape): Mistake[] {
+  const tcp = tcpPorts(service);
+  const hasSelector = Object.keys(service.selector ?? {}).length > 0;
+  const isServiceMode = settings.trafficAutowire.includes('service');
+  const missing = settings.port?.find((wanted) => !tcp.some((port) => isPort(port, wanted)));
+  const known = tcp.map(({ name, port }) => (name ? `${name} (${port})` : port)).join(', ');
+  if (service.type === 'ExternalName') return [{ key: 'enabled', cause: 'an ExternalName Service has no pods' }];
+  if (tcp.length === 0) return [{ key: 'enabled', cause: 'the Service has no TCP port' }];
+  if (missing !== undefined)
+    return [{ key: 'port', cause: `the Service has no TCP port ${quote(missing)}, only ${known}` }];
+  if (isServiceMode && (hasSelector || !settings.backendService)) {
+    const cause = 'with "service", this Service must have no selector, and backend-service must name one that has';
+    return [{ key: 'traffic-autowire', cause }];
+  }
+  if (isServiceMode) return [];
+  if (settings.backendService) return [{ key: 'backend-service', cause: 'it needs "service" in traffic-autowire' }];
+  return hasSelector ? [] : [{ key: 'enabled', cause: 'the Service has no selector; see backend-service' }];
+}

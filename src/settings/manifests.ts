@@ -1,0 +1,94 @@
+import { ANNOTATION_PREFIX, readService, type ServiceShape } from './cluster-settings.js';
+import type { FileProblem } from './problem.js';
+import { foldWord } from './suggest.js';
+import type { SourceEntry, SourceNode } from './yaml-source.js';
+
+export interface ManifestCheck {
+  /** Services with annotations of ours. */
+  readonly services: number;
+  readonly problems: readonly FileProblem[];
+}
+
+// What Kubernetes' YAML reader takes for a boolean or a number, neither of which an annotation may be.
+const NOT_A_STRING = /^(?:y|n|yes|no|on|off|true|false|[+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|0x[\da-f]+)$/i;
+/** What Wakegate itself writes on objects. */
+const OWN_MARKS = new Set(['wired', 'restore']);
+
+export function isManifest(document: SourceNode): boolean {
+  return document.entries?.has('kind') === true || document.entries?.has('apiVersion') === true;
+}
+
+export function checkManifests(documents: readonly SourceNode[]): ManifestCheck {
+  const objects = documents.flatMap((document) => child(document, 'items')?.items ?? [document]);
+  const annotated = objects.filter((object) => isService(object) && ownEntries(child(object, 'metadata')).size > 0);
+  return { services: annotated.length, problems: [...objects.flatMap(misplaced), ...annotated.flatMap(checkService)] };
+}
+
+function child(node: SourceNode | undefined, ...path: string[]): SourceNode | undefined {
+  return path.reduce((at, key) => at?.entries?.get(key)?.value, node);
+}
+
+function isService(object: SourceNode): boolean {
+  return child(object, 'kind')?.text === 'Service';
+}
+
+function ownEntries(metadata: SourceNode | undefined, section = 'annotations'): Map<string, SourceEntry> {
+  const own = [...(child(metadata, section)?.entries ?? [])]
+    .filter(([key]) => key.startsWith(ANNOTATION_PREFIX))
+    .map(([key, entry]): [string, SourceEntry] => [key.slice(ANNOTATION_PREFIX.length), entry]);
+  return new Map(own.filter(([key]) => !OWN_MARKS.has(key)));
+}
+
+function misplaced(object: SourceNode): FileProblem[] {
+  const metadata = child(object, 'metadata');
+  const problems: FileProblem[] = [];
+  const template = child(object, 'spec', 'template', 'metadata');
+  for (const [key, { line }] of isService(object) ? [] : [...ownEntries(metadata), ...ownEntries(template)]) {
+    problems.push({ line, key: ANNOTATION_PREFIX + key, cause: 'this annotation belongs on the Service' });
+  }
+  const label = ownEntries(metadata, 'labels').get('enabled');
+  if (label)
+    problems.push({
+      line: label.line,
+      key: `${ANNOTATION_PREFIX}enabled`,
+      cause: 'this must be an annotation, not a label',
+    });
+  for (const [key, { line }] of child(metadata, 'annotations')?.entries ?? []) {
+    const isNearMiss = !key.startsWith(ANNOTATION_PREFIX) && foldWord(key).startsWith('wakegate');
+    if (isNearMiss) problems.push({ line, key, cause: `our annotations start with ${ANNOTATION_PREFIX}` });
+  }
+  return problems;
+}
+
+function checkService(service: SourceNode): FileProblem[] {
+  const entries = ownEntries(child(service, 'metadata'));
+  const problems: FileProblem[] = [];
+  const report = (key: string, cause: string): void => {
+    const line = (entries.get(key) ?? [...entries.values()][0])?.line;
+    problems.push({ line, key: ANNOTATION_PREFIX + key, cause });
+  };
+  const written = new Map<string, string>();
+  for (const [key, { value }] of entries) {
+    if (value.text === undefined) report(key, 'an annotation must be text; write a list with commas');
+    else written.set(key, value.text);
+    if (!value.isQuoted && NOT_A_STRING.test(value.text ?? '')) {
+      report(key, `an annotation must be text, so write it in quotes: "${value.text}"`);
+    }
+  }
+  if (!entries.has('enabled')) report('enabled', 'this is missing, so the other annotations do nothing');
+  for (const { key, cause } of readService(written, shapeOf(child(service, 'spec'))).mistakes ?? []) report(key, cause);
+  return problems;
+}
+
+function shapeOf(spec: SourceNode | undefined): ServiceShape {
+  const selector = [...(child(spec, 'selector')?.entries ?? [])].map(([key, { value }]) => [key, value.text ?? '']);
+  return {
+    type: child(spec, 'type')?.text,
+    selector: Object.fromEntries(selector),
+    ports: child(spec, 'ports')?.items?.map((port) => ({
+      name: child(port, 'name')?.text,
+      port: Number(child(port, 'port')?.text),
+      protocol: child(port, 'protocol')?.text,
+    })),
+  };
+}
