@@ -125,3 +125,14 @@ export function addScalingMetrics(registry: Registry, statuses: () => readonly A
     });
   }
 }
+
+export function addProcessGauge(registry: Registry, name: string, help: string, read: () => number): void {
+  new Gauge({
+    name: `wakegate_${name}`,
+    help,
+    registers: [registry],
+    collect(): void {
+      this.set(read());
+    },
+  });
+}

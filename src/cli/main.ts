@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { UserError } from '../support/errors.js';
 import { flushLog } from '../support/log.js';
+import { withControllerOptions, withProxyOptions, withReleaseOptions } from './cluster-options.js';
 import { withLogOptions } from './options.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
@@ -18,9 +19,21 @@ withLogOptions(program.command('run'))
   .option('-c, --config <file>', 'the settings file', 'wakegate.yaml')
   .action(async (options) => (await import('./run.js')).run(options));
 
+withProxyOptions(program.command('proxy'))
+  .description('in a cluster: route, count, hold, wake and forward')
+  .action(async (options) => (await import('./proxy.js')).proxy(options));
+
+withControllerOptions(program.command('controller'))
+  .description('in a cluster: front Services, scaling, sleep, autowiring and bypass')
+  .action(async (options) => (await import('./controller.js')).controller(options));
+
+withReleaseOptions(program.command('release'))
+  .description('undo everything in a cluster: wake the sleepers, restore the routes, remove our objects')
+  .action(async (options) => (await import('./release.js')).release(options));
+
 program
   .command('check')
-  .description('find the mistakes in settings files')
+  .description('find the mistakes in a settings file, or in the annotations of Kubernetes manifests')
   .argument('<file...>')
   .action(async (files) => (await import('./check.js')).check(files));
 

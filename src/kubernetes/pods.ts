@@ -2,7 +2,7 @@ import { KINDS } from './api/kinds.js';
 import { Mirror, type Namespaces } from './api/mirror.js';
 import { type EndpointSlice, identityOf, type SliceEndpoint } from './api/objects.js';
 import type { Connection } from './api/reflector.js';
-import { LABELS } from './names.js';
+import { LABELS, SLICE_MANAGER } from './names.js';
 
 /** A pod as the EndpointSlices of a Service show it. */
 export interface Pod {
@@ -46,6 +46,10 @@ export class Slices extends Mirror<EndpointSlice> {
     }
     return [...pods.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
   }
+}
+
+export function isOurSlice({ metadata }: EndpointSlice): boolean {
+  return metadata.labels?.[LABELS.managedBy] === SLICE_MANAGER;
 }
 
 export function serviceKeyOf({ metadata }: EndpointSlice): string {

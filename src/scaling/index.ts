@@ -1,4 +1,5 @@
 export { Autoscaler } from './autoscaler.js';
+export { type BypassState, nextBypass } from './bypass.js';
 export { type Load, type LoadCounters, loadBetween, NO_LOAD } from './load-window.js';
 export type { Decision } from './replica-count.js';
 export { companionsOf, ownReasonToBeAwake, withCompanions } from './sleep.js';

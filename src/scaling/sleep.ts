@@ -9,6 +9,8 @@ export interface Activity {
   readonly isRunning: boolean;
 }
 
+type SettingsOf = (name: string) => Pick<AppSettings, 'wakeWith' | 'maintenance'> | undefined;
+
 /** Why the app needs a replica, whatever other apps do; undefined when it may sleep. */
 export function ownReasonToBeAwake(settings: AppSettings, activity: Activity): string | undefined {
   if (settings.minReplicas > 0) return `min-replicas is ${settings.minReplicas}`;
@@ -20,7 +22,7 @@ export function ownReasonToBeAwake(settings: AppSettings, activity: Activity): s
 }
 
 /** The apps that wake with this one, directly or through others. One in maintenance does not, nor leads on. */
-export function companionsOf(name: string, settingsOf: (name: string) => AppSettings | undefined): string[] {
+export function companionsOf(name: string, settingsOf: SettingsOf): string[] {
   const found = new Set([name]);
   for (const member of found) {
     for (const other of settingsOf(member)?.wakeWith ?? []) {
@@ -34,10 +36,7 @@ export function companionsOf(name: string, settingsOf: (name: string) => AppSett
  * Extends the apps' own reasons to their companions. Only an own reason spreads, so apps that name each other
  * cannot keep each other awake for ever.
  */
-export function withCompanions(
-  ownReasons: ReadonlyMap<string, string>,
-  settingsOf: (name: string) => AppSettings | undefined,
-): Map<string, string> {
+export function withCompanions(ownReasons: ReadonlyMap<string, string>, settingsOf: SettingsOf): Map<string, string> {
   const reasons = new Map(ownReasons);
   for (const name of ownReasons.keys()) {
     for (const companion of companionsOf(name, settingsOf)) {

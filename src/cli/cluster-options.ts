@@ -1,0 +1,95 @@
+import { type Command, InvalidArgumentError, type Option } from 'commander';
+import { objectName } from '../settings/cluster-settings.js';
+import { address } from '../settings/network-values.js';
+import { boolean, duration, listOf, type Value } from '../settings/values.js';
+import type { Address } from '../support/address.js';
+import type { LogOptions } from '../support/log.js';
+import { variable, withLogOptions } from './options.js';
+
+export interface ScopeOptions {
+  readonly namespace?: string;
+  readonly watchNamespaces: readonly string[];
+}
+
+export interface ServerOptions extends ScopeOptions, LogOptions {
+  readonly admin: Address;
+  readonly proxyService: string;
+}
+
+export interface ProxyOptions extends ServerOptions {
+  readonly listen: Address;
+  readonly accessLog: boolean;
+  readonly shutdownDelay: number;
+  readonly drainTimeout: number;
+}
+
+export interface ControllerOptions extends ServerOptions {
+  readonly bypassAfter: number;
+}
+
+export interface ReleaseOptions extends ScopeOptions {
+  readonly dryRun?: boolean;
+  readonly keepFrontServices?: boolean;
+  readonly wakeTimeout: number;
+  readonly settle: number;
+}
+
+/** An option whose value is read as a setting's is. */
+export function typed<T>(flags: string, description: string, value: Value<T>, fallback?: string): Option {
+  const parse = (written: string): T => {
+    const result = value.safeParse(written);
+    if (!result.success) throw new InvalidArgumentError(result.error.issues[0]?.message ?? '');
+    return result.data;
+  };
+  const option = variable(flags, description).argParser(parse);
+  return fallback === undefined ? option : option.default(parse(fallback), fallback || 'all');
+}
+
+function withScope(command: Command): Command {
+  return command
+    .addOption(
+      typed('-n, --namespace <name>', "Wakegate's own namespace (default: the pod's, or wakegate)", objectName),
+    )
+    .addOption(typed('--watch-namespaces <names>', 'where to look for apps', listOf(objectName), ''));
+}
+
+function withServerOptions(command: Command): Command {
+  return withScope(withLogOptions(command))
+    .addOption(typed('--admin <address>', 'the admin port', address, ':9090'))
+    .addOption(
+      typed('--proxy-service <name>', "the Service with the proxies' admin ports", objectName, 'wakegate-proxy-admin'),
+    );
+}
+
+export function withProxyOptions(command: Command): Command {
+  return withServerOptions(command)
+    .addOption(typed('--listen <address>', 'the shared listener', address, ':8080'))
+    .addOption(typed('--access-log [boolean]', 'log a line for each request', boolean, 'false').preset('true'))
+    .addOption(typed('--shutdown-delay <duration>', 'after SIGTERM, how long to go on accepting', duration(), '10s'))
+    .addOption(typed('--drain-timeout <duration>', 'after that, how long open requests get', duration(), '135s'));
+}
+
+export function withControllerOptions(command: Command): Command {
+  const fallback = process.env.HTTP_HEALTHCHECK_DEBOUNCER_SECONDS;
+  // The other name is read through the same parser, so that a mistake in it is reported in the same way.
+  if (fallback) process.env.WAKEGATE_BYPASS_AFTER ??= fallback;
+  return withServerOptions(command).addOption(
+    typed(
+      '--bypass-after <duration>',
+      'time with no healthy proxy before traffic goes around them',
+      duration(1000),
+      '5s',
+    ),
+  );
+}
+
+export function withReleaseOptions(command: Command): Command {
+  return withScope(command)
+    .option('--dry-run', 'only say what would be done')
+    .option(
+      '--keep-front-services',
+      'turn every front Service into an ordinary one, for routes that Wakegate cannot see',
+    )
+    .addOption(typed('--wake-timeout <duration>', 'how long to wait for an app to become ready', duration(), '4m'))
+    .addOption(typed('--settle <duration>', 'how long a front Service outlives the routes to it', duration(), '5s'));
+}

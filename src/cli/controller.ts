@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
+import { Journal } from '../admin/journal.js';
+import { addProcessGauge, addScalingMetrics, createRegistry } from '../admin/metrics.js';
+import { openAdminPort } from '../admin/server.js';
+import { ApiClient } from '../kubernetes/api/client.js';
+import { loadCredentials } from '../kubernetes/api/credentials.js';
+import { Cluster } from '../kubernetes/controller/cluster.js';
+import { Controller } from '../kubernetes/controller/controller.js';
+import { Election } from '../kubernetes/controller/election.js';
+import { createLog } from '../support/log.js';
+import type { ControllerOptions } from './cluster-options.js';
+import { outliveFaults, stopSignal } from './lifecycle.js';
+import { scopeOf } from './scope.js';
+
+export async function controller(options: ControllerOptions): Promise<void> {
+  const log = createLog(options);
+  const stopped = stopSignal(log);
+  const stopping = new AbortController();
+  const scope = scopeOf(options);
+  const credentials = loadCredentials();
+  // The Lease has connections of its own, so that no amount of other work can delay it.
+  const election = new Election(new ApiClient(credentials), scope.namespace, `${hostname()}_${randomUUID()}`, log);
+  const api = new ApiClient(credentials, () => election.isLeading);
+  const journal = new Journal(log);
+  const control = new Controller({
+    cluster: new Cluster({ api, log, signal: stopping.signal }, scope),
+    election,
+    journal,
+    log,
+    proxyService: `${scope.namespace}/${options.proxyService}`,
+    bypassAfterMs: options.bypassAfter,
+  });
+
+  const registry = createRegistry();
+  const statuses = control.scaler.statuses.bind(control.scaler);
+  addScalingMetrics(registry, statuses);
+  addProcessGauge(registry, 'controller_leading', '1 on the controller that leads.', () => Number(control.isLeading));
+  addProcessGauge(registry, 'proxies_healthy', 'Proxies that get traffic.', () => control.fleet.usableCount);
+  await openAdminPort(options.admin, {
+    registry,
+    statuses,
+    isReady: () => control.isReady,
+    events: () => journal.events,
+  });
+  outliveFaults(log);
+
+  const running = control.run(stopping.signal);
+  await Promise.race([running, stopped]);
+  stopping.abort();
+  if (control.isReady) await running;
+  log.info('stopped');
+}

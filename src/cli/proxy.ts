@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Journal } from '../admin/journal.js';
+import { createRegistry, TrafficMetrics } from '../admin/metrics.js';
+import { openAdminPort } from '../admin/server.js';
+import { ApiClient } from '../kubernetes/api/client.js';
+import { loadCredentials } from '../kubernetes/api/credentials.js';
+import { LOAD_PATH } from '../kubernetes/load-report.js';
+import { Slices } from '../kubernetes/pods.js';
+import { mirrorRecords } from '../kubernetes/record.js';
+import { ProxyView } from '../kubernetes/serving/proxy-view.js';
+import { ProxyServer } from '../proxy/index.js';
+import { createLog } from '../support/log.js';
+import { formatDuration, plural } from '../support/text.js';
+import type { ProxyOptions } from './cluster-options.js';
+import { outliveFaults, stopSignal } from './lifecycle.js';
+import { scopeOf } from './scope.js';
+
+export async function proxy(options: ProxyOptions): Promise<void> {
+  const log = createLog(options);
+  const stopped = stopSignal(log);
+  const { namespace, watchNamespaces } = scopeOf(options);
+  const api = new ApiClient(loadCredentials());
+  // The watches run to the very end: held requests still need to hear of their pods.
+  const connection = { api, log, signal: new AbortController().signal };
+  const registry = createRegistry();
+  const journal = new Journal(log);
+  const metrics = new TrafficMetrics(registry, () => view.apps());
+  const server = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
+  server.hasAccessLog = options.accessLog;
+  const context = { api, journal, metrics, proxy: server, slices: new Slices(connection, watchNamespaces, namespace) };
+  const view: ProxyView = new ProxyView(
+    context,
+    mirrorRecords(connection, namespace),
+    `${namespace}/${options.proxyService}`,
+    log,
+  );
+
+  await server.openSharedPort(options.listen);
+  await openAdminPort(options.admin, {
+    registry,
+    isReady: () => view.isReady,
+    statuses: () => view.statuses(),
+    events: () => journal.events,
+    routes: new Map([[LOAD_PATH, (query: URLSearchParams) => view.report(query.getAll('app'))]]),
+  });
+  outliveFaults(log);
+  if (await Promise.race([view.start(), stopped])) return;
+  log.info(`serving ${plural(view.apps().length, 'app')}`);
+
+  const signal = await stopped;
+  view.isReady = false;
+  server.shedConnections();
+  log.info(`${signal}: accepting for another ${formatDuration(options.shutdownDelay)}, until traffic has moved away`);
+  await sleep(options.shutdownDelay);
+  server.stopAccepting();
+  const isDrained = await server.whenIdle(options.drainTimeout);
+  if (!isDrained) log.warn(`cutting ${plural(server.openRequests, 'request')} still open at drain-timeout`);
+  server.destroy();
+  log.info('stopped');
+}

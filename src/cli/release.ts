@@ -1,0 +1,35 @@
+import { ApiClient } from '../kubernetes/api/client.js';
+import { loadCredentials } from '../kubernetes/api/credentials.js';
+import { keyOf } from '../kubernetes/api/objects.js';
+import { Cluster } from '../kubernetes/controller/cluster.js';
+import { markReleased, releaseAll } from '../kubernetes/controller/release-all.js';
+import { RELEASED_NAME } from '../kubernetes/names.js';
+import { UserError } from '../support/errors.js';
+import { createLog } from '../support/log.js';
+import { plural, printable } from '../support/text.js';
+import type { ReleaseOptions } from './cluster-options.js';
+import { scopeOf } from './scope.js';
+
+const SYNC_LIMIT_MS = 30_000;
+
+export async function release(options: ReleaseOptions): Promise<void> {
+  const { dryRun: isDryRun = false, keepFrontServices: keepsFronts = false } = options;
+  const log = createLog({ logFormat: 'text', logLevel: 'warn' });
+  const scope = scopeOf(options);
+  const cluster = new Cluster(
+    { api: new ApiClient(loadCredentials()), log, signal: new AbortController().signal },
+    scope,
+  );
+  await cluster.sync(SYNC_LIMIT_MS);
+  const terms = { keepsFronts, wakeTimeoutMs: options.wakeTimeout, settleMs: options.settle };
+  const isMarked = !isDryRun && (await markReleased(cluster, terms));
+  const { count, failures } = await releaseAll(cluster, {
+    isDryRun,
+    terms: () => terms,
+    tell: (app, what) => console.log(printable(`${keyOf(app)}: ${isDryRun ? 'would ' : ''}${what}`)),
+  });
+  if (failures.length > 0)
+    throw new UserError([...failures.map(printable), 'Run the command again to go on.'].join('\n'));
+  console.log(`${plural(count, 'app')} ${isDryRun ? 'would be released' : 'released'}.`);
+  if (isMarked) console.log(`To resume: kubectl -n ${scope.namespace} delete configmap ${RELEASED_NAME}`);
+}

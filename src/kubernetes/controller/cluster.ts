@@ -1,0 +1,118 @@
+import { isOptedIn, WORKLOAD_KINDS } from '../../settings/cluster-settings.js';
+import type { ApiClient } from '../api/client.js';
+import { KINDS } from '../api/kinds.js';
+import { Mirror, type Namespaces, sync } from '../api/mirror.js';
+import { type ConfigMap, keyOf, type Labels, type Named, type Service, slim } from '../api/objects.js';
+import type { Connection } from '../api/reflector.js';
+import type { Lookup } from '../api/store.js';
+import { RELEASED_NAME, recordName } from '../names.js';
+import { Slices } from '../pods.js';
+import { type AppRecord, mirrorRecords, type Published, type Records, type WorkloadRef } from '../record.js';
+import { Routes } from '../routes/routes.js';
+import {
+  isSelected,
+  labelKeys,
+  type OtherScaler,
+  type RawScaler,
+  type RawWorkload,
+  readScaler,
+  readWorkload,
+  type Workload,
+  workloadKey,
+} from './workloads.js';
+
+export interface Scope {
+  /** Where Wakegate itself is installed. */
+  readonly namespace: string;
+  readonly watchNamespaces?: Namespaces;
+}
+
+/** Everything that the controller reads, kept current by watches. */
+export class Cluster {
+  readonly api: ApiClient;
+  readonly services: Mirror<Service>;
+  readonly slices: Slices;
+  readonly records: Records;
+  readonly routes: Routes;
+  readonly workloads: readonly Mirror<RawWorkload, Workload>[];
+  /** KEDA first: it makes an HPA of its own. */
+  readonly scalers: readonly Mirror<RawScaler, OtherScaler>[];
+  /** Holds the one ConfigMap that `wakegate release` leaves, if it has run. */
+  readonly releaseMarks: Mirror<ConfigMap>;
+  private readonly workloadsLabelled: readonly Lookup<Workload>[];
+  private readonly scalersOf: readonly Lookup<OtherScaler>[];
+
+  constructor(
+    connection: Connection,
+    readonly scope: Scope,
+  ) {
+    const { namespace, watchNamespaces: watched } = scope;
+    this.api = connection.api;
+    this.services = new Mirror<Service>(connection, { kind: KINDS.Service, trim: slim }, watched);
+    this.slices = new Slices(connection, watched, namespace);
+    this.records = mirrorRecords(connection, namespace);
+    this.routes = new Routes(connection, watched);
+    this.workloads = WORKLOAD_KINDS.map(
+      (kind) =>
+        new Mirror(connection, { kind: KINDS[kind], trim: (raw: RawWorkload) => readWorkload(kind, raw) }, watched),
+    );
+    this.scalers = [KINDS.ScaledObject, KINDS.HorizontalPodAutoscaler].map(
+      (kind) => new Mirror(connection, { kind, trim: (raw: RawScaler) => readScaler(kind.kind, raw) }, watched),
+    );
+    const fieldSelector = `metadata.name=${RELEASED_NAME}`;
+    this.releaseMarks = new Mirror<ConfigMap>(connection, { kind: KINDS.ConfigMap, fieldSelector, trim: slim }, [
+      namespace,
+    ]);
+    this.workloadsLabelled = this.workloads.map((mirror) =>
+      mirror.index(({ metadata, podLabels }) => labelKeys(metadata.namespace, podLabels)),
+    );
+    this.scalersOf = this.scalers.map((mirror) =>
+      mirror.index(({ metadata, target }) => [workloadKey(metadata.namespace, target)]),
+    );
+  }
+
+  get isReleased(): boolean {
+    return this.releaseMarks.get(`${this.scope.namespace}/${RELEASED_NAME}`) !== undefined;
+  }
+
+  sync(limitMs?: number): Promise<void> {
+    const { services, slices, records, routes, workloads, scalers, releaseMarks } = this;
+    return sync(
+      [services, slices, records, releaseMarks, routes.grants, ...routes.mirrors, ...workloads, ...scalers],
+      limitMs,
+    );
+  }
+
+  /** The app's Service, while Wakegate is to look after it. */
+  managedService(app: Named): Service | undefined {
+    const service = this.services.get(keyOf(app));
+    const isManaged =
+      isOptedIn(service?.metadata.annotations) && !service?.metadata.deletionTimestamp && !this.isReleased;
+    return isManaged ? service : undefined;
+  }
+
+  isWatched(namespace: string): boolean {
+    return this.scope.watchNamespaces?.includes(namespace) ?? true;
+  }
+
+  published(app: Named): Published | undefined {
+    return this.records.get(`${this.scope.namespace}/${recordName(app)}`);
+  }
+
+  workload(namespace: string, { kind, name }: WorkloadRef): Workload | undefined {
+    return this.workloads.find((mirror) => mirror.kind.kind === kind)?.get(`${namespace}/${name}`);
+  }
+
+  workloadsSelectedBy(namespace: string, selector: Labels): Workload[] {
+    return this.workloadsLabelled.flatMap((lookup) => {
+      const [fewest = []] = labelKeys(namespace, selector)
+        .map(lookup)
+        .sort((a, b) => a.length - b.length);
+      return fewest.filter((workload) => isSelected(workload, selector));
+    });
+  }
+
+  scalerOf(namespace: string, workload: WorkloadRef): AppRecord['scaler'] {
+    return this.scalersOf.flatMap((lookup) => lookup(workloadKey(namespace, workload)))[0]?.summary;
+  }
+}

@@ -1,0 +1,154 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Journal } from '../../admin/journal.js';
+import { type BypassState, nextBypass } from '../../scaling/index.js';
+import { ignore, messageOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { formatDuration } from '../../support/text.js';
+import { hasStatus } from '../api/client.js';
+import { keyOf } from '../api/objects.js';
+import { frontName } from '../names.js';
+import { serviceKeyOf } from '../pods.js';
+import { Announcer } from './announcer.js';
+import type { Cluster } from './cluster.js';
+import type { Election } from './election.js';
+import { Fleet } from './fleet.js';
+import { whereItLeads } from './front-slices.js';
+import { Reconciler, type ReconcilerContext } from './reconciler.js';
+import { Scaler } from './scaler.js';
+import { allAppKeys, watchForChanges } from './triggers.js';
+import { WorkQueue } from './work-queue.js';
+
+export interface ControllerOptions {
+  readonly cluster: Cluster;
+  readonly election: Election;
+  readonly journal: Journal;
+  readonly log: Log;
+  /** The Service whose endpoints are the proxies, as `namespace/name`. */
+  readonly proxyService: string;
+  readonly bypassAfterMs: number;
+}
+
+const POLL_MS = 1000;
+const SUPERVISE_MS = 100;
+
+/** The control plane. Every replica watches, polls and decides; the one that leads also writes. */
+export class Controller {
+  isReady = false;
+  readonly scaler: Scaler;
+  readonly fleet: Fleet;
+  private readonly announcer: Announcer;
+  private readonly context: ReconcilerContext;
+  private bypass: BypassState = { isOn: false, isHealthy: false, since: performance.now() };
+  /** Set while leading. */
+  private queue: WorkQueue | undefined;
+  /** Which proxies served each app when it was last looked at. */
+  private serving = new Map<string, string>();
+
+  constructor(private readonly options: ControllerOptions) {
+    const { cluster, journal, log, proxyService } = options;
+    const appsOnPort = cluster.records.index(({ app }) => app?.ports.map(({ proxyPort }) => String(proxyPort)) ?? []);
+    this.fleet = new Fleet(() => cluster.slices.pods(proxyService), log);
+    this.announcer = new Announcer(cluster, journal, () => this.isLeading, log);
+    this.scaler = new Scaler(cluster, this.fleet, this.announcer, this);
+    this.context = {
+      cluster,
+      announcer: this.announcer,
+      goesDirect: () => this.isBypassed,
+      proxiesServing: (app) => this.fleet.serving(app),
+      isPortInUse: (port) => appsOnPort(String(port)).length > 0,
+    };
+  }
+
+  get isLeading(): boolean {
+    return this.options.election.isLeading;
+  }
+
+  get isBypassed(): boolean {
+    return this.bypass.isOn;
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const { cluster, election, proxyService } = this.options;
+    await cluster.sync();
+    watchForChanges(cluster, (key) => this.queue?.add(key));
+    cluster.slices.onChange((now, before) => {
+      if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies();
+    });
+    await this.fleet.poll();
+    this.bypass = { isOn: this.wasBypassed(), isHealthy: this.fleet.hasHealthyProxy, since: performance.now() };
+    this.scaler.tick();
+    this.isReady = true;
+    const supervisor = setInterval(() => this.supervise(), SUPERVISE_MS);
+    await Promise.all([election.run(signal), this.pollUntil(signal)]);
+    clearInterval(supervisor);
+    this.queue?.stop();
+  }
+
+  /** A bypass that an earlier controller began ends only when the proxies have been steady. */
+  private wasBypassed(): boolean {
+    const { cluster } = this.options;
+    const apps = cluster.records.values().flatMap(({ app }) => (app && cluster.managedService(app) ? [app] : []));
+    const leads = apps.map(({ namespace, name }) => whereItLeads({ namespace, name: frontName(name) }, cluster));
+    return leads.includes('pods') && !leads.includes('proxies');
+  }
+
+  private async pollUntil(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const pause = sleep(POLL_MS, undefined, { signal }).catch(ignore);
+      await this.fleet.poll();
+      try {
+        this.followProxies();
+        this.scaler.tick();
+      } catch (err) {
+        this.options.log.error({ err }, 'a round of decisions failed');
+      }
+      await pause;
+    }
+  }
+
+  private followProxies(): void {
+    const before = this.serving;
+    this.fleet.refresh();
+    this.serving = new Map();
+    for (const { app } of this.options.cluster.records.values()) {
+      if (!app) continue;
+      const serving = this.fleet
+        .serving(app)
+        .map(({ id, entries }) => `${id} ${entries.size}`)
+        .join();
+      this.serving.set(keyOf(app), serving);
+      if (serving !== before.get(keyOf(app))) this.queue?.add(keyOf(app));
+    }
+  }
+
+  private supervise(): void {
+    const { cluster, bypassAfterMs, log } = this.options;
+    const wasBypassed = this.isBypassed;
+    this.bypass = nextBypass(this.bypass, this.fleet.hasHealthyProxy, performance.now(), bypassAfterMs);
+    const hasSwitched = this.isBypassed !== wasBypassed;
+    if (this.isLeading === (this.queue !== undefined) && !hasSwitched) return;
+    if (this.isLeading && !this.queue) this.lead();
+    else if (!this.isLeading && this.queue) {
+      log.warn('no longer leading');
+      this.queue.stop();
+      this.queue = undefined;
+    }
+    for (const key of allAppKeys(cluster)) this.queue?.add(key);
+    if (!hasSwitched) return;
+    this.scaler.tick();
+    const message = this.isBypassed
+      ? `no healthy proxy for ${formatDuration(bypassAfterMs)}: traffic goes straight to the pods`
+      : 'the proxies are steady again: traffic goes through them';
+    for (const { app } of cluster.records.values()) if (app?.annotations) this.announcer.tell(app, 'bypass', message);
+  }
+
+  private lead(): void {
+    const { log } = this.options;
+    log.info('leading');
+    const reconciler = new Reconciler(this.context, (key) => this.queue?.add(key));
+    this.queue = new WorkQueue(
+      (key) => reconciler.reconcile(key),
+      (key, error) => log[hasStatus(error, 409) ? 'debug' : 'warn']({ app: key }, '%s', messageOf(error)),
+    );
+  }
+}

@@ -1,0 +1,98 @@
+import type { EventType } from '../../admin/journal.js';
+import { Autoscaler, type Decision, type Load } from '../../scaling/index.js';
+import type { ClusterSettings } from '../../settings/cluster-settings.js';
+import { formatDuration, plural } from '../../support/text.js';
+import { type AppRecord, type Published, wakeReplicas } from '../record.js';
+import type { Figures } from './fleet.js';
+import type { Workload } from './workloads.js';
+
+/** One app at one tick. */
+export interface Member {
+  readonly published: Published;
+  readonly app: AppRecord;
+  readonly settings: ClusterSettings;
+  readonly figures: Figures;
+  readonly readyPods: number;
+}
+
+/** The scaling of one workload. Several Services may lead to it: their load is summed, and any keeps it awake. */
+export class ScaledWorkload {
+  members: readonly Member[] = [];
+  decision: Decision;
+  /** Set while a change of its count is under way. */
+  isChanging = false;
+  failure: string | undefined;
+  /** The last time at which it had a reason to be awake that the proxies know nothing of. */
+  activeAt: number;
+  private readonly autoscaler = new Autoscaler();
+  private observedTo: number;
+  private wakingSince: number | undefined;
+
+  constructor(
+    public workload: Workload,
+    now: number,
+    private readonly tell: (app: AppRecord, type: EventType, message: string) => void,
+  ) {
+    this.decision = { replicas: workload.replicas, reason: 'just found' };
+    this.activeAt = now;
+    this.observedTo = now;
+  }
+
+  get average(): Load {
+    return this.autoscaler.average;
+  }
+
+  decide(now: number, awakeBecause: string | undefined, isAllSeen: boolean): Decision {
+    const { members, workload, autoscaler } = this;
+    const lead = members.find(({ settings }) => settings.autoscale) ?? members[0];
+    if (!lead) return this.decision;
+    const sum = (metric: keyof Load): number => members.reduce((all, { figures }) => all + figures.load[metric], 0);
+    const load = { requestRate: sum('requestRate'), concurrency: sum('concurrency') };
+    const isComplete = isAllSeen && members.every(({ figures }) => figures.gap === undefined);
+    autoscaler.observe(lead.settings, { load, from: this.observedTo, to: now, isComplete });
+    this.observedTo = now;
+    const ready = Math.max(...members.map(({ readyPods }) => readyPods));
+    if (ready > 0) this.noteReady(now);
+    const own = autoscaler.decide(lead.settings, { now, current: workload.replicas, ready, awakeBecause });
+    this.decision = this.standBack(own, lead);
+    return this.decision;
+  }
+
+  /** Tells of a change of the count, whoever made it. */
+  update(workload: Workload, now: number): void {
+    const { replicas: before } = this.workload;
+    const { replicas, ref } = workload;
+    this.workload = workload;
+    if (replicas === before) return;
+    const isOurs = this.decision.replicas === replicas;
+    const why = isOurs ? `: ${this.decision.reason}` : '';
+    if (before === 0) {
+      this.activeAt = this.wakingSince = now;
+      this.tellAll('wake', `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}`);
+    } else if (replicas === 0) {
+      this.wakingSince = undefined;
+      this.tellAll('sleep', `${ref.kind} ${ref.name} is going to sleep${why}`);
+    } else if (isOurs) this.tellAll('scale', `scaling from ${before} to ${plural(replicas, 'replica')}${why}`);
+    // A decision that was made on the old count must not undo this change.
+    if (!isOurs) this.decision = { replicas, reason: before === 0 ? 'it was woken' : 'its count was changed' };
+  }
+
+  tellAll(type: EventType, message: string): void {
+    for (const { app } of this.members) this.tell(app, type, message);
+  }
+
+  private noteReady(now: number): void {
+    if (this.wakingSince !== undefined) this.tellAll('ready', `awake within ${formatDuration(now - this.wakingSince)}`);
+    this.wakingSince = undefined;
+  }
+
+  /** An HPA sets the count above zero. KEDA also decides on zero, so only the wake is left to us. */
+  private standBack(own: Decision, { app: { scaler }, published, settings }: Member): Decision {
+    const current = this.workload.replicas;
+    if (current === 0 && own.replicas > 0) {
+      return { ...own, replicas: Math.max(wakeReplicas(published), settings.autoscale && !scaler ? own.replicas : 0) };
+    }
+    if (!scaler || current === 0 || (own.replicas === 0 && scaler.kind !== 'ScaledObject')) return own;
+    return { replicas: current, reason: `${scaler.kind} ${scaler.name} sets the count` };
+  }
+}

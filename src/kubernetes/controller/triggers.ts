@@ -1,0 +1,85 @@
+import { isOptedIn } from '../../settings/cluster-settings.js';
+import { isSameJson } from '../../support/json.js';
+import { type KubeObject, keyOf, type Service } from '../api/objects.js';
+import type { Lookup, Store } from '../api/store.js';
+import { frontName, LABELS } from '../names.js';
+import { serviceKeyOf } from '../pods.js';
+import type { Published } from '../record.js';
+import { servicesOf } from '../routes/routes.js';
+import type { Cluster } from './cluster.js';
+import { labelKeys, workloadKey } from './workloads.js';
+
+/** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
+export function allAppKeys(cluster: Cluster): string[] {
+  const age = ({ metadata }: Service): string => metadata.creationTimestamp ?? '';
+  const services = cluster.services.values().sort((a, b) => age(a).localeCompare(age(b)));
+  const published = cluster.records.values().flatMap(({ app }) => (app ? [app] : []));
+  return [
+    ...new Set([
+      ...published.filter((app) => cluster.slices.pods(`${app.namespace}/${app.backend}`).length > 0).map(keyOf),
+      ...services.flatMap(appKeysOf),
+      ...published.map(keyOf),
+      ...cluster.routes.all().flatMap((route) => route.wired.map(keyOf)),
+    ]),
+  ];
+}
+
+/** Calls `enqueue` for each app that a change in the cluster may concern. */
+export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => void): void {
+  const dependents: Lookup<Published> = cluster.records.index(dependenciesOf);
+  const touch = (dependency: string): void => {
+    for (const { app } of dependents(dependency)) if (app) enqueue(keyOf(app));
+  };
+  const each = <T extends KubeObject>(store: Store<T>, handle: (object: T) => void): void =>
+    store.onChange((now, before) => {
+      for (const object of [before, now]) if (object) handle(object);
+    });
+
+  each(cluster.records, ({ metadata }) => enqueue(metadata.name.split('.').slice(1).join('/')));
+  each(cluster.services, (service) => {
+    appKeysOf(service).forEach(enqueue);
+    touch(keyOf(service.metadata));
+  });
+  each(cluster.slices, (slice) => touch(serviceKeyOf(slice)));
+  each(cluster.routes.grants, ({ metadata }) => touch(metadata.namespace));
+  each(cluster.releaseMarks, () => allAppKeys(cluster).forEach(enqueue));
+  for (const routes of cluster.routes.mirrors) {
+    each(routes, (route) => {
+      servicesOf(route).forEach(touch);
+      for (const entry of route.wired) enqueue(keyOf(entry));
+    });
+  }
+  for (const scalers of cluster.scalers)
+    each(scalers, ({ metadata, target }) => touch(workloadKey(metadata.namespace, target)));
+  for (const workloads of cluster.workloads) {
+    workloads.onChange((now, before) => {
+      if (isSameJson([now?.podLabels, now?.probes], [before?.podLabels, before?.probes])) return;
+      for (const { metadata, podLabels } of [before, now].filter((workload) => workload !== undefined)) {
+        [...labelKeys(metadata.namespace, podLabels), `${metadata.namespace} ${metadata.name}`].forEach(touch);
+      }
+    });
+  }
+}
+
+function appKeysOf({ metadata }: Service): string[] {
+  const behind = metadata.labels?.[LABELS.frontOf];
+  return [
+    ...(isOptedIn(metadata.annotations) ? [keyOf(metadata)] : []),
+    ...(behind ? [`${metadata.namespace}/${behind}`] : []),
+  ];
+}
+
+function dependenciesOf({ app, settings }: Published): string[] {
+  if (!app) return [];
+  const { namespace, name, backend, workload, selector } = app;
+  const services = [name, frontName(name), backend, ...(settings?.wakeWith ?? [])];
+  // A workload must have every label of the selector, so one of them is enough to hear of it.
+  const labels = labelKeys(namespace, selector);
+  const label = labels.find((one) => one.includes(backend, namespace.length)) ?? labels[0];
+  return [
+    namespace,
+    ...services.map((service) => `${namespace}/${service}`),
+    ...(workload ? [workloadKey(namespace, workload)] : []),
+    settings?.workload ? `${namespace} ${settings.workload.name}` : (label ?? namespace),
+  ];
+}

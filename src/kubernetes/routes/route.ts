@@ -1,0 +1,95 @@
+import { z } from 'zod';
+import { parseJson } from '../../support/json.js';
+import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
+import { frontName } from '../names.js';
+import { type Backend, backendsOf, escapePointer, type RouteKind } from './backends.js';
+
+export const WIRED_ANNOTATION = 'wakegate.dev/wired';
+
+/** What Wakegate changed on a route: where, and the Service that was named there. */
+const WIRED = z.object({
+  version: z.literal(1),
+  backends: z.array(z.object({ at: z.string(), namespace: z.string(), name: z.string() })),
+});
+
+type Wired = z.infer<typeof WIRED>['backends'];
+
+export interface Route extends KubeObject {
+  readonly kind: RouteKind;
+  readonly backends: readonly Backend[];
+  readonly wired: Wired;
+  /** Its mark is damaged, or of a later format. */
+  readonly isMarkUnreadable: boolean;
+  readonly hasAnnotations: boolean;
+  readonly isUnderGitOps: boolean;
+}
+
+const GITOPS_MARK = /^(argocd\.argoproj\.io\/(tracking-id|instance)|(kustomize|helm)\.toolkit\.fluxcd\.io\/name)$/;
+
+export function readRoute(kind: RouteKind, raw: KubeObject): Route {
+  const { namespace, annotations = {}, labels = {} } = raw.metadata;
+  const mark = parseJson(WIRED, annotations[WIRED_ANNOTATION]);
+  return {
+    kind,
+    metadata: identityOf(raw.metadata),
+    backends: backendsOf(kind, raw, namespace),
+    wired: mark?.backends ?? [],
+    isMarkUnreadable: !mark && WIRED_ANNOTATION in annotations,
+    hasAnnotations: Object.keys(annotations).length > 0,
+    isUnderGitOps: Object.keys({ ...labels, ...annotations }).some((key) => GITOPS_MARK.test(key)),
+  };
+}
+
+export function describeRoute({ kind, metadata }: Route): string {
+  return `${kind} ${keyOf(metadata)}`;
+}
+
+export function backendsNaming(route: Route, { namespace, name }: Named): Backend[] {
+  return route.backends.filter((backend) => backend.namespace === namespace && backend.name === name);
+}
+
+export function isWiredFor(route: Route, app: Named): boolean {
+  return route.wired.some((entry) => keyOf(entry) === keyOf(app));
+}
+
+/** A JSON Patch that points these backends of the app at its front Service. */
+export function wiringPatch(route: Route, app: Named, backends: readonly Backend[]): object[] {
+  const ours = [...ourBackends(route, app), ...backends];
+  const entries = ours.map(({ id }) => ({ at: id, namespace: app.namespace, name: app.name }));
+  return patchOf(route, backends, frontName(app.name), [...othersEntries(route, app), ...entries]);
+}
+
+/** A JSON Patch that undoes the wiring for one app, and keeps every other edit. */
+export function restoringPatch(route: Route, app: Named): object[] {
+  return patchOf(route, ourBackends(route, app), app.name, othersEntries(route, app));
+}
+
+/** Of the backends that name the front Service, those that we pointed there. */
+export function ourBackends(route: Route, app: Named): Backend[] {
+  const atFront = backendsNaming(route, { namespace: app.namespace, name: frontName(app.name) });
+  const recorded = new Set(route.wired.filter((entry) => keyOf(entry) === keyOf(app)).map(({ at }) => at));
+  const inPlace = atFront.filter(({ id }) => recorded.has(id));
+  // Once someone has moved the rules about, ours cannot be told from the others.
+  return inPlace.length === recorded.size ? inPlace : atFront;
+}
+
+function othersEntries(route: Route, app: Named): Wired {
+  return route.wired.filter((entry) => keyOf(entry) !== keyOf(app));
+}
+
+function patchOf(route: Route, backends: readonly Backend[], newName: string, wired: Wired): object[] {
+  const texts = new Map<string, string>();
+  for (const { pointer, text, offset, name } of backends.toSorted((a, b) => b.offset - a.offset)) {
+    const current = texts.get(pointer) ?? text;
+    texts.set(pointer, current.slice(0, offset) + newName + current.slice(offset + name.length));
+  }
+  const markPath = `/metadata/annotations/${escapePointer(WIRED_ANNOTATION)}`;
+  const mark = JSON.stringify({ version: 1, backends: wired });
+  return [
+    // The server refuses the patch if the route has changed since this version.
+    { op: 'replace', path: '/metadata/resourceVersion', value: route.metadata.resourceVersion },
+    ...[...texts].map(([path, value]) => ({ op: 'replace', path, value })),
+    ...(route.hasAnnotations ? [] : [{ op: 'add', path: '/metadata/annotations', value: {} }]),
+    wired.length > 0 ? { op: 'add', path: markPath, value: mark } : { op: 'remove', path: markPath },
+  ];
+}
