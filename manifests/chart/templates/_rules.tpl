@@ -1,0 +1,71 @@
+{{/* COMPONENT.apps is what a component may do where apps are, and COMPONENT.own in Wakegate's namespace. */}}
+
+{{- define "wakegate.rules.scale" -}}
+- {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
+- {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+{{- end }}
+
+{{- define "wakegate.rules.proxy.apps" -}}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+{{ include "wakegate.rules.scale" . }}
+{{- end }}
+
+{{- define "wakegate.rules.proxy.own" -}}
+- {apiGroups: [""], resources: [configmaps], verbs: [list, watch]}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+{{- end }}
+
+{{- define "wakegate.rules.controller.apps" -}}
+- {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
+- {apiGroups: [""], resources: [endpoints], verbs: [delete]}
+- {apiGroups: [""], resources: [events], verbs: [create]}
+- {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
+- {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
+{{ include "wakegate.rules.scale" . }}
+- {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
+- {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
+- {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [list, watch, patch]}
+- {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [list, watch, patch]}
+- {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants], verbs: [list, watch]}
+- {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [list, watch, patch]}
+{{- end }}
+
+{{- define "wakegate.rules.controller.own" -}}
+- {apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, create, update, patch, delete]}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+- {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
+- {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
+- {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+{{- end }}
+
+{{/* A role and its binding. Takes the root context, the component, the rules' name, and a namespace or "" for all. */}}
+{{- define "wakegate.grant" }}
+{{- $root := index . 0 }}
+{{- $component := index . 1 }}
+{{- $rules := index . 2 }}
+{{- $namespace := index . 3 }}
+{{- $kind := ternary "ClusterRole" "Role" (empty $namespace) }}
+{{- $name := printf "wakegate-%s-%s" $component $rules }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}
+metadata:
+  name: {{ $name }}
+  {{- with $namespace }}
+  namespace: {{ quote . }}
+  {{- end }}
+rules:
+  {{- include (printf "wakegate.rules.%s.%s" $component $rules) $root | nindent 2 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ $kind }}Binding
+metadata:
+  name: {{ $name }}
+  {{- with $namespace }}
+  namespace: {{ quote . }}
+  {{- end }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ $kind }}, name: {{ $name }}}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-{{ $component }}, namespace: {{ $root.Release.Namespace }}}
+{{- end }}

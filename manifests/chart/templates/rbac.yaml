@@ -1,0 +1,11 @@
+{{- range $component := list "proxy" "controller" }}
+---
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "wakegate.metadata" (list $ (print "wakegate-" $component) $component) | nindent 2 }}
+{{- include "wakegate.grant" (list $ $component "own" $.Release.Namespace) }}
+{{- range $.Values.watchNamespaces | default (list "") }}
+{{- include "wakegate.grant" (list $ $component "apps" .) }}
+{{- end }}
+{{- end }}

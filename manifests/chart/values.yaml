@@ -1,0 +1,69 @@
+image:
+  # No image is published: build one from the Dockerfile, and name it here.
+  repository: wakegate
+  # Empty for the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+# Empty for all. With a list, Wakegate gets Roles in those namespaces and no ClusterRole.
+watchNamespaces: []
+
+logLevel: info
+
+# For install.yaml. With Helm, pass --create-namespace.
+createNamespace: false
+
+proxy:
+  replicas: 2
+  accessLog: false
+  # After SIGTERM a proxy goes on accepting for this long, while traffic moves away.
+  shutdownDelaySeconds: 10
+  # Open requests get what is left of this, less 5 s. The default outlasts the default hold-timeout.
+  terminationGracePeriodSeconds: 150
+  resources:
+    requests: {cpu: 100m, memory: 192Mi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  priorityClassName: ""
+  # The Service of the shared listener, which serves the apps that set `hosts`.
+  service:
+    type: ClusterIP
+    annotations: {}
+  autoscaling:
+    enabled: false
+    minReplicas: 2
+    maxReplicas: 10
+    targetCPUUtilizationPercentage: 70
+
+controller:
+  replicas: 2
+  # Time with no healthy proxy before traffic goes around them.
+  bypassAfter: 5s
+  resources:
+    requests: {cpu: 50m, memory: 192Mi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  priorityClassName: ""
+
+# Runs `wakegate release` before an uninstall.
+releaseHook:
+  enabled: true
+  # Keep every front Service as an ordinary Service, for routes that Wakegate cannot see.
+  keepFrontServices: false
+
+# These two need the Prometheus Operator.
+serviceMonitor:
+  enabled: false
+  labels: {}
+  interval: 30s
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# Closes the admin ports to all but the controllers and these peers, such as Prometheus.
+networkPolicy:
+  enabled: false
+  adminFrom: []
