@@ -13,6 +13,15 @@ export default defineConfig({
       project('quick', ['test/**/*.test.ts'], 40_000, ['test/{slow,install,e2e}/**']),
       project('slow', ['test/slow/*.test.ts'], 700_000),
       project('install', ['test/install/*.test.ts'], 400_000),
+      {
+        test: {
+          ...project('e2e', ['test/e2e/*.test.ts'], 240_000).test,
+          globalSetup: 'test/e2e/support/install.js',
+          // There is one cluster, and some files break it on purpose.
+          fileParallelism: false,
+          maxConcurrency: 4,
+        },
+      },
     ],
   },
 });

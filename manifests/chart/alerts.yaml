@@ -14,7 +14,7 @@ groups:
         annotations:
           summary: No controller leads, so nothing scales or sleeps, and failed proxies are not bypassed.
       - alert: WakegateBypassed
-        expr: max(wakegate_proxies_healthy) == 0
+        expr: max(wakegate_bypass_active) == 1
         for: 1m
         labels: {severity: critical}
         annotations:

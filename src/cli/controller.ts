@@ -36,6 +36,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const statuses = control.scaler.statuses.bind(control.scaler);
   addScalingMetrics(registry, statuses);
   addProcessGauge(registry, 'controller_leading', '1 on the controller that leads.', () => Number(control.isLeading));
+  addProcessGauge(registry, 'bypass_active', '1 while the proxies are bypassed.', () => Number(control.isBypassed));
   addProcessGauge(registry, 'proxies_healthy', 'Proxies that get traffic.', () => control.fleet.usableCount);
   await openAdminPort(options.admin, {
     registry,

@@ -1,10 +1,9 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 
-export { sleep };
+export { call, readAll, sleep } from './client.js';
 
 export async function serve(server, port = 0) {
   const sockets = new Set();
@@ -81,22 +80,4 @@ export async function rawExchange(port, bytes) {
 
 export function head(line, ...headers) {
   return [line.includes(' HTTP/') ? line : `${line} HTTP/1.1`, 'Host: app.test', ...headers, '', ''].join('\r\n');
-}
-
-export async function readAll(stream) {
-  const chunks = [];
-  for await (const chunk of stream) chunks.push(chunk);
-  return Buffer.concat(chunks);
-}
-
-export function call(port, path = '/', { body = undefined, ...options } = {}) {
-  return new Promise((resolve, reject) => {
-    const request = http.request({ host: '127.0.0.1', port, path, agent: false, ...options }, (response) => {
-      readAll(response).then((bytes) => {
-        const { statusCode: status, headers, rawHeaders, rawTrailers } = response;
-        resolve({ status, headers, rawHeaders, rawTrailers, bytes, text: bytes.toString() });
-      }, reject);
-    });
-    request.on('error', reject).end(body);
-  });
 }

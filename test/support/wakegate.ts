@@ -8,6 +8,8 @@ import { expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { call } from './sockets.js';
 
+export { steadyLoad } from './client.js';
+
 export const ROOT = resolve(import.meta.dirname, '../..');
 export const MAIN = join(ROOT, 'dist/cli/main.js');
 export const FIXTURE = join(ROOT, 'test/fixtures/app.js');
@@ -82,24 +84,4 @@ export async function startWakegate(apps, server = {}, command = [process.execPa
     says: (pattern) => expect.poll(() => lines.map((line) => line.msg).join('\n')).toMatch(pattern),
     reaches: (expected, name = first) => expect.poll(() => status(name)).toMatchObject(expected),
   };
-}
-
-/** Callers that each send one request after another until `stop`, which resolves with every answer. */
-export function steadyLoad(callers, send) {
-  const answers = [];
-  const deadline = Date.now() + 180_000;
-  let isStopped = false;
-  let serial = 0;
-  const loops = Array.from({ length: callers }, async () => {
-    while (!isStopped && Date.now() < deadline) {
-      const id = serial++;
-      answers.push({ id, ...(await send(id).catch((error) => ({ status: error.code ?? error.message }))) });
-    }
-  });
-  const stop = () => {
-    isStopped = true;
-    return Promise.all(loops).then(() => answers);
-  };
-  onTestFinished(async () => void (await stop()));
-  return { answers, stop, failures: async () => (await stop()).filter(({ status }) => status !== 200) };
 }

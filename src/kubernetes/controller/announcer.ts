@@ -53,7 +53,7 @@ export class Announcer {
     this.waiting++;
     this.sending = this.sending
       .then(() => this.cluster.api.call({ method: 'POST', path: pathOf(KINDS.Event, namespace), body }))
-      .catch((error) => this.log.warn('%s', `cannot write an Event on ${namespace}/${name}: ${messageOf(error)}`))
+      .catch((error) => this.log.debug('%s', `cannot write an Event on ${namespace}/${name}: ${messageOf(error)}`))
       .finally(() => this.waiting--);
   }
 }

@@ -107,7 +107,12 @@ export class Reconciler {
     noteWiring(record, wiring, notes, now);
     // First, so that an app is kept awake from the moment that a route goes around us.
     await this.publish(record);
-    for (const { route, patch } of wiring.toRestore) await cluster.routes.patch(route, patch);
+    if (
+      wiring.toRestore.length > 0 &&
+      cluster.slices.pods(`${app.namespace}/${record.backend}`).some((pod) => pod.isReady)
+    ) {
+      for (const { route, patch } of wiring.toRestore) await cluster.routes.patch(route, patch);
+    }
 
     await ensureFront(service, resolved, cluster);
     const front = frontOf(app, cluster);

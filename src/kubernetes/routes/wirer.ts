@@ -49,6 +49,7 @@ export class Wirer {
     for (const route of this.routes.concerning(app)) {
       if (isWiredFor(route, app) && !this.isAllowed(route, facts)) {
         plan.toRestore.push({ route, patch: restoringPatch(route, app) });
+        plan.obstacles.push(`${describeRoute(route)} is being pointed back at the app`);
         continue;
       }
       // In service mode the Service's own endpoints are the proxies.

@@ -60,7 +60,7 @@ class Pod {
     mkdirSync(`${folder}/account`, { recursive: true });
     const [{ status }] = await Promise.all([
       insist('POST', `${this.root}/serviceaccounts/${spec.serviceAccountName}/token`, {
-        spec: { expirationSeconds: 14_400 },
+        spec: { expirationSeconds: 14_400, boundObjectRef: { apiVersion: 'v1', kind: 'Pod', name: metadata.name } },
       }),
       insist('POST', `${this.path}/binding`, { metadata: { name: metadata.name }, target: { name: 'node' } }),
       shell(`ip netns add ${net}; ip link add ${net} type veth peer name eth0 netns ${net}; ip link set ${net} master pods up

@@ -1,0 +1,57 @@
+import { beforeEach, expect } from 'vitest';
+import { ingressTo } from './support/apps.js';
+import { healthy } from './support/cluster.js';
+import { FAULTS } from './support/faults.js';
+import { test } from './support/test.js';
+
+beforeEach(healthy);
+
+const HONEST = { repeatedPosts: 0, lostPosts: 0 };
+const FLAWLESS = { ...HONEST, failed: [] };
+
+for (const fault of ['leader killed', 'leader frozen']) {
+  test(`${fault}: no request fails, another leads, and the old one changes nothing`, async ({ namespace }) => {
+    expect(await FAULTS[fault](namespace)).toMatchObject({ ...FLAWLESS, wakeStatus: 200, lateWrites: [] });
+  });
+}
+
+test('API server away: awake apps serve, and held requests complete once it is back', async ({ namespace }) => {
+  expect(await FAULTS['API server away'](namespace)).toMatchObject({
+    ...FLAWLESS,
+    wakeStatus: 200,
+    heldArrivals: ['POST held'],
+  });
+});
+
+for (const fault of ['one proxy killed', 'one proxy frozen']) {
+  test(`${fault}: requests fail only until it is left out, wakes work, and nothing sleeps by mistake`, async ({
+    namespace,
+  }) => {
+    const result = await FAULTS[fault](namespace);
+    expect(result).toMatchObject({ ...HONEST, wakeStatus: 200, wrongSleeps: 0 });
+    // kube-proxy follows within a second or so, and each connection that was kept alive fails once more.
+    expect(result.recoveryMs).toBeLessThan(result.leftOutMs + 3000);
+    // A frozen proxy may have requests inside, which is no idleness.
+    if (fault === 'one proxy frozen') expect(result.sleeperReplicas).toBe(1);
+  });
+}
+
+for (const fault of ['all proxies killed', 'all proxies frozen']) {
+  test(`${fault}: apps answer directly, sleepers wake, and the return fails no request`, async ({ namespace }) => {
+    expect(await FAULTS[fault](namespace)).toMatchObject({ ...HONEST, state: 'bypassed', failedOnReturn: [] });
+  });
+}
+
+test('a live proxy out of reach: nothing is put to sleep', async ({ namespace }) => {
+  const reason = expect.stringMatching(/the proxy .* does not answer/);
+  expect(await FAULTS['a proxy out of reach'](namespace)).toMatchObject({ ...FLAWLESS, idleReplicas: 1, reason });
+});
+
+test('wakegate release under load: no request fails', async ({ namespace }) => {
+  expect(await FAULTS.release(namespace)).toMatchObject({
+    ...FLAWLESS,
+    ...ingressTo('busy'),
+    left: [],
+    sleeperReplicas: 1,
+  });
+});

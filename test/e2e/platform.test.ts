@@ -1,0 +1,153 @@
+import { readFileSync } from 'node:fs';
+import { beforeEach, expect } from 'vitest';
+import { parseAllDocuments } from 'yaml';
+import { call, sleep } from '../support/client.js';
+import { deployApp, numberedLoad } from './support/apps.js';
+import {
+  auditLog,
+  eventually,
+  get,
+  healthy,
+  isWrite,
+  kubectl,
+  list,
+  podsOf,
+  ROOT,
+  restart,
+  run,
+  scale,
+  wakegatePods,
+} from './support/cluster.js';
+import { test } from './support/test.js';
+
+beforeEach(healthy);
+
+const render = (...sets) =>
+  run('helm', ['template', 'wakegate', 'manifests/chart', '-n', 'wakegate', ...sets.flatMap((set) => ['--set', set])]);
+
+test('install.yaml is current; `npm run manifests` rewrites it', async () => {
+  expect(readFileSync(`${ROOT}/manifests/install.yaml`, 'utf8')).toBe(await run('scripts/render-manifests', []));
+});
+
+test("the API server accepts the chart's options", async () => {
+  const text = await render(
+    'proxy.autoscaling.enabled=true',
+    'networkPolicy.enabled=true',
+    'networkPolicy.adminFrom[0].namespaceSelector.matchLabels.a=b',
+    'proxy.nodeSelector.a=b',
+  );
+  const said = await run('kubectl', ['apply', '--dry-run=server', '--warnings-as-errors', '-f', '-'], text);
+  for (const kind of ['horizontalpodautoscaler', 'networkpolicy', 'job']) expect(said).toContain(kind);
+  const monitoring = parseAllDocuments(
+    await render('serviceMonitor.enabled=true', 'prometheusRule.enabled=true', 'serviceMonitor.labels.a=b'),
+  );
+  const find = (kind) => monitoring.map((document) => document.toJS()).find((object) => object?.kind === kind);
+  expect(find('ServiceMonitor')).toMatchObject({
+    metadata: { labels: { a: 'b' } },
+    spec: { endpoints: [{ port: 'admin' }] },
+  });
+  expect(find('PrometheusRule').spec.groups[0].rules.length).toBeGreaterThan(3);
+  await expect(render('proxy.terminationGracePeriodSeconds=12')).rejects.toThrow(/must be more than/);
+});
+
+test('a proxy may write nothing but /scale, and nobody may read Secrets', async () => {
+  const rules = async (account) =>
+    (
+      await kubectl('auth', 'can-i', '--list', '-n', 'wakegate', `--as=system:serviceaccount:wakegate:${account}`)
+    ).split('\n');
+  const writable = (await rules('wakegate-proxy')).filter(
+    (line) => /create|update|patch|delete/.test(line) && !line.startsWith('selfsubject'),
+  );
+  expect(writable.map((line) => line.split(' ')[0]).sort()).toEqual([
+    'deployments.apps/scale',
+    'rollouts.argoproj.io/scale',
+    'statefulsets.apps/scale',
+  ]);
+  for (const account of ['wakegate-proxy', 'wakegate-controller'])
+    expect((await rules(account)).join()).not.toContain('secrets');
+});
+
+test('the example is wired, sleeps and wakes', async ({ namespace }) => {
+  await kubectl('-n', namespace, 'apply', '-f', 'examples/kubernetes.yaml');
+  await eventually(
+    () => get('Ingress', namespace, 'hello'),
+    ({ spec }) => JSON.stringify(spec).includes('hello-wakegate'),
+  );
+  await eventually(
+    () => get('Deployment', namespace, 'hello'),
+    ({ spec }) => spec.replicas === 0,
+  );
+  const host = (await get('Service', namespace, 'hello-wakegate')).spec.clusterIP;
+  expect((await call(80, '/', { host })).text).toMatch(/^Hello from/);
+});
+
+test('with no controller running, a request still wakes the app', async ({ namespace }) => {
+  const app = await (await deployApp(namespace, {}, { replicas: 0 })).fronted();
+  await scale('wakegate', 'wakegate-controller', 0);
+  try {
+    await eventually(
+      () => wakegatePods('controller'),
+      (pods) => pods.length === 0,
+    );
+    expect((await app.call()).status).toBe(200);
+  } finally {
+    await scale('wakegate', 'wakegate-controller', 2);
+  }
+});
+
+test('a rollout of the proxies loses no request, and new proxies wake a sleeper', async ({ namespace }) => {
+  const sleeper = await deployApp(namespace, {}, { name: 'sleeper', replicas: 0 });
+  const app = await (await deployApp(namespace)).fronted();
+  const load = numberedLoad(app);
+  const long = app.call('/?ms=25000');
+  await restart('wakegate', 'wakegate-proxy');
+  await healthy();
+  expect(await load.verdict()).toMatchObject({ failed: [], repeatedPosts: 0, lostPosts: 0 });
+  expect((await long).status).toBe(200);
+  expect(await app.frontAddresses()).toEqual((await wakegatePods('proxy')).map(({ ip }) => ip).sort());
+  expect((await (await sleeper.fronted()).call()).status).toBe(200);
+});
+
+test('an idle cluster sees no write but the Lease, also from a new leader', async ({ namespace }) => {
+  await deployApp(namespace, {}, { name: 'sleeper', replicas: 0 });
+  await (await (await deployApp(namespace)).fronted()).awake();
+  await eventually(
+    () => list('ConfigMap', 'wakegate', 'wakegate.dev/holds=app'),
+    (records) => records.length === 2,
+  );
+  await sleep(2000);
+  const since = auditLog().length;
+  await restart('wakegate', 'wakegate-controller');
+  await healthy();
+  await sleep(3000);
+  expect(
+    new Set(
+      auditLog()
+        .slice(since)
+        .filter(isWrite)
+        .map(({ objectRef }) => objectRef.resource),
+    ),
+  ).toEqual(new Set(['leases']));
+});
+
+test('with watchNamespaces, Roles in those namespaces are enough', async ({ namespace, otherNamespace: home }) => {
+  // The test's own install must not take the same app.
+  await scale('wakegate', 'wakegate-controller', 0);
+  try {
+    const sets = `watchNamespaces={${namespace}},proxy.replicas=2,controller.replicas=1,proxy.shutdownDelaySeconds=0`;
+    await run('helm', ['install', 'second', 'manifests/chart', '-n', home, '--set', sets]);
+    await eventually(
+      () => wakegatePods('controller'),
+      (pods) => pods.length === 0,
+    );
+    const unwatched = await deployApp(home, {}, { replicas: 0 });
+    const app = await (await deployApp(namespace, { 'cooldown-period': '2s' })).fronted();
+    await app.asleep();
+    expect([(await app.call()).status, await unwatched.front()]).toEqual([200, undefined]);
+    for (const pod of await podsOf(home, 'app.kubernetes.io/name=wakegate'))
+      expect(pod.log()).not.toContain('forbidden');
+  } finally {
+    await run('helm', ['uninstall', 'second', '-n', home, '--no-hooks']);
+    await scale('wakegate', 'wakegate-controller', 2);
+  }
+});

@@ -1,0 +1,159 @@
+import { execFile } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { inspect } from 'node:util';
+import { call, sleep } from '../../support/client.js';
+import { api } from '../testbed/api.js';
+
+export const ROOT = resolve(import.meta.dirname, '../../..');
+export const STATE = process.env.WAKEGATE_TESTBED;
+
+const GROUPS = {
+  v1: ['Namespace', 'Service', 'ConfigMap', 'Secret', 'Pod', 'Event'],
+  'apps/v1': ['Deployment', 'StatefulSet'],
+  'autoscaling/v2': ['HorizontalPodAutoscaler'],
+  'coordination.k8s.io/v1': ['Lease'],
+  'discovery.k8s.io/v1': ['EndpointSlice'],
+  'networking.k8s.io/v1': ['Ingress'],
+  'gateway.networking.k8s.io/v1': ['HTTPRoute', 'GRPCRoute'],
+  'gateway.networking.k8s.io/v1beta1': ['ReferenceGrant'],
+  'networking.istio.io/v1beta1': ['VirtualService'],
+  'keda.sh/v1alpha1': ['ScaledObject'],
+  'argoproj.io/v1alpha1': ['Rollout'],
+};
+
+export const apiVersionOf = (kind) => Object.keys(GROUPS).find((group) => GROUPS[group].includes(kind));
+export const pluralOf = (kind) => `${kind.toLowerCase()}${kind.endsWith('s') ? 'es' : 's'}`;
+
+export function pathOf(kind, namespace, name = '') {
+  const root = apiVersionOf(kind) === 'v1' ? '/api/v1' : `/apis/${apiVersionOf(kind)}`;
+  return `${root}${namespace ? `/namespaces/${namespace}` : ''}/${pluralOf(kind)}${name && `/${name}`}`;
+}
+
+const unlessMissing = (error) => (error.status === 404 ? undefined : Promise.reject(error));
+export const get = (kind, namespace, name) => api('GET', pathOf(kind, namespace, name)).catch(unlessMissing);
+export const remove = (kind, namespace, name) => api('DELETE', pathOf(kind, namespace, name)).catch(unlessMissing);
+export const patch = (kind, namespace, name, body) =>
+  api('PATCH', pathOf(kind, namespace, name), body, `application/${Array.isArray(body) ? 'json' : 'merge'}-patch+json`);
+export const list = async (kind, namespace, labels = '') =>
+  (await api('GET', `${pathOf(kind, namespace)}?labelSelector=${labels}`)).items;
+export const create = (kind, namespace, name, { metadata = {}, ...rest } = {}) =>
+  api('POST', pathOf(kind, namespace), {
+    apiVersion: apiVersionOf(kind),
+    kind,
+    metadata: { name, ...metadata },
+    ...rest,
+  });
+
+export function run(program, args, input = '') {
+  return new Promise((done, fail) => {
+    const child = execFile(program, args, { cwd: ROOT, maxBuffer: 1 << 26 }, (error, stdout) =>
+      error ? fail(error) : done(stdout),
+    );
+    child.stdin.on('error', () => {}).end(input);
+  });
+}
+
+export const kubectl = (...args) => run('kubectl', args);
+export const wakegate = (...args) => run(process.execPath, [`${ROOT}/dist/cli/main.js`, ...args]);
+
+/** Resolves with the first value of `read` that `isRight` accepts. */
+export async function eventually(read, isRight = (value) => Boolean(value), limitMs = 60_000) {
+  const where = new Error();
+  let last;
+  for (const deadline = Date.now() + limitMs; Date.now() < deadline; await sleep(100)) {
+    try {
+      last = await read();
+      if (isRight(last)) return last;
+    } catch (error) {
+      last = error.message;
+    }
+  }
+  throw Object.assign(where, { message: `never came true: ${read} ${isRight}; last: ${inspect(last, { depth: 5 })}` });
+}
+
+export async function newNamespace() {
+  const name = `t${randomBytes(4).toString('hex')}`;
+  await create('Namespace', '', name);
+  await eventually(() => api('GET', `/api/v1/namespaces/${name}/serviceaccounts/default`));
+  return name;
+}
+
+export async function podsOf(namespace, labels) {
+  return (await list('Pod', namespace, labels)).map(({ metadata, status }) => {
+    const folder = `${STATE}/pods/${metadata.uid}`;
+    const pid = () => Number(readFileSync(`${folder}/pid`, 'utf8'));
+    return {
+      name: metadata.name,
+      ip: status.podIP,
+      isReady:
+        !metadata.deletionTimestamp && status.conditions?.some((one) => one.type === 'Ready' && one.status === 'True'),
+      pid,
+      net: () => readFileSync(`${folder}/net`, 'utf8'),
+      log: () => readFileSync(`${folder}/log`, 'utf8'),
+      signal: (name) => process.kill(pid(), name),
+      kill() {
+        writeFileSync(`${folder}/stay-down`, '');
+        process.kill(pid(), 'SIGKILL');
+      },
+      revive: () => rmSync(`${folder}/stay-down`, { force: true }),
+      admin: async (path) => (await call(9090, path, { host: status.podIP, signal: AbortSignal.timeout(3000) })).text,
+    };
+  });
+}
+
+export const wakegatePods = (component) => podsOf('wakegate', `app.kubernetes.io/component=${component}`);
+
+export async function leader() {
+  const holder = async (pod) =>
+    /^wakegate_controller_leading 1/m.test(await pod.admin('/metrics').catch(() => '')) ? pod : undefined;
+  return eventually(async () => (await Promise.all((await wakegatePods('controller')).map(holder))).find(Boolean));
+}
+
+/** Waits for two ready pods of each kind, a leader, and no bypass. */
+export async function healthy() {
+  for (const component of ['proxy', 'controller']) {
+    await eventually(
+      () => wakegatePods(component),
+      (pods) => pods.length === 2 && pods.every((pod) => pod.isReady),
+      120_000,
+    );
+  }
+  await eventually(
+    async () => (await leader()).admin('/metrics'),
+    (text) => /^wakegate_proxies_healthy 2/m.test(text) && /^wakegate_bypass_active 0/m.test(text),
+  );
+}
+
+export async function scale(namespace, name, replicas) {
+  await patch('Deployment', namespace, name, { spec: { replicas } });
+}
+
+export async function restart(namespace, name) {
+  await patch('Deployment', namespace, name, {
+    spec: { template: { metadata: { annotations: { restarted: String(Date.now()) } } } },
+  });
+  await kubectl('-n', namespace, 'rollout', 'status', `deployment/${name}`, '--timeout=120s');
+}
+
+/** Every call by Wakegate's pods, oldest first. */
+export function auditLog() {
+  return readFileSync(`${STATE}/audit.log`, 'utf8')
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
+}
+
+export const isWrite = ({ verb }) => !['get', 'list', 'watch'].includes(verb);
+
+export async function withoutApiServer(during) {
+  writeFileSync(`${STATE}/api-away`, '');
+  process.kill(Number(readFileSync(`${STATE}/api.pid`, 'utf8')), 'SIGKILL');
+  try {
+    await during();
+  } finally {
+    rmSync(`${STATE}/api-away`);
+    await eventually(() => api('GET', '/api/v1/namespaces/default'));
+  }
+}
