@@ -1,25 +1,43 @@
-import { formatTable } from '../src/cli/table.js';
-import { round } from '../src/support/text.js';
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
+import { type Result, runScenarios, tableOf } from './report.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
 import { wake } from './scenarios/wake.js';
 
-const SCENARIOS = [wake, heldBurst, largeStream];
+const LOCAL_SCENARIOS = [wake, heldBurst, largeStream];
+const RESULTS = resolve(import.meta.dirname, 'results');
 
 const asked = process.argv.slice(2);
-const unknown = asked.find((name) => !SCENARIOS.some((scenario) => scenario.name === name));
+const names = ['local', 'cluster', ...[...LOCAL_SCENARIOS, ...CLUSTER_SCENARIOS].map(({ name }) => name)];
+const unknown = asked.find((name) => !names.includes(name));
 if (unknown !== undefined) {
-  console.error(`no scenario is named "${unknown}"; there are ${SCENARIOS.map(({ name }) => name).join(', ')}`);
+  console.error(`no scenario is named "${unknown}"; there are ${names.join(', ')}`);
   process.exit(1);
 }
 
-const rows = [['SCENARIO', 'MEASURE', 'RESULT', 'TARGET']];
-for (const scenario of SCENARIOS.filter(({ name }) => asked.length === 0 || asked.includes(name))) {
-  for (const { name, value, unit, atMost } of await scenario.run((text) =>
-    console.error(`${scenario.name}: ${text}`),
-  )) {
-    const target = atMost === undefined ? '' : `at most ${atMost}: ${value <= atMost ? 'met' : 'MISSED'}`;
-    rows.push([scenario.name, name, `${round(value, 2)} ${unit}`, target]);
-  }
+function isAsked(group: string): (scenario: { name: string }) => boolean {
+  return ({ name }) => asked.length === 0 || asked.includes(name) || asked.includes(group);
 }
-console.log(formatTable(rows));
+
+/** These run in a process of their own, inside the test bed. */
+function runInCluster(scenarios: readonly string[]): Result[] {
+  if (scenarios.length === 0) return [];
+  const file = `${RESULTS}/cluster.json`;
+  const up = resolve(import.meta.dirname, '../test/e2e/testbed/up');
+  const { status } = spawnSync(up, ['tsx', `${import.meta.dirname}/cluster/main.ts`, file, ...scenarios], {
+    stdio: 'inherit',
+  });
+  if (status === 0) return JSON.parse(readFileSync(file, 'utf8'));
+  console.error(`not measured, as the test bed failed: ${scenarios.join(', ')}`);
+  process.exitCode = 1;
+  return [];
+}
+
+mkdirSync(RESULTS, { recursive: true });
+const results = await runScenarios(LOCAL_SCENARIOS.filter(isAsked('local')));
+results.push(...runInCluster(CLUSTER_SCENARIOS.filter(isAsked('cluster')).map(({ name }) => name)));
+writeFileSync(`${RESULTS}/results.json`, JSON.stringify(results, null, 2));
+console.log(tableOf(results));

@@ -38,12 +38,12 @@ export const patch = (kind, namespace, name, body) =>
   api('PATCH', pathOf(kind, namespace, name), body, `application/${Array.isArray(body) ? 'json' : 'merge'}-patch+json`);
 export const list = async (kind, namespace, labels = '') =>
   (await api('GET', `${pathOf(kind, namespace)}?labelSelector=${labels}`)).items;
-export const create = (kind, namespace, name, { metadata = {}, ...rest } = {}) =>
+export const create = (kind, namespace, name, body = {}) =>
   api('POST', pathOf(kind, namespace), {
     apiVersion: apiVersionOf(kind),
     kind,
-    metadata: { name, ...metadata },
-    ...rest,
+    ...body,
+    metadata: { name, ...body.metadata },
   });
 
 export function run(program, args, input = '') {

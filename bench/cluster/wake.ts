@@ -1,0 +1,47 @@
+import { deployApp } from '../../test/e2e/support/apps.js';
+import { auditLog, newNamespace, remove } from '../../test/e2e/support/cluster.js';
+import { median, type Scenario } from '../measure.js';
+
+const ROUNDS = 15;
+
+interface AuditEntry {
+  readonly verb: string;
+  readonly user: { readonly username: string };
+  readonly objectRef?: { readonly subresource?: string };
+  readonly requestReceivedTimestamp: string;
+}
+
+function isWakeCall({ verb, user, objectRef }: AuditEntry): boolean {
+  return verb === 'update' && objectRef?.subresource === 'scale' && user.username.endsWith('wakegate-proxy');
+}
+
+export const clusterWake: Scenario = {
+  name: 'cluster-wake',
+  async run(progress) {
+    const namespace = await newNamespace();
+    // A slow boot and the kubelet's usual period, so that the pod is known before it answers, as in a real cluster.
+    const container = { readinessProbe: { httpGet: { path: '/ready', port: 'web' }, periodSeconds: 10 } };
+    const app = await deployApp(
+      namespace,
+      { 'cooldown-period': '2s' },
+      { replicas: 0, env: { BOOT_MS: 1000 }, container },
+    );
+    await app.fronted();
+    const toCall: number[] = [];
+    const toForward: number[] = [];
+    for (let round = 1; round <= ROUNDS; round++) {
+      progress(`${round} of ${ROUNDS}`);
+      await app.asleep();
+      const sentAt = Date.now();
+      const { waitedMs } = JSON.parse((await app.call('/?since-listening')).text);
+      const call: AuditEntry = auditLog().findLast(isWakeCall);
+      toCall.push(Date.parse(call.requestReceivedTimestamp) - sentAt);
+      toForward.push(waitedMs);
+    }
+    await remove('Namespace', '', namespace);
+    return [
+      { name: 'request sent to scale call received, median', value: median(toCall), unit: 'ms', atMost: 20 },
+      { name: 'pod listening to request received, median', value: median(toForward), unit: 'ms', atMost: 50 },
+    ];
+  },
+};

@@ -1,0 +1,329 @@
+# Rendered from manifests/chart by `npm run manifests`.
+---
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: wakegate
+  labels:
+    pod-security.kubernetes.io/enforce: restricted
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: wakegate-proxy
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: wakegate
+      app.kubernetes.io/component: proxy
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: wakegate-controller
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: controller
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: wakegate
+      app.kubernetes.io/component: controller
+---
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: wakegate-proxy
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+---
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: wakegate-controller
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: controller
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: wakegate-proxy-apps
+rules:
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+  - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
+  - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: wakegate-controller-apps
+rules:
+  - {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [endpoints], verbs: [delete]}
+  - {apiGroups: [""], resources: [events], verbs: [create]}
+  - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
+  - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
+  - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
+  - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+  - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
+  - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
+  - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [list, watch, patch]}
+  - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [list, watch, patch]}
+  - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants], verbs: [list, watch]}
+  - {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [list, watch, patch]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: wakegate-proxy-apps
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: wakegate-proxy-apps}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-proxy, namespace: wakegate}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: wakegate-controller-apps
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: wakegate-controller-apps}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-controller, namespace: wakegate}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: wakegate-proxy-own
+  namespace: "wakegate"
+rules:
+  - {apiGroups: [""], resources: [configmaps], verbs: [list, watch]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: wakegate-controller-own
+  namespace: "wakegate"
+rules:
+  - {apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, create, update, patch, delete]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
+  - {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: wakegate-proxy-own
+  namespace: "wakegate"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: wakegate-proxy-own}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-proxy, namespace: wakegate}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: wakegate-controller-own
+  namespace: "wakegate"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: wakegate-controller-own}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-controller, namespace: wakegate}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: wakegate-controller
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: controller
+spec:
+  selector:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: controller
+  ports:
+    - {name: admin, port: 9090, targetPort: admin}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: wakegate-proxy
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+spec:
+  type: ClusterIP
+  selector:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+  ports:
+    - {name: http, port: 8080, targetPort: http}
+---
+# The controllers find the proxies in this Service's EndpointSlices.
+apiVersion: v1
+kind: Service
+metadata:
+  name: wakegate-proxy-admin
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+spec:
+  clusterIP: None
+  ipFamilyPolicy: PreferDualStack
+  selector:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+  ports:
+    - {name: admin, port: 9090, targetPort: admin}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: wakegate-controller
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: controller
+spec:
+  replicas: 2
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: wakegate
+      app.kubernetes.io/component: controller
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: wakegate
+        app.kubernetes.io/component: controller
+    spec:
+      serviceAccountName: wakegate-controller
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: wakegate
+              app.kubernetes.io/component: controller
+        - topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: wakegate
+              app.kubernetes.io/component: controller
+      containers:
+        - name: controller
+          args:
+            - controller
+            - --bypass-after=5s
+          ports:
+            - {name: admin, containerPort: 9090}
+          readinessProbe:
+            httpGet: {path: /readyz, port: admin}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          livenessProbe:
+            httpGet: {path: /healthz, port: admin}
+            initialDelaySeconds: 10
+            periodSeconds: 10
+            timeoutSeconds: 5
+          image: "wakegate:0.1.0"
+          imagePullPolicy: IfNotPresent
+          resources: {"requests":{"cpu":"50m","memory":"192Mi"}}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          env:
+            - {name: WAKEGATE_LOG_LEVEL, value: "info"}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: wakegate-proxy
+  namespace: wakegate
+  labels:
+    app.kubernetes.io/name: wakegate
+    app.kubernetes.io/component: proxy
+spec:
+  replicas: 2
+  # A new proxy gets traffic once a controller has polled it, so the old one waits a moment longer.
+  minReadySeconds: 3
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: wakegate
+      app.kubernetes.io/component: proxy
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: wakegate
+        app.kubernetes.io/component: proxy
+    spec:
+      serviceAccountName: wakegate-proxy
+      terminationGracePeriodSeconds: 150
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: wakegate
+              app.kubernetes.io/component: proxy
+        - topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: wakegate
+              app.kubernetes.io/component: proxy
+      containers:
+        - name: proxy
+          args:
+            - proxy
+            - --shutdown-delay=10s
+            - --drain-timeout=135s
+            - --access-log=false
+          ports:
+            - {name: http, containerPort: 8080}
+            - {name: admin, containerPort: 9090}
+          readinessProbe:
+            httpGet: {path: /readyz, port: admin}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          livenessProbe:
+            httpGet: {path: /healthz, port: admin}
+            initialDelaySeconds: 10
+            periodSeconds: 10
+            timeoutSeconds: 5
+          image: "wakegate:0.1.0"
+          imagePullPolicy: IfNotPresent
+          resources: {"requests":{"cpu":"100m","memory":"192Mi"}}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          env:
+            - {name: WAKEGATE_LOG_LEVEL, value: "info"}

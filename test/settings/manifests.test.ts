@@ -1,0 +1,69 @@
+import { expect, test } from 'vitest';
+import { readPublished, wakeReplicas } from '../../src/kubernetes/record.js';
+import { cli, ROOT, tempFile } from '../support/wakegate.js';
+
+const service = (annotations, spec = '{selector: {app: a}, ports: [{name: http, port: 80}]}') =>
+  `kind: Service\nmetadata:\n  name: a\n  annotations:\n${annotations.map((line) => `    ${line}\n`).join('')}spec: ${spec}\n`;
+const ENABLED = 'wakegate.dev/enabled: "true"';
+
+test('check accepts the example and the install manifests', async () => {
+  const { code, stdout } = await cli('check', `${ROOT}/examples/kubernetes.yaml`, `${ROOT}/manifests/install.yaml`);
+  expect([code, stdout]).toEqual([0, expect.stringMatching(/ok, 1 annotated Service\n.*ok, 0 annotated Services\n$/)]);
+});
+
+test('check names each slip in a manifest, with its line', async () => {
+  const list = `kind: List\nitems:\n- ${service([ENABLED, 'wakegate.dev/port: grpc']).replaceAll('\n', '\n  ')}\n`;
+  const documents = [
+    service(['wakegate.dev/enabled: true', 'wakegate.dev/target-value: 5', 'wakegate.io/window: 1s']),
+    service(['wakegate.dev/cooldown: 1s']),
+    service([ENABLED]).replace('Service', 'Deployment'),
+    service([ENABLED], '{ports: [{port: 80}]}'),
+    list,
+  ];
+  const file = tempFile(documents.join('---\n'), 'app.yaml');
+  const { code, stderr } = await cli('check', file);
+  expect(code).toBe(1);
+  expect(stderr.replaceAll(`${file}:`, '').trim().split('\n')).toEqual([
+    '5: wakegate.dev/enabled: an annotation must be text, so write it in quotes: "true"',
+    '6: wakegate.dev/target-value: an annotation must be text, so write it in quotes: "5"',
+    '7: wakegate.io/window: our annotations start with wakegate.dev/',
+    '14: wakegate.dev/enabled: this is missing, so the other annotations do nothing',
+    '14: wakegate.dev/cooldown: unknown key; the nearest is "cooldown-period"',
+    '21: wakegate.dev/enabled: this annotation belongs on the Service',
+    '28: wakegate.dev/enabled: the Service has no selector; see backend-service',
+    '38: wakegate.dev/port: the Service has no TCP port "grpc", only http (80)',
+  ]);
+});
+
+test('a ConfigMap of format 1 opens whole, also with keys from a later release', () => {
+  const app = {
+    namespace: 'a',
+    name: 'shop',
+    annotations: { enabled: 'true', 'cooldown-period': '30s', 'from-the-future': 'x' },
+    backend: 'shop',
+    selector: { app: 'shop' },
+    addressType: 'IPv4',
+    ports: [{ name: 'http', backendPort: 'http', proxyPort: 20_000 }],
+    claims: [{ host: 'shop.test', path: '/' }],
+    workload: { kind: 'Deployment', name: 'shop' },
+    originalReplicas: 2,
+    probes: [{ port: 3000, path: '/ready', headers: {} }],
+    problems: [],
+    obstacles: [],
+    isWiring: false,
+  };
+  const data = { version: '1', app: JSON.stringify({ ...app, later: 1 }), sleep: '{"replicas":3}' };
+  const published = readPublished({ metadata: {}, data });
+  expect([published.app, published.settings.cooldownPeriod, wakeReplicas(published)]).toEqual([app, 30_000, 3]);
+  expect(readPublished({ metadata: {}, data: { ...data, version: '2' } })).toMatchObject({
+    app: undefined,
+    isLaterFormat: true,
+  });
+});
+
+test('the cluster commands name a bad flag', async () => {
+  expect(await cli('controller', '--bypass-after', 'soon')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('expected a duration'),
+  });
+});
