@@ -112,10 +112,8 @@ export class Controller {
     this.serving = new Map();
     for (const { app } of this.options.cluster.records.values()) {
       if (!app) continue;
-      const serving = this.fleet
-        .serving(app)
-        .map(({ id, entries }) => `${id} ${entries.size}`)
-        .join();
+      const proxies = this.fleet.serving(app).map(({ id, entries }) => [id, entries.size]);
+      const serving = JSON.stringify([proxies, app.ports]);
       this.serving.set(keyOf(app), serving);
       if (serving !== before.get(keyOf(app))) this.queue?.add(keyOf(app));
     }
