@@ -153,6 +153,7 @@ spec:
     app.kubernetes.io/component: controller
   ports:
     - {name: admin, port: 9090, targetPort: admin}
+    - {name: grpc-scaler, port: 9091, targetPort: scaler}
 ---
 apiVersion: v1
 kind: Service
@@ -169,6 +170,7 @@ spec:
     app.kubernetes.io/component: proxy
   ports:
     - {name: http, port: 8080, targetPort: http}
+    - {name: https, port: 8443, targetPort: https}
 ---
 # The controllers find the proxies in this Service's EndpointSlices.
 apiVersion: v1
@@ -233,7 +235,9 @@ spec:
           args:
             - controller
             - --bypass-after=5s
+            - --scaler-listen=:9091
           ports:
+            - {name: scaler, containerPort: 9091}
             - {name: admin, containerPort: 9090}
           readinessProbe:
             httpGet: {path: /readyz, port: admin}
@@ -308,6 +312,7 @@ spec:
             - --access-log=false
           ports:
             - {name: http, containerPort: 8080}
+            - {name: https, containerPort: 8443}
             - {name: admin, containerPort: 9090}
           readinessProbe:
             httpGet: {path: /readyz, port: admin}

@@ -9,6 +9,9 @@ image:
 # Empty for all. With a list, Wakegate gets Roles in those namespaces and no ClusterRole.
 watchNamespaces: []
 
+# Where the proxies may read Secrets, for tls-secret-name. Nowhere, until asked for.
+secretNamespaces: []
+
 logLevel: info
 
 # For install.yaml. With Helm, pass --create-namespace.
@@ -48,6 +51,16 @@ controller:
   tolerations: []
   priorityClassName: ""
 
+# Serves external.metrics.k8s.io for HPAs. A cluster can have one provider of it, and KEDA is one.
+externalMetrics:
+  enabled: false
+
+envoy:
+  # Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT for each pod behind a Service in a watched namespace.
+  scrape: []
+  # A Secret in Wakegate's namespace, with the key `token`. It turns on Envoy's metrics sink, on port 9091.
+  sinkTokenSecret: ""
+
 # Runs `wakegate release` before an uninstall.
 releaseHook:
   enabled: true
@@ -63,7 +76,7 @@ prometheusRule:
   enabled: false
   labels: {}
 
-# Closes the admin ports to all but the controllers and these peers, such as Prometheus.
+# Closes the admin and scaler ports to all but the controllers and these peers, such as Prometheus, KEDA and Envoy.
 networkPolicy:
   enabled: false
   adminFrom: []

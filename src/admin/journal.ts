@@ -17,6 +17,8 @@ const KEPT_EVENTS = 1000;
 export class Journal {
   private readonly kept: AppEvent[] = [];
 
+  private readonly listeners: ((event: AppEvent) => void)[] = [];
+
   constructor(private readonly log: Log) {}
 
   /** Oldest first. */
@@ -24,9 +26,15 @@ export class Journal {
     return this.kept;
   }
 
+  onEvent(listener: (event: AppEvent) => void): void {
+    this.listeners.push(listener);
+  }
+
   record({ namespace, name }: AppId, type: EventType, message: string): void {
-    this.kept.push({ time: new Date().toISOString(), namespace, app: name, type, message });
+    const event = { time: new Date().toISOString(), namespace, app: name, type, message };
+    this.kept.push(event);
     if (this.kept.length > KEPT_EVENTS) this.kept.shift();
     this.log[type === 'problem' ? 'warn' : 'info']({ namespace, app: name, type }, '%s', message);
+    for (const listener of this.listeners) listener(event);
   }
 }

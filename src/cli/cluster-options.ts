@@ -1,10 +1,10 @@
-import { type Command, InvalidArgumentError, type Option } from 'commander';
+import type { Command } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
 import { address } from '../settings/network-values.js';
-import { boolean, duration, listOf, type Value } from '../settings/values.js';
+import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
 import type { Address } from '../support/address.js';
 import type { LogOptions } from '../support/log.js';
-import { variable, withLogOptions } from './options.js';
+import { typed, withLogOptions } from './options.js';
 
 export interface ScopeOptions {
   readonly namespace?: string;
@@ -18,6 +18,8 @@ export interface ServerOptions extends ScopeOptions, LogOptions {
 
 export interface ProxyOptions extends ServerOptions {
   readonly listen: Address;
+  readonly tlsListen: Address;
+  readonly secretNamespaces: readonly string[];
   readonly accessLog: boolean;
   readonly shutdownDelay: number;
   readonly drainTimeout: number;
@@ -25,6 +27,12 @@ export interface ProxyOptions extends ServerOptions {
 
 export interface ControllerOptions extends ServerOptions {
   readonly bypassAfter: number;
+  readonly scalerListen?: Address;
+  readonly envoyScrape: readonly string[];
+  readonly envoySinkToken?: string;
+  readonly externalMetricsListen?: Address;
+  readonly externalMetricsCert?: string;
+  readonly externalMetricsKey?: string;
 }
 
 export interface ReleaseOptions extends ScopeOptions {
@@ -34,23 +42,17 @@ export interface ReleaseOptions extends ScopeOptions {
   readonly settle: number;
 }
 
-/** An option whose value is read as a setting's is. */
-export function typed<T>(flags: string, description: string, value: Value<T>, fallback?: string): Option {
-  const parse = (written: string): T => {
-    const result = value.safeParse(written);
-    if (!result.success) throw new InvalidArgumentError(result.error.issues[0]?.message ?? '');
-    return result.data;
-  };
-  const option = variable(flags, description).argParser(parse);
-  return fallback === undefined ? option : option.default(parse(fallback), fallback || 'all');
-}
+const scrapeTarget = scalar('a URL, or NAMESPACE/SERVICE:PORT', (written) => {
+  const isUrl = /^https?:\/\//.test(written) && URL.canParse(written);
+  return isUrl || /^[a-z0-9-]+\/[a-z0-9-]+:\d{1,5}$/.test(written) ? written : undefined;
+});
 
 function withScope(command: Command): Command {
   return command
     .addOption(
       typed('-n, --namespace <name>', "Wakegate's own namespace (default: the pod's, or wakegate)", objectName),
     )
-    .addOption(typed('--watch-namespaces <names>', 'where to look for apps', listOf(objectName), ''));
+    .addOption(typed('--watch-namespaces <names>', 'look for apps only in these', listOf(objectName), ''));
 }
 
 function withServerOptions(command: Command): Command {
@@ -64,6 +66,8 @@ function withServerOptions(command: Command): Command {
 export function withProxyOptions(command: Command): Command {
   return withServerOptions(command)
     .addOption(typed('--listen <address>', 'the shared listener', address, ':8080'))
+    .addOption(typed('--tls-listen <address>', 'the shared listener for TLS', address, ':8443'))
+    .addOption(typed('--secret-namespaces <names>', 'where certificates may be read', listOf(objectName), ''))
     .addOption(typed('--access-log [boolean]', 'log a line for each request', boolean, 'false').preset('true'))
     .addOption(typed('--shutdown-delay <duration>', 'after SIGTERM, how long to go on accepting', duration(), '10s'))
     .addOption(typed('--drain-timeout <duration>', 'after that, how long open requests get', duration(), '135s'));
@@ -73,14 +77,23 @@ export function withControllerOptions(command: Command): Command {
   const fallback = process.env.HTTP_HEALTHCHECK_DEBOUNCER_SECONDS;
   // The other name is read through the same parser, so that a mistake in it is reported in the same way.
   if (fallback) process.env.WAKEGATE_BYPASS_AFTER ??= fallback;
-  return withServerOptions(command).addOption(
-    typed(
-      '--bypass-after <duration>',
-      'time with no healthy proxy before traffic goes around them',
-      duration(1000),
-      '5s',
-    ),
-  );
+  return withServerOptions(command)
+    .addOption(typed('--scaler-listen <address>', "the gRPC port, for KEDA and for Envoy's metrics sink", address))
+    .addOption(
+      typed('--envoy-scrape <targets>', 'Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT', listOf(scrapeTarget), ''),
+    )
+    .addOption(typed('--envoy-sink-token <token>', "accept Envoy's metrics sink with this token", text.trim()))
+    .addOption(typed('--external-metrics-listen <address>', "where to serve the HPA's external metrics", address))
+    .addOption(typed('--external-metrics-cert <pem>', 'the certificate for that', text))
+    .addOption(typed('--external-metrics-key <pem>', 'its key', text))
+    .addOption(
+      typed(
+        '--bypass-after <duration>',
+        'time with no healthy proxy before traffic goes around them',
+        duration(1000),
+        '5s',
+      ),
+    );
 }
 
 export function withReleaseOptions(command: Command): Command {

@@ -1,6 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
+import { openExternalMetrics } from '../admin/external-metrics.js';
+import { openGrpcPort } from '../admin/grpc-port.js';
 import { Journal } from '../admin/journal.js';
+import { kedaScaler } from '../admin/keda-scaler.js';
 import { addProcessGauge, addScalingMetrics, createRegistry } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
@@ -8,12 +11,18 @@ import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { Cluster } from '../kubernetes/controller/cluster.js';
 import { Controller } from '../kubernetes/controller/controller.js';
 import { Election } from '../kubernetes/controller/election.js';
+import { watchFrontProxy } from '../kubernetes/controller/front-proxy.js';
+import { Envoys } from '../kubernetes/envoy/envoys.js';
+import { ENVOY_PATH } from '../kubernetes/envoy/snapshot.js';
+import { Certificate } from '../proxy/index.js';
+import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';
 import type { ControllerOptions } from './cluster-options.js';
 import { outliveFaults, stopSignal } from './lifecycle.js';
 import { scopeOf } from './scope.js';
 
 export async function controller(options: ControllerOptions): Promise<void> {
+  if (options.envoySinkToken && !options.scalerListen) throw new UserError('--envoy-sink-token needs --scaler-listen');
   const log = createLog(options);
   const stopped = stopSignal(log);
   const stopping = new AbortController();
@@ -23,8 +32,17 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const election = new Election(new ApiClient(credentials), scope.namespace, `${hostname()}_${randomUUID()}`, log);
   const api = new ApiClient(credentials, () => election.isLeading);
   const journal = new Journal(log);
+  const connection = { api, log, signal: stopping.signal };
+  const cluster = new Cluster(connection, scope);
+  const envoyOptions = {
+    namespace: scope.namespace,
+    scrapeTargets: options.envoyScrape,
+    sinkToken: options.envoySinkToken,
+  };
+  const envoys = new Envoys(envoyOptions, cluster.slices, cluster.records, log);
   const control = new Controller({
-    cluster: new Cluster({ api, log, signal: stopping.signal }, scope),
+    cluster,
+    envoys,
     election,
     journal,
     log,
@@ -43,12 +61,24 @@ export async function controller(options: ControllerOptions): Promise<void> {
     statuses,
     isReady: () => control.isReady,
     events: () => journal.events,
+    routes: new Map([[ENVOY_PATH, () => envoys.sink?.snapshots() ?? []]]),
   });
+  const scaler = kedaScaler(
+    (app) => (control.isReady ? control.scaler.demandOf(app) : Promise.reject(new Error('starting'))),
+    journal,
+  );
+  const grpcPort =
+    options.scalerListen && (await openGrpcPort(options.scalerListen, envoys.sink ? [scaler, envoys.sink] : [scaler]));
+  if (options.externalMetricsListen) {
+    const { pem } = new Certificate({ cert: options.externalMetricsCert ?? '', key: options.externalMetricsKey ?? '' });
+    watchFrontProxy(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statuses)).trust);
+  }
   outliveFaults(log);
 
   const running = control.run(stopping.signal);
   await Promise.race([running, stopped]);
   stopping.abort();
   if (control.isReady) await running;
+  await grpcPort?.close();
   log.info('stopped');
 }

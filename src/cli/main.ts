@@ -1,10 +1,11 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { address } from '../settings/network-values.js';
 import { UserError } from '../support/errors.js';
 import { flushLog } from '../support/log.js';
 import { withControllerOptions, withProxyOptions, withReleaseOptions } from './cluster-options.js';
-import { withLogOptions } from './options.js';
+import { typed, withLogOptions } from './options.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -17,6 +18,7 @@ const program = new Command('wakegate')
 withLogOptions(program.command('run'))
   .description('proxy and autoscaler in one process; replicas are child processes')
   .option('-c, --config <file>', 'the settings file', 'wakegate.yaml')
+  .addOption(typed('--scaler-listen <address>', "where to serve KEDA's external scaler", address))
   .action(async (options) => (await import('./run.js')).run(options));
 
 withProxyOptions(program.command('proxy'))

@@ -7,6 +7,7 @@ import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { LOAD_PATH } from '../kubernetes/load-report.js';
 import { Slices } from '../kubernetes/pods.js';
 import { mirrorRecords } from '../kubernetes/record.js';
+import { Certificates } from '../kubernetes/serving/certificates.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
 import { ProxyServer } from '../proxy/index.js';
 import { createLog } from '../support/log.js';
@@ -27,7 +28,14 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   const metrics = new TrafficMetrics(registry, () => view.apps());
   const server = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
   server.hasAccessLog = options.accessLog;
-  const context = { api, journal, metrics, proxy: server, slices: new Slices(connection, watchNamespaces, namespace) };
+  const context = {
+    api,
+    journal,
+    metrics,
+    proxy: server,
+    certificates: new Certificates(connection, options.secretNamespaces),
+    slices: new Slices(connection, watchNamespaces, namespace),
+  };
   const view: ProxyView = new ProxyView(
     context,
     mirrorRecords(connection, namespace),
@@ -36,6 +44,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   );
 
   await server.openSharedPort(options.listen);
+  await server.openSharedPort(options.tlsListen);
   await openAdminPort(options.admin, {
     registry,
     isReady: () => view.isReady,
@@ -49,7 +58,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
 
   const signal = await stopped;
   view.isReady = false;
-  server.shedConnections();
+  server.isShedding = true;
   log.info(`${signal}: accepting for another ${formatDuration(options.shutdownDelay)}, until traffic has moved away`);
   await sleep(options.shutdownDelay);
   server.stopAccepting();

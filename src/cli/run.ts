@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { isatty } from 'node:tty';
+import type { GrpcPort } from '../admin/grpc-port.js';
 import { Journal } from '../admin/journal.js';
 import { addScalingMetrics, createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
@@ -11,13 +12,14 @@ import { ProxyServer } from '../proxy/index.js';
 import { type FileProblem, formatProblems } from '../settings/problem.js';
 import { parseSettingsFile } from '../settings/settings-file.js';
 import { readTextFile } from '../settings/text-file.js';
+import { type Address, formatAddress } from '../support/address.js';
 import { messageOf, UserError } from '../support/errors.js';
 import { createLog, type Log, type LogOptions } from '../support/log.js';
 import { plural } from '../support/text.js';
 import { waitUntil } from '../support/wait.js';
 import { outliveFaults, stopSignal } from './lifecycle.js';
 
-export async function run(options: LogOptions & { config: string }): Promise<void> {
+export async function run(options: LogOptions & { config: string; scalerListen?: Address }): Promise<void> {
   const log = createLog(options);
   const stopped = stopSignal(log);
   const version = await versionOf(options.config);
@@ -29,11 +31,13 @@ export async function run(options: LogOptions & { config: string }): Promise<voi
     else instance.reload();
   });
   await instance.start();
+  const scalerPort = options.scalerListen && (await instance.openScalerPort(options.scalerListen));
   outliveFaults(log);
   const watch = watchFile(options.config, version, () => instance.reload());
   const signal = await stopped;
   watch.close();
   await instance.stop(signal);
+  await scalerPort?.close();
 }
 
 /** The parts of `wakegate run`, wired together. */
@@ -41,7 +45,8 @@ class Instance {
   private readonly watchdog = new Watchdog();
   private readonly proxy: ProxyServer;
   private readonly platform: LocalPlatform;
-  private readonly ports: Readonly<Record<'listen' | 'admin', MovablePort>>;
+  private readonly ports: Readonly<Record<'listen' | 'tls-listen' | 'admin', MovablePort>>;
+  private readonly journal: Journal;
   private isReady = false;
   private drainTimeoutMs = 0;
   /** Loads of the file run one at a time. */
@@ -53,6 +58,7 @@ class Instance {
   ) {
     const registry = createRegistry();
     const journal = new Journal(log);
+    this.journal = journal;
     const metrics = new TrafficMetrics(registry, () => this.platform.apps());
     const folder = dirname(resolve(file));
     this.proxy = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
@@ -63,6 +69,10 @@ class Instance {
       listen: new MovablePort(
         (address) => this.proxy.openSharedPort(address),
         (url) => log.info({ listen: url }, `listening on ${url}`),
+      ),
+      'tls-listen': new MovablePort(
+        (address) => this.proxy.openSharedPort(address),
+        (url) => log.info({ tlsListen: url }, `listening on ${url.replace('http', 'https')}`),
       ),
       admin: new MovablePort(
         (address) =>
@@ -77,6 +87,17 @@ class Instance {
     if (problems.length > 0) throw new UserError(formatProblems(this.file, problems).join('\n'));
     this.platform.tick();
     this.isReady = true;
+  }
+
+  /** gRPC is loaded only here, as it is large and seldom needed. */
+  async openScalerPort(address: Address): Promise<GrpcPort> {
+    const [{ openGrpcPort }, { kedaScaler }] = await Promise.all([
+      import('../admin/grpc-port.js'),
+      import('../admin/keda-scaler.js'),
+    ]);
+    const port = await openGrpcPort(address, [kedaScaler((app) => this.platform.demandOf(app), this.journal)]);
+    this.log.info({ scaler: formatAddress(port.address) }, `KEDA scaler on ${formatAddress(port.address)}`);
+    return port;
   }
 
   reload(): void {
@@ -117,9 +138,15 @@ class Instance {
     this.proxy.hasAccessLog = server.accessLog;
     this.drainTimeoutMs = server.drainTimeout;
     problems.push(...(await this.platform.apply(file)));
-    for (const key of ['listen', 'admin'] as const) {
+    const hasTls = this.platform.apps().some((app) => app.isTlsOnly);
+    const addresses = {
+      listen: server.listen,
+      'tls-listen': hasTls ? server.tlsListen : undefined,
+      admin: server.admin,
+    };
+    for (const key of ['listen', 'tls-listen', 'admin'] as const) {
       await this.ports[key]
-        .moveTo(server[key])
+        .moveTo(addresses[key])
         .catch((error) => problems.push(file.problemAt([key], messageOf(error))));
     }
     return problems;

@@ -13,6 +13,8 @@ const APP_LOAD = z.object({
   ports: z.array(z.number()),
   /** The drain mark for which this proxy forwards nothing. */
   drained: z.string().optional(),
+  /** Only proxies read Secrets, so they tell the controller. */
+  tlsProblem: z.string().optional(),
 });
 
 export const LOAD_REPORT = z.object({

@@ -24,14 +24,23 @@ const APP_RECORD = z.object({
   selector: z.record(z.string(), z.string()),
   addressType: z.string(),
   /** `name` is the port's name on the app's Service, and `backendPort` that on the backend's. */
-  ports: z.array(z.object({ name: z.string(), backendPort: z.string(), proxyPort: z.number() })),
+  ports: z.array(
+    z.object({ name: z.string(), backendPort: z.string(), proxyPort: z.number(), isHttp2: z.boolean().optional() }),
+  ),
   /** What it was granted on the shared listener. */
   claims: z.array(z.object({ host: z.string(), path: z.string() })),
   workload: WORKLOAD_REF.optional(),
   /** The workload's count when Wakegate first saw it. */
   originalReplicas: z.number().optional(),
   /** Who else sets the count above zero. */
-  scaler: z.object({ kind: z.string(), name: z.string(), minReplicas: z.number() }).optional(),
+  scaler: z
+    .object({
+      kind: z.string(),
+      name: z.string(),
+      minReplicas: z.number(),
+      zeroBy: z.enum(['wakegate', 'keda', 'nobody']).optional(),
+    })
+    .optional(),
   /** All must pass for a pod to be used before the kubelet says so. Empty where that cannot be known. */
   probes: z.array(PROBE),
   problems: z.array(z.string()),
@@ -39,6 +48,7 @@ const APP_RECORD = z.object({
   obstacles: z.array(z.string()),
   /** Some of its routes are about to be wired, so not all of its traffic is seen yet. */
   isWiring: z.boolean(),
+  isHandedOff: z.boolean().optional(),
 });
 
 const SLEEP_RECORD = z.object({

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import type { Journal } from '../admin/journal.js';
+import type { Demand } from '../admin/keda-scaler.js';
 import type { TrafficMetrics } from '../admin/metrics.js';
 import type { AppState, AppStatus } from '../admin/status.js';
 import { App, type Endpoint } from '../proxy/index.js';
@@ -7,6 +8,7 @@ import { Autoscaler, type Decision, type LoadCounters, loadBetween, ownReasonToB
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
+import { CertificateFiles } from './certificate-files.js';
 import type { Recipe } from './replica.js';
 import { ReplicaSet, type ReplicaSetOwner } from './replica-set.js';
 import type { Watchdog } from './watchdog.js';
@@ -27,6 +29,7 @@ export class LocalApp implements ReplicaSetOwner {
   /** Why the latest edit of its settings was not taken. */
   settingsProblem: string | undefined;
   private readonly autoscaler = new Autoscaler();
+  private readonly certificateFiles: CertificateFiles;
   private counters: LoadCounters;
   private reason = 'no request yet';
   private wakingSince: number | undefined;
@@ -40,13 +43,34 @@ export class LocalApp implements ReplicaSetOwner {
     const { log, watchdog } = context;
     this.app = new App({ namespace: 'local', name }, settings, () => onRequestWaits(this));
     this.replicas = new ReplicaSet(name, this.recipe(), this, log.child({ app: name }), watchdog);
+    this.certificateFiles = new CertificateFiles(this.app, (message) => this.onProblem(message));
     this.counters = this.app.meter.read(performance.now());
   }
 
-  configure(settings: LocalSettings): void {
+  async configure(settings: LocalSettings): Promise<void> {
+    const { protocol, tlsCertFile: cert, tlsKeyFile: key } = settings;
+    const { folder } = this.context;
     this.settings = settings;
     this.app.configure(settings);
+    this.app.setLinks(() => ({ protocol, trust: undefined }));
     this.replicas.setRecipe(this.recipe());
+    await this.certificateFiles.use(
+      cert === undefined || key === undefined ? undefined : [resolve(folder, cert), resolve(folder, key)],
+    );
+  }
+
+  /** Ends what keeps an app going that has left the file and stopped. */
+  dispose(): void {
+    void this.certificateFiles.use(undefined);
+  }
+
+  demand(): Demand {
+    return {
+      isActive: this.replicas.desired > 0,
+      held: this.app.held,
+      load: this.autoscaler.average,
+      settings: this.settings,
+    };
   }
 
   ownReason(now: number): string | undefined {
@@ -89,7 +113,7 @@ export class LocalApp implements ReplicaSetOwner {
       concurrency: round(concurrency, 3),
       inFlight: app.meter.inFlight,
       held: app.held,
-      problem: this.settingsProblem ?? replicas.problem,
+      problem: this.settingsProblem ?? this.certificateFiles.problem ?? replicas.problem,
     };
   }
 
@@ -111,7 +135,7 @@ export class LocalApp implements ReplicaSetOwner {
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
   }
 
-  onCrash(message: string): void {
+  onProblem(message: string): void {
     this.context.journal.record(this.app.id, 'problem', message);
   }
 
@@ -124,6 +148,7 @@ export class LocalApp implements ReplicaSetOwner {
     const { id } = this.app;
     const before = this.replicas.desired;
     this.reason = reason;
+    this.replicas.desired = replicas;
     if (before === 0) {
       this.wakingSince = performance.now();
       metrics.onWake(id);

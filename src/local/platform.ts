@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Demand } from '../admin/keda-scaler.js';
 import type { AppStatus } from '../admin/status.js';
-import type { App, ProxyServer } from '../proxy/index.js';
+import type { App, AppId, ProxyServer } from '../proxy/index.js';
 import { companionsOf, withCompanions } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
@@ -42,11 +43,16 @@ export class LocalPlatform {
     return [...this.members.values()].map((member) => member.status());
   }
 
+  async demandOf({ namespace, name }: AppId): Promise<Demand | undefined> {
+    const member = this.members.get(name);
+    return member?.app.id.namespace === namespace ? member.demand() : undefined;
+  }
+
   /** An app with a mistake keeps the settings that it had. Returns the problems that only trying can show. */
   async apply(file: SettingsFile): Promise<FileProblem[]> {
     const problems: FileProblem[] = [];
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
-    for (const [name, settings] of file.apps) if (settings) this.adopt(name, settings);
+    for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
     this.route();
     for (const [name, settings] of file.apps) {
       if (!settings) continue;
@@ -104,12 +110,12 @@ export class LocalPlatform {
     }
   }
 
-  private adopt(name: string, settings: LocalSettings): void {
+  private async adopt(name: string, settings: LocalSettings): Promise<void> {
     const { journal, log } = this.context;
     const known = this.members.get(name);
     if (known) {
       if (isDeepStrictEqual(known.settings, settings)) return;
-      known.configure(settings);
+      await known.configure(settings);
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
     }
@@ -118,6 +124,7 @@ export class LocalPlatform {
       (address) => this.proxy.openOwnPort(address, { app: member.app, port: ONLY_PORT }),
       (url) => log.info({ app: name, url }, '%s', `has a port of its own at ${url}`),
     );
+    await member.configure(settings);
     this.members.set(name, member);
     this.ownPorts.set(name, port);
     const rules = claimsOf(settings).map(({ host, path }) => host + path);
@@ -138,6 +145,7 @@ export class LocalPlatform {
     app.remove();
     replicas.scaleTo(0);
     if (!replicas.isEmpty) return;
+    member.dispose();
     this.leaving.delete(member);
     if (!this.members.has(member.name)) this.context.metrics.forget(app.id);
   }

@@ -10,7 +10,7 @@ export interface ReplicaSetOwner {
   inFlightOn(id: string): number;
   stopTimeoutMs(): number;
   onEndpoints(endpoints: readonly Endpoint[]): void;
-  onCrash(message: string): void;
+  onProblem(message: string): void;
   onEmpty(): void;
 }
 
@@ -88,7 +88,9 @@ export class ReplicaSet implements ReplicaOwner {
     this.replicas.delete(replica);
     if (cause !== undefined) {
       this.problem = `${replica.id} ${cause}`;
-      this.owner.onCrash(`${this.problem}${this.desired > 0 ? `; next start in ${formatDuration(this.pauseMs)}` : ''}`);
+      this.owner.onProblem(
+        `${this.problem}${this.desired > 0 ? `; next start in ${formatDuration(this.pauseMs)}` : ''}`,
+      );
     }
     if (this.isEmpty) this.owner.onEmpty();
   }

@@ -9,7 +9,7 @@ export function logAccess(log: Log, outcome: Outcome): void {
     type: 'access',
     namespace: route?.app.id.namespace,
     app: route?.app.id.name,
-    client: outcome.clientAddress,
+    client: outcome.caller.peer.address,
     method: head.method,
     host: head.host,
     path: head.path,

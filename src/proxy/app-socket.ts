@@ -1,11 +1,10 @@
 import { Socket } from 'node:net';
 import type { Address } from '../support/address.js';
 import { codeOf } from '../support/errors.js';
-import { TCP_KEEPALIVE_MS } from './transport.js';
+import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from './transport.js';
 
 type WriteCallback = (error?: Error | null) => void;
 
-const CONNECT_TIMEOUT_MS = 3000;
 const CONTINUE = /^HTTP\/1\.[01] 100/;
 /** What a 100 that nobody asked for is renumbered to. */
 export const UNASKED_CONTINUE = 199;

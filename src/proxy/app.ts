@@ -1,7 +1,9 @@
 import type { AppSettings } from '../settings/app-settings.js';
 import { formatAddress } from '../support/address.js';
+import type { Certificate } from './certificate.js';
 import { FAILURES } from './failures.js';
 import { Gate } from './gate.js';
+import type { Link } from './link.js';
 import { Meter } from './meter.js';
 import { type ReplicaLoad, Target } from './target.js';
 
@@ -22,6 +24,12 @@ export interface Endpoint {
 export class App {
   readonly meter = new Meter(performance.now());
   isRemoved = false;
+  /** While set, clients on its own ports are told to close their connections. */
+  isShedding = false;
+  /** Whether it is served over TLS. Without a certificate it is then not served at all. */
+  isTlsOnly = false;
+  certificate: Certificate | undefined;
+  private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
   private proxies = 1;
   private readonly gates = new Map<string, Gate>();
   private endpoints = new Map<string, Endpoint>();
@@ -62,6 +70,15 @@ export class App {
     }
   }
 
+  /** Says how each port is spoken to. Connections are kept for as long as that stays the same. */
+  setLinks(linkOf: (port: string) => Link): void {
+    this.linkOf = linkOf;
+    for (const [port, gate] of this.gates) {
+      const link = linkOf(port);
+      if (link.protocol !== gate.link.protocol || link.trust !== gate.link.trust) gate.link = link;
+    }
+  }
+
   /** With several proxies, each may use its share of `max-concurrency`. */
   shareWith(proxies: number): void {
     this.proxies = proxies;
@@ -72,6 +89,7 @@ export class App {
     let gate = this.gates.get(port);
     if (!gate) {
       gate = new Gate(this);
+      gate.link = this.linkOf(port);
       this.gates.set(port, gate);
       this.fill(gate, port);
     }

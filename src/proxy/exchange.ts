@@ -1,23 +1,23 @@
 import type { Socket } from 'node:net';
 import type { AppSettings } from '../settings/app-settings.js';
 import { pickTarget } from './balance.js';
-import type { Handling } from './connection.js';
+import type { AnswerHead, Caller, Handling } from './caller.js';
 import { FAILURES, HEALTHY, type OwnAnswer } from './failures.js';
 import type { Waiter } from './gate.js';
 import type { HeaderList } from './headers.js';
 import type { Turn } from './pacer.js';
 import { REFRESH_SECONDS } from './pages.js';
-import type { AnswerHead, Reply } from './reply.js';
 import type { RequestHead } from './request-head.js';
 import type { Route } from './router.js';
 import type { Target } from './target.js';
-import type { Attempt, Breakage, Receiver } from './transport.js';
+import type { Attempt, Breakage, Outgoing } from './transport.js';
+import { Upload } from './upload.js';
 
 /** A request that has ended. */
 export interface Outcome {
   readonly head: RequestHead;
   readonly route: Route | undefined;
-  readonly clientAddress: string;
+  readonly caller: Pick<Caller, 'peer'>;
   /** 499 when the client left before it had an answer. */
   readonly status: number;
   readonly durationMs: number;
@@ -26,13 +26,15 @@ export interface Outcome {
 }
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+const BROKEN = { untrusted: FAILURES.untrusted, unanswered: FAILURES.noAnswer, garbled: FAILURES.badAnswer };
 const MAX_RETRIES = 2;
 const CLIENT_LEFT = 499;
 const NO_HEADERS: HeaderList = [];
 
 /** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
-export class Exchange implements Handling, Waiter, Receiver, Outcome {
+export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   readonly isHealthCheck: boolean;
+  readonly upload: Upload | undefined;
   status = 0;
   durationMs = 0;
   heldMs = 0;
@@ -49,16 +51,24 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
   constructor(
     readonly head: RequestHead,
     readonly route: Route,
-    readonly clientAddress: string,
-    private readonly reply: Reply,
+    readonly caller: Caller,
     private readonly onEnded: (outcome: Outcome) => void,
   ) {
     this.isHealthCheck = isHealthCheck(route.app.settings, head);
+    this.upload = head.body === 'none' ? undefined : new Upload(caller);
+  }
+
+  get isRetry(): boolean {
+    return this.retries > 0;
   }
 
   start(): void {
     const { app, gate, rule } = this.route;
-    if (this.isHealthCheck) this.passHealthCheck();
+    const { tlsNamespace } = this.caller.peer;
+    if (tlsNamespace !== undefined && (!app.isTlsOnly || tlsNamespace !== app.id.namespace))
+      this.fail(FAILURES.misdirected);
+    else if (this.isHealthCheck) this.passHealthCheck();
+    else if (app.isTlsOnly && tlsNamespace === undefined) this.fail(FAILURES.needsTls);
     else if (app.settings.maintenance) this.fail(FAILURES.maintenance(app.id.name));
     else {
       this.isCounted = true;
@@ -77,7 +87,9 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
     this.turn = turn;
     target.replica.inFlight++;
     try {
-      this.attempt = target.send(this.head, this.reply.request, this, this.retries > 0);
+      const attempt = target.send(this, this.route.gate.link);
+      // It may have broken at once, and been followed by another.
+      if (this.target === target) this.attempt ??= attempt;
     } catch {
       this.fail(FAILURES.badRequest('the request cannot be forwarded as it is written'));
     }
@@ -85,14 +97,14 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
 
   fail(answer: OwnAnswer): void {
     this.letGo();
-    this.reply.sendOwn(answer, this.timing());
+    this.caller.sendOwn(answer, this.timing());
   }
 
   close(): void {
     const now = performance.now();
     const { app, rule } = this.route;
     this.letGo();
-    this.status = this.reply.status || CLIENT_LEFT;
+    this.status = this.caller.status || CLIENT_LEFT;
     this.durationMs = now - this.startedAt;
     if (this.isCounted) app.meter.end(rule, now);
     if (!this.isHealthCheck) rule.record(this.status);
@@ -104,41 +116,41 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
   }
 
   onSent(): void {
-    if (this.reply.status !== 0) return;
+    if (this.caller.status !== 0) return;
     const { responseTimeout } = this.route.app.settings;
     this.timer = setTimeout(() => this.fail(FAILURES.responseTimeout(responseTimeout)), responseTimeout);
   }
 
   onInterim(head: AnswerHead): void {
-    this.reply.sendInterim(head);
+    this.caller.sendInterim(head);
   }
 
   onHead(head: AnswerHead): void {
     clearTimeout(this.timer);
-    this.reply.sendHead(head, this.timing());
+    this.caller.sendHead(head, this.timing());
     this.turn?.end();
   }
 
   onBody(chunk: Buffer, resume: () => void): boolean {
-    return this.reply.sendBody(chunk, resume);
+    return this.caller.sendBody(chunk, resume);
   }
 
   onEnd(trailers: HeaderList): void {
-    this.reply.end(trailers);
+    this.caller.end(trailers);
     this.letGo();
   }
 
   onSwitch(head: AnswerHead, app: Socket): void {
     clearTimeout(this.timer);
-    this.reply.switchProtocols(head, this.timing(), app);
+    this.caller.switchProtocols?.(head, this.timing(), app);
     this.turn?.end();
   }
 
   onBroken(breakage: Breakage): void {
     const isRepeatable = this.head.body === 'none' && IDEMPOTENT.has(this.head.method);
     if (breakage === 'unsent') this.target?.suspend();
-    else if (breakage === 'garbled' || !isRepeatable || ++this.retries > MAX_RETRIES) {
-      this.fail(breakage === 'garbled' ? FAILURES.badAnswer : FAILURES.noAnswer);
+    else if (breakage !== 'unanswered' || !isRepeatable || ++this.retries > MAX_RETRIES) {
+      this.fail(BROKEN[breakage]);
       return;
     }
     const { app } = this.route;
@@ -152,10 +164,10 @@ export class Exchange implements Handling, Waiter, Receiver, Outcome {
 
   private passHealthCheck(): void {
     const { app, gate } = this.route;
-    const isStatic = app.settings.healthcheckResponse === 'static';
+    const isStatic = app.settings.healthcheckResponse === 'static' || (app.isTlsOnly && !app.certificate);
     const target = isStatic ? undefined : pickTarget(gate.targets, Number.POSITIVE_INFINITY);
     if (target) this.forward(target);
-    else this.reply.sendOwn(HEALTHY);
+    else this.caller.sendOwn(HEALTHY);
   }
 
   private showWaitingPage(): void {

@@ -7,6 +7,9 @@ export interface OwnAnswer {
   readonly status: number;
   readonly headers: readonly string[];
   readonly body: string;
+  /** For a failure: its type and its cause. */
+  readonly error?: string;
+  readonly cause?: string;
 }
 
 const TEXT = 'text/plain; charset=utf-8';
@@ -22,7 +25,7 @@ function ownAnswer(status: number, type: string, body: string, ...headers: strin
 function failure(status: number, error: string, cause: string, retry?: { seconds: number; page?: string }): OwnAnswer {
   const headers = ['Proxy-Status', `wakegate; error=${error}; details="${cause}"`];
   if (retry) headers.push('Retry-After', String(retry.seconds));
-  return ownAnswer(status, retry?.page ? HTML : TEXT, retry?.page ?? `${cause}\n`, ...headers);
+  return { ...ownAnswer(status, retry?.page ? HTML : TEXT, retry?.page ?? `${cause}\n`, ...headers), error, cause };
 }
 
 export const HEALTHY = ownAnswer(200, TEXT, 'ok\n');
@@ -31,6 +34,9 @@ export const LAST_HOP = ownAnswer(200, TEXT, '');
 export const FAILURES = {
   badRequest: (cause: string): OwnAnswer => failure(400, 'http_request_error', cause),
   noRoute: failure(404, 'destination_not_found', 'no app serves this host and path'),
+  needsTls: failure(403, 'http_request_denied', 'this app is served over TLS only'),
+  misdirected: failure(421, 'http_request_denied', 'the certificate of this connection is not for this app'),
+  untrusted: failure(502, 'tls_certificate_error', 'the app did not show a certificate that can be trusted'),
   slowHeaders: failure(408, 'http_request_error', 'the request headers took too long'),
   unknownExpectation: failure(417, 'http_request_error', 'the only known expectation is 100-continue'),
   largeHeaders: failure(431, 'http_request_error', 'the request headers are larger than 64 KiB'),

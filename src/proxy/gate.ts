@@ -1,5 +1,6 @@
 import { pickTarget } from './balance.js';
 import type { OwnAnswer } from './failures.js';
+import type { Link } from './link.js';
 import { Pacer, type Turn } from './pacer.js';
 import type { Target } from './target.js';
 
@@ -10,6 +11,7 @@ export interface Waiter {
 
 /** The line in front of one port of an app: first in, first out. */
 export class Gate {
+  link: Link = { protocol: undefined, trust: undefined };
   private current: readonly Target[] = [];
   private readonly waiting = new Set<Waiter>();
   /** Requests that came back from a failed attempt. They are older than the others, so they go first. */

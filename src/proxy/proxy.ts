@@ -3,12 +3,11 @@ import { ignore } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { waitUntil } from '../support/wait.js';
 import { logAccess } from './access-log.js';
-import type { Handling } from './connection.js';
+import type { Caller, Handling } from './caller.js';
 import { Exchange, type Outcome } from './exchange.js';
 import { FAILURES, type OwnAnswer } from './failures.js';
-import { DEFAULT_LIMITS, Listener, type ListenerLimits, type OpenPort } from './listener.js';
-import type { Reply } from './reply.js';
-import { readHead } from './request-head.js';
+import { Http1Server, type ListenerLimits } from './http1/server.js';
+import { Port, type PortOwner } from './port.js';
 import { type Destination, type LostClaim, OwnPortRoutes, Router, type Routes } from './router.js';
 
 export interface ProxyOptions {
@@ -17,19 +16,34 @@ export interface ProxyOptions {
   readonly limits?: ListenerLimits;
 }
 
+export type OpenPort = Pick<Port, 'address' | 'close' | 'destroy'>;
+
+// Longer than cloud load balancers keep an idle connection (at most 4000 s on AWS), so that they close it and not we.
+const DEFAULT_LIMITS: ListenerLimits = { headersTimeoutMs: 60_000, keepAliveMs: 70 * 60_000 };
+const SWEEP_MS = 1000;
 const QUIET_MS = 100;
 const ANSWERED: Handling = { fail: ignore, close: ignore };
 
 /** The data plane: ports in front, apps behind. */
-export class ProxyServer {
+export class ProxyServer implements PortOwner {
   hasAccessLog = false;
+  /** While set, it goes on serving, but has each client close its connection after the next answer. */
+  isShedding = false;
   /** Requests that have not ended, health checks included. */
   openRequests = 0;
-  private readonly listener: Listener;
+  readonly log: Log;
+  readonly limits: ListenerLimits;
+  readonly http1: Http1Server;
+  private readonly ports = new Set<Port>();
   private router = new Router([]);
+  private readonly sweeper = setInterval(() => {
+    for (const port of this.ports) port.sweep();
+  }, SWEEP_MS).unref();
 
   constructor(private readonly options: ProxyOptions) {
-    this.listener = new Listener(options.limits ?? DEFAULT_LIMITS, options.log);
+    this.log = options.log;
+    this.limits = options.limits ?? DEFAULT_LIMITS;
+    this.http1 = new Http1Server(this.limits);
   }
 
   /** Sets who is served on the shared ports, oldest first. */
@@ -39,56 +53,64 @@ export class ProxyServer {
   }
 
   openSharedPort(address: Address): Promise<OpenPort> {
-    return this.listener.open(address, (reply, client) => this.handle(reply, client, this.router));
+    return this.open(address, () => this.router);
   }
 
   openOwnPort(address: Address, destination: Destination): Promise<OpenPort> {
     const routes = new OwnPortRoutes(destination);
-    return this.listener.open(address, (reply, client) => this.handle(reply, client, routes));
-  }
-
-  /** Goes on serving, but has each client close its connection after the next answer. */
-  shedConnections(): void {
-    this.listener.shedConnections();
+    return this.open(address, () => routes);
   }
 
   stopAccepting(): void {
-    this.listener.stopAccepting();
+    for (const port of this.ports) port.close();
   }
 
   /** Resolves true once no request has been open for a moment, in which one that is on its way can arrive. */
-  whenIdle(limitMs: number): Promise<boolean> {
+  async whenIdle(limitMs: number): Promise<boolean> {
     let busyAt = performance.now();
-    return waitUntil(() => {
+    await waitUntil(() => {
       if (this.openRequests > 0) busyAt = performance.now();
       return performance.now() - busyAt >= QUIET_MS;
-    }, limitMs).then(() => this.openRequests === 0);
+    }, limitMs);
+    return this.openRequests === 0;
   }
 
   /** Cuts whatever is still open. */
   destroy(): void {
-    this.listener.destroy();
+    clearInterval(this.sweeper);
+    this.http1.close();
+    for (const port of this.ports) port.destroy();
   }
 
-  private handle(reply: Reply, clientAddress: string, routes: Routes): Handling {
-    const head = readHead(reply.request, clientAddress);
-    if ('status' in head) return answerAtOnce(reply, head);
+  onGone(port: Port): void {
+    this.ports.delete(port);
+  }
+
+  handle(caller: Caller, routes: Routes): Handling {
+    const head = caller.readHead();
+    if ('status' in head) return answerAtOnce(caller, head);
     const route = routes.find(head.host, head.path);
-    if (!route) {
+    if (!route || route.app.isRemoved) {
       const { status } = FAILURES.noRoute;
-      this.report({ head, route, clientAddress, status, durationMs: 0, heldMs: 0, isHealthCheck: false });
-      return answerAtOnce(reply, FAILURES.noRoute);
+      this.report({ head, route: undefined, caller, status, durationMs: 0, heldMs: 0, isHealthCheck: false });
+      return answerAtOnce(caller, FAILURES.noRoute);
     }
-    const exchange = new Exchange(head, route, clientAddress, reply, this.onEnded);
+    const exchange = new Exchange(head, route, caller, this.onEnded);
     this.openRequests++;
     try {
-      if (route.app.isRemoved) exchange.fail(FAILURES.noRoute);
-      else exchange.start();
+      exchange.start();
     } catch (error) {
-      this.options.log.error({ err: error }, 'a request failed inside the proxy');
+      this.log.error({ err: error }, 'a request failed inside the proxy');
       exchange.fail(FAILURES.internal);
     }
     return exchange;
+  }
+
+  private async open(address: Address, routes: () => Routes): Promise<Port> {
+    const port = new Port(this, routes);
+    await port.open(address);
+    this.ports.add(port);
+    return port;
   }
 
   private readonly onEnded = (outcome: Outcome): void => {
@@ -97,12 +119,12 @@ export class ProxyServer {
   };
 
   private report(outcome: Outcome): void {
-    if (this.hasAccessLog) logAccess(this.options.log, outcome);
+    if (this.hasAccessLog) logAccess(this.log, outcome);
     this.options.onRequestEnded?.(outcome);
   }
 }
 
-function answerAtOnce(reply: Reply, answer: OwnAnswer): Handling {
-  reply.sendOwn(answer);
+function answerAtOnce(caller: Caller, answer: OwnAnswer): Handling {
+  caller.sendOwn(answer);
   return ANSWERED;
 }

@@ -1,7 +1,17 @@
-import { formatAddress } from '../support/address.js';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Peer } from './caller.js';
 import { FAILURES, LAST_HOP, type OwnAnswer } from './failures.js';
 import { type HeaderList, hopByHop, tokensOf } from './headers.js';
-import type { Incoming } from './incoming.js';
+
+/** A request as either version's parser gives it. */
+export interface Parsed {
+  readonly method?: string;
+  readonly url?: string;
+  readonly httpVersion: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly rawHeaders: HeaderList;
+  readonly upgrade: boolean;
+}
 
 /** A request that is fit to forward. */
 export interface RequestHead {
@@ -19,18 +29,26 @@ export interface RequestHead {
   readonly upgrade: string | undefined;
   readonly userAgent: string | undefined;
   readonly isPageLoad: boolean;
+  readonly isGrpc: boolean;
 }
 
 const AUTHORITY = /^(\[[\w:.%-]+\]|[\w.~%!$&'()*+;=-]*)(?::\d*)?$/;
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?#]+)(.*)$/is;
 
-export function readHead(request: Incoming, clientAddress: string): RequestHead | OwnAnswer {
+/** `ownAuthority` stands in for a Host that HTTP/1.0 has left out. */
+export function readHead(
+  request: Parsed,
+  peer: Peer,
+  ownAuthority: string | undefined,
+  isGrpc: boolean,
+): RequestHead | OwnAnswer {
   const { headers, method = '', url = '' } = request;
   const refusal = refusalOf(request);
   if (refusal) return refusal;
 
   let target = url;
-  let authority = headers.host ?? ownAuthority(request);
+  let authority = headers.host ?? ownAuthority;
+  if (authority === undefined) return FAILURES.badRequest('the request has no Host header');
   if (url[0] !== '/' && !(url === '*' && method === 'OPTIONS')) {
     const [, named, rest = ''] = ABSOLUTE_TARGET.exec(url) ?? [];
     if (named === undefined) return FAILURES.badRequest('the request target is not a path or an http URL');
@@ -41,7 +59,7 @@ export function readHead(request: Incoming, clientAddress: string): RequestHead 
   if (hostName === undefined) return FAILURES.badRequest('the Host header is not a host');
 
   const isChunked = headers['transfer-encoding'] !== undefined;
-  const forwarded = forwardedHeaders(request, authority, clientAddress, isChunked);
+  const forwarded = forwardedHeaders(request, authority, peer, isChunked);
   if (!forwarded) return FAILURES.badRequest('the request has more than one Host header');
   const query = target.indexOf('?');
   return {
@@ -51,20 +69,19 @@ export function readHead(request: Incoming, clientAddress: string): RequestHead 
     host: hostName.endsWith('.') ? hostName.slice(0, -1) : hostName,
     headers: forwarded,
     body: isChunked ? 'chunked' : Number(headers['content-length'] ?? 0) > 0 ? 'sized' : 'none',
-    expectsContinue: Boolean(headers.expect) && request.httpVersionMinor > 0,
+    expectsContinue: Boolean(headers.expect) && request.httpVersion !== '1.0',
     upgrade: request.upgrade ? headers.upgrade : undefined,
     userAgent: headers['user-agent'],
     isPageLoad: method === 'GET' && !request.upgrade && isNavigation(request),
+    isGrpc,
   };
 }
 
-function refusalOf({ headers, method, httpVersionMajor, httpVersionMinor }: Incoming): OwnAnswer | undefined {
-  if (httpVersionMajor !== 1) return FAILURES.badVersion;
+function refusalOf({ headers, method, httpVersion }: Parsed): OwnAnswer | undefined {
   if (method === 'CONNECT') return FAILURES.unsupported('this is not a forward proxy');
-  if (headers.host === undefined && httpVersionMinor > 0) return FAILURES.badRequest('the request has no Host header');
   if (headers['transfer-encoding'] !== undefined) {
     const codings = tokensOf(headers['transfer-encoding']);
-    if (httpVersionMinor === 0 || codings.at(-1) !== 'chunked' || headers['content-length'] !== undefined) {
+    if (httpVersion === '1.0' || codings.at(-1) !== 'chunked' || headers['content-length'] !== undefined) {
       return FAILURES.badRequest('the length of the request body is ambiguous');
     }
     if (codings.length > 1) return FAILURES.unsupported('the only supported transfer coding is chunked');
@@ -80,22 +97,17 @@ function countsHops(method: string | undefined): boolean {
   return method === 'OPTIONS' || method === 'TRACE';
 }
 
-function isNavigation({ headers }: Incoming): boolean {
+function isNavigation({ headers }: Parsed): boolean {
   const mode = headers['sec-fetch-mode'];
   // Browsers send Sec-Fetch-Mode to secure origins only.
   return mode === undefined ? (headers.accept?.startsWith('text/html') ?? false) : mode === 'navigate';
 }
 
-/** HTTP/1.0 needs no Host, but the app is spoken to in HTTP/1.1. */
-function ownAuthority({ socket }: Incoming): string {
-  return formatAddress({ host: socket.localAddress ?? '', port: socket.localPort ?? 0 });
-}
-
 /** Undefined when Host is repeated. */
 function forwardedHeaders(
-  { rawHeaders, headers, method, httpVersion }: Incoming,
+  { rawHeaders, headers, method, httpVersion }: Parsed,
   authority: string,
-  clientAddress: string,
+  peer: Peer,
   isChunked: boolean,
 ): string[] | undefined {
   const dropped = hopByHop(headers.connection);
@@ -114,8 +126,9 @@ function forwardedHeaders(
     } else if (lower !== 'trailer' || isChunked) kept.push(name, value);
   }
   if (hosts > 1) return undefined;
-  kept.push('X-Forwarded-For', earlierHops + clientAddress, 'Via', `${httpVersion} wakegate`);
-  if (!headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto')) kept.push('X-Forwarded-Proto', 'http');
+  kept.push('X-Forwarded-For', earlierHops + peer.address, 'Via', `${httpVersion} wakegate`);
+  if (!headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto'))
+    kept.push('X-Forwarded-Proto', peer.tlsNamespace === undefined ? 'http' : 'https');
   if (!headers['x-forwarded-host'] || dropped.has('x-forwarded-host')) kept.push('X-Forwarded-Host', authority);
   if (headers.te !== undefined && tokensOf(String(headers.te)).includes('trailers')) kept.push('TE', 'trailers');
   // Last, because node:http re-encodes a Content-Disposition that follows the length.

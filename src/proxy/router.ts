@@ -18,6 +18,10 @@ export interface Destination {
 }
 
 export interface Routes {
+  readonly isShedding: boolean;
+  readonly hasTls: boolean;
+  /** The app whose certificate is shown to a client that asks for this name, which may be empty. */
+  tlsApp(serverName: string): App | undefined;
   find(host: string, path: string): Route | undefined;
 }
 
@@ -35,6 +39,8 @@ interface HostRules {
 
 /** Exact host, then wildcard, then `*`; within each, the longest prefix. */
 export class Router implements Routes {
+  readonly isShedding = false;
+  hasTls = false;
   readonly lostClaims: LostClaim[] = [];
   private readonly byHost = new Map<string, HostRules>();
 
@@ -49,16 +55,27 @@ export class Router implements Routes {
     const exact = this.byHost.get(host);
     const route = exact && longestMatch(exact, path);
     if (route) return route;
-    const dot = host.indexOf('.');
-    const wildcard = dot > 0 ? this.byHost.get(`*${host.slice(dot)}`) : undefined;
+    const wildcard = this.wildcardOver(host);
     const any = this.byHost.get('*');
     const wider = (wildcard && longestMatch(wildcard, path)) ?? (any && longestMatch(any, path));
     // A path that the host's owner has not claimed is still not another namespace's.
     return wider?.app.id.namespace === (exact ?? wildcard ?? any)?.namespace ? wider : undefined;
   }
 
+  tlsApp(serverName: string): App | undefined {
+    const host = serverName.toLowerCase().replace(/\.$/, '');
+    const routes = (this.byHost.get(host) ?? this.wildcardOver(host) ?? this.byHost.get('*'))?.byPrefix.values() ?? [];
+    return [...routes].find(({ app }) => app.isTlsOnly && app.certificate)?.app;
+  }
+
+  private wildcardOver(host: string): HostRules | undefined {
+    const dot = host.indexOf('.');
+    return dot > 0 ? this.byHost.get(`*${host.slice(dot)}`) : undefined;
+  }
+
   private claim(route: Route): void {
     const { app, rule } = route;
+    this.hasTls ||= app.isTlsOnly;
     const rules = this.byHost.get(rule.host) ?? {
       namespace: app.id.namespace,
       longestPrefix: 0,
@@ -85,6 +102,18 @@ export class OwnPortRoutes implements Routes {
   private made: { readonly from: App['settings']; readonly router: Router; readonly other: Route } | undefined;
 
   constructor(private readonly destination: Destination) {}
+
+  get isShedding(): boolean {
+    return this.destination.app.isShedding;
+  }
+
+  get hasTls(): boolean {
+    return this.destination.app.isTlsOnly;
+  }
+
+  tlsApp(): App {
+    return this.destination.app;
+  }
 
   find(host: string, path: string): Route {
     const { app, port } = this.destination;

@@ -1,11 +1,8 @@
 import type { Address } from '../support/address.js';
 import { acceptsConnections } from '../support/probe.js';
 import { backoffMs } from '../support/wait.js';
-import type { Incoming } from './incoming.js';
-import type { RequestHead } from './request-head.js';
-import { DirectSender, needsDirectSender } from './send-direct.js';
-import { PooledSender } from './send-pooled.js';
-import type { Attempt, Receiver } from './transport.js';
+import { type Link, Senders } from './link.js';
+import type { Attempt, Outgoing } from './transport.js';
 
 /** The requests on one replica, over all of its ports. */
 export interface ReplicaLoad {
@@ -21,21 +18,20 @@ export class Target {
   /** Set from a failed connection until the port accepts again. */
   isSuspended = false;
   private isRetired = false;
-  private readonly pooled: PooledSender;
-  private direct: DirectSender | undefined;
+  private senders: Senders | undefined;
 
   constructor(
     readonly replica: ReplicaLoad,
     readonly address: Address,
     private readonly onRestored: () => void,
-  ) {
-    this.pooled = new PooledSender(address);
-  }
+  ) {}
 
-  send(head: RequestHead, body: Incoming, receiver: Receiver, isRetry: boolean): Attempt {
-    if (!needsDirectSender(head)) return this.pooled.send(head, body, receiver, isRetry);
-    this.direct ??= new DirectSender(this.address);
-    return this.direct.send(head, body, receiver);
+  send(outgoing: Outgoing, link: Link): Attempt {
+    if (this.senders?.link !== link) {
+      this.senders?.close();
+      this.senders = new Senders(this.address, link);
+    }
+    return this.senders.send(outgoing);
   }
 
   suspend(): void {
@@ -44,9 +40,10 @@ export class Target {
     this.probeLater(1);
   }
 
-  /** Requests in flight go on, and idle connections age out. */
+  /** Requests in flight go on. */
   retire(): void {
     this.isRetired = true;
+    this.senders?.close();
   }
 
   private probeLater(round: number): void {

@@ -1,20 +1,31 @@
 import type { Socket } from 'node:net';
+import type { AnswerHead } from './caller.js';
 import { type HeaderList, headerValue, tokensOf } from './headers.js';
-import type { AnswerHead } from './reply.js';
+import type { RequestHead } from './request-head.js';
+import type { Upload } from './upload.js';
 
 export const MAX_HEADER_BYTES = 64 * 1024;
+export const CONNECT_TIMEOUT_MS = 3000;
+export const CONTINUE: AnswerHead = { status: 100, reason: 'Continue', headers: [] };
 export const TCP_KEEPALIVE_MS = 30_000;
 /** Below the shortest default of common servers (2 s), so that an app seldom closes a connection as it is reused. */
 export const IDLE_CONNECTION_MS = 1000;
 
 /**
  * How far an attempt had come when it broke, which decides whether another is safe.
- * `unsent`: no connection was made. `unanswered`: the app may have acted, but said nothing. `garbled`: it said something.
+ * `unsent`: the app cannot have acted. `untrusted`: nor can it, but its TLS failed.
+ * `unanswered`: it may have acted, but said nothing. `garbled`: it said something.
  */
-export type Breakage = 'unsent' | 'unanswered' | 'garbled';
+export type Breakage = 'unsent' | 'untrusted' | 'unanswered' | 'garbled';
 
-/** Hears what becomes of one attempt. Nothing follows `onEnd`, `onBroken` or the attempt's `cancel`. */
-export interface Receiver {
+/** A request to send, which hears what becomes of the attempt. Nothing follows `onEnd`, `onBroken` or a `cancel`. */
+export interface Outgoing {
+  readonly head: RequestHead;
+  /** Missing when there is no body. */
+  readonly upload: Upload | undefined;
+  /** An earlier attempt met a connection that was closing, so this one gets a new one. */
+  readonly isRetry: boolean;
+  readonly heldMs: number;
   onConnected(): void;
   onSent(): void;
   onInterim(head: AnswerHead): void;
@@ -28,6 +39,10 @@ export interface Receiver {
 
 export interface Attempt {
   cancel(): void;
+}
+
+export interface Sender {
+  send(outgoing: Outgoing): Attempt;
 }
 
 /** What the parsers let through, but a gateway cannot pass on. */

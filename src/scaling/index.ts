@@ -1,5 +1,6 @@
 export { Autoscaler } from './autoscaler.js';
 export { type BypassState, nextBypass } from './bypass.js';
+export { reasonAgainstHandOff } from './hand-off.js';
 export { type Load, type LoadCounters, loadBetween, NO_LOAD } from './load-window.js';
 export type { Decision } from './replica-count.js';
 export { companionsOf, ownReasonToBeAwake, withCompanions } from './sleep.js';

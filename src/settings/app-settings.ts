@@ -57,6 +57,11 @@ export const APP_SCHEMA = z.object({
     "While the app wakes, a browser's page load gets a 503 page that refreshes itself. Other requests are still held.",
   ),
   maintenance: setting(boolean, 'false', 'Everything but health checks gets a 503 page, and nothing wakes the app.'),
+  protocol: optional(
+    oneOf('http1', 'h2c'),
+    'What the app speaks: `http1`, or `h2c` for HTTP/2 and gRPC.',
+    "from the port's `appProtocol`; else `http1`, but `h2c` for gRPC calls",
+  ),
   wakeWith: setting(listOf(appName), '', 'Apps in the same namespace that wake, and stay awake, with this one.'),
 });
 

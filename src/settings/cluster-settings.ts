@@ -39,6 +39,7 @@ export const CLUSTER_SCHEMA = z.object({
     'Service ports to front, by name or number. The shared listener uses the first.',
     'every TCP port',
   ),
+  tlsSecretName: optional(objectName, 'A Secret in the same namespace: TLS in, and verified TLS on to the app.'),
   earlyReady: setting(
     boolean,
     'true',
@@ -53,6 +54,11 @@ export const CLUSTER_SCHEMA = z.object({
     'The routes to rewire: any of these, `grpcroute`, `service`, or `false`. `httproute` covers GRPCRoutes too.',
   ),
   backendService: optional(objectName, 'With `service`: this Service has no selector, and that one selects the pods.'),
+  externalProxyMetricKey: optional(
+    scalar('the name of an Envoy cluster', (written) => (/^\S{1,512}$/.test(written) ? written : undefined)),
+    "The Envoy cluster whose traffic counts as this app's.",
+  ),
+  handOff: setting(boolean, 'false', 'With that key: leave the path while the app is warm.'),
 });
 
 export type ClusterSettings = AppSettings & Readonly<z.output<typeof CLUSTER_SCHEMA>>;
@@ -85,7 +91,11 @@ export function isOptedIn(annotations: Readonly<Record<string, string>> | undefi
 
 export function readAnnotations(written: Written): Reading<ClusterSettings> {
   const { settings, mistakes } = readFields(written);
-  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: [], maxReplicas: 100 });
+  if (mistakes) return { mistakes };
+  if (settings.handOff && !settings.externalProxyMetricKey) {
+    return { mistakes: [{ key: 'hand-off', cause: 'it needs external-proxy-metric-key' }] };
+  }
+  return completeApp(settings, written, { hosts: [], maxReplicas: 100 });
 }
 
 /** For annotations that a controller has accepted. It may be of a later release, so what is unknown here is left out. */

@@ -28,11 +28,14 @@ export const PROCESS_SCHEMA = z.object({
   env: setting(environment, '', "A map of variables, added to Wakegate's own environment."),
   readyPath: optional(pathWithQuery, 'A replica is ready once a GET here answers 200 to 399.', 'the port accepts'),
   stopTimeout: setting(duration(), '10s', 'From SIGTERM, which is sent once the replica has drained, to SIGKILL.'),
+  tlsCertFile: optional(argument, 'A PEM certificate with its chain. The app is then served over TLS only.'),
+  tlsKeyFile: optional(argument, 'Its key. Both files are read again when they change.'),
   listen: optional(address, "An address of this app's own. Every request there is this app's, whatever its host."),
 });
 
 export const SERVER_SCHEMA = z.object({
   listen: setting(address, '127.0.0.1:8080', 'The shared listener. A bare port is on loopback; `:8080` is everywhere.'),
+  tlsListen: setting(address, '127.0.0.1:8443', 'A second shared listener, open while some app has a certificate.'),
   admin: setting(address, '127.0.0.1:9090', 'The admin port: health, metrics and the status API.'),
   accessLog: setting(boolean, 'false', 'Log a line for each request.'),
   drainTimeout: setting(duration(), '30s', 'At shutdown, how long running requests and tunnels get to finish.'),
@@ -48,5 +51,10 @@ const readFields = readerOf(APP_SCHEMA.extend(PROCESS_SCHEMA.shape));
 
 export function readLocalApp(written: Written): Reading<LocalSettings> {
   const { settings, mistakes } = readFields(written);
-  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: ['*'], maxReplicas: 10 });
+  if (mistakes) return { mistakes };
+  if ((settings.tlsCertFile === undefined) !== (settings.tlsKeyFile === undefined)) {
+    const key = settings.tlsCertFile === undefined ? 'tls-key-file' : 'tls-cert-file';
+    return { mistakes: [{ key, cause: 'tls-cert-file and tls-key-file are needed together' }] };
+  }
+  return completeApp(settings, written, { hosts: ['*'], maxReplicas: 10 });
 }

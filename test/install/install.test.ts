@@ -31,7 +31,11 @@ test.each(Object.keys(SOURCES))('installed from %s, it wakes, scales and sleeps 
   const examples = join(project, 'node_modules/wakegate/examples');
   const { hello } = parse(readFileSync(join(examples, 'wakegate.yaml'), 'utf8')).apps;
   const apps = { hello: { ...hello, cwd: examples, 'cooldown-period': '1s' } };
-  const gate = await startWakegate(apps, {}, [join(project, 'node_modules/.bin/wakegate')]);
+  const gate = await startWakegate(
+    apps,
+    {},
+    { command: [join(project, 'node_modules/.bin/wakegate')], args: ['--scaler-listen', '0'] },
+  );
   expect((await call(gate.port)).text).toMatch(/^Hello/);
   const load = steadyLoad(20, () => call(gate.port, '/?ms=100'));
   await gate.reaches({ replicas: { ready: 4 } });

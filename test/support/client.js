@@ -1,4 +1,5 @@
 import http from 'node:http';
+import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export { sleep };
@@ -9,12 +10,16 @@ export async function readAll(stream) {
   return Buffer.concat(chunks);
 }
 
-export function call(port, path = '/', { body = undefined, ...options } = {}) {
+export const call = (port, path = '/', options = {}) => send(http, port, path, options);
+export const callSecure = (port, path = '/', options = {}) => send(https, port, path, options);
+
+function send(transport, port, path, { body = undefined, ...options }) {
   return new Promise((resolve, reject) => {
-    const request = http.request({ host: '127.0.0.1', port, path, agent: false, ...options }, (response) => {
+    const request = transport.request({ host: '127.0.0.1', port, path, agent: false, ...options }, (response) => {
+      const fingerprint = response.socket.getPeerCertificate?.().fingerprint256;
       readAll(response).then((bytes) => {
         const { statusCode: status, headers, rawHeaders, rawTrailers } = response;
-        resolve({ status, headers, rawHeaders, rawTrailers, bytes, text: bytes.toString() });
+        resolve({ status, headers, rawHeaders, rawTrailers, fingerprint, bytes, text: bytes.toString() });
       }, reject);
     });
     request.on('error', reject).end(body);

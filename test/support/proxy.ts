@@ -31,6 +31,7 @@ export async function startProxy(written = {}, limits = undefined) {
     held: (count) => expect.poll(() => rig.app.held).toBe(count),
     settled: () => expect.poll(() => [rig.app.meter.inFlight, rig.app.held, proxy.openRequests]).toEqual([0, 0, 0]),
   };
+  rig.app.setLinks(() => ({ protocol: rig.app.settings.protocol, trust: undefined }));
   proxy.setSharedRoutes([{ app: rig.app, port: '' }]);
   rig.port = (await proxy.openSharedPort({ host: '127.0.0.1', port: 0 })).address.port;
   onTestFinished(() => {

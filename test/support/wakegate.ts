@@ -48,10 +48,12 @@ export function isRunning(pid) {
 }
 
 /** `wakegate run` as a process, on ports of the kernel's choice. */
-export async function startWakegate(apps, server = {}, command = [process.execPath, MAIN]) {
+export async function startWakegate(apps, server = {}, { command = [process.execPath, MAIN], args = [] } = {}) {
   const textOf = (someApps, more = server) => stringify({ listen: 0, admin: 0, ...more, apps: someApps });
   const file = tempFile(textOf(apps));
-  const child = spawn(command[0], [...command.slice(1), 'run', '-c', file], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const child = spawn(command[0], [...command.slice(1), 'run', '-c', file, ...args], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
   const lines = [];
   const exited = once(child, 'close').then(([code]) => code);
   createInterface({ input: child.stdout }).on('line', (line) => lines.push(JSON.parse(line)));

@@ -15,6 +15,10 @@
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
 {{- end }}
 
+{{- define "wakegate.rules.proxy.secrets" -}}
+- {apiGroups: [""], resources: [secrets], verbs: [list, watch]}
+{{- end }}
+
 {{- define "wakegate.rules.controller.apps" -}}
 - {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}

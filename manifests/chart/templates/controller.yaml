@@ -24,10 +24,25 @@ spec:
           args:
             - controller
             - --bypass-after={{ $controller.bypassAfter }}
+            - --scaler-listen=:9091
+            {{- with .Values.envoy.scrape }}
+            - {{ printf "--envoy-scrape=%s" (join "," .) | quote }}
+            {{- end }}
+            {{- if .Values.externalMetrics.enabled }}
+            - --external-metrics-listen=:6443
+            {{- end }}
           ports:
+            - {name: scaler, containerPort: 9091}
             - {name: admin, containerPort: 9090}
           {{- include "wakegate.probes" . | nindent 10 }}
           {{- include "wakegate.container" (list . $controller) | nindent 10 }}
+            {{- with .Values.envoy.sinkTokenSecret }}
+            - {name: WAKEGATE_ENVOY_SINK_TOKEN, valueFrom: {secretKeyRef: {name: {{ quote . }}, key: token}}}
+            {{- end }}
+            {{- if .Values.externalMetrics.enabled }}
+            - {name: WAKEGATE_EXTERNAL_METRICS_CERT, valueFrom: {secretKeyRef: {name: wakegate-external-metrics, key: tls.crt}}}
+            - {name: WAKEGATE_EXTERNAL_METRICS_KEY, valueFrom: {secretKeyRef: {name: wakegate-external-metrics, key: tls.key}}}
+            {{- end }}
 ---
 apiVersion: v1
 kind: Service
@@ -38,3 +53,4 @@ spec:
     {{- include "wakegate.selector" "controller" | nindent 4 }}
   ports:
     - {name: admin, port: 9090, targetPort: admin}
+    - {name: grpc-scaler, port: 9091, targetPort: scaler}

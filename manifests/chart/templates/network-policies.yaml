@@ -11,7 +11,7 @@ spec:
       {{- include "wakegate.selector" $component | nindent 6 }}
   policyTypes: [Ingress]
   ingress:
-    - ports: [{port: 9090}]
+    - ports: [{port: 9090}, {port: 9091}]
       from:
         - podSelector:
             matchLabels:
@@ -20,7 +20,10 @@ spec:
         - {{ toJson . }}
         {{- end }}
     {{- if eq $component "proxy" }}
-    - ports: [{port: 8080}, {port: 20000, endPort: 32767}]
+    - ports: [{port: 8080}, {port: 8443}, {port: 20000, endPort: 32767}]
+    {{- else if $.Values.externalMetrics.enabled }}
+    # The API server is no pod, and proves itself with a certificate.
+    - ports: [{port: 6443}]
     {{- end }}
 {{- end }}
 {{- end }}

@@ -37,8 +37,12 @@ spec:
             - --shutdown-delay={{ $proxy.shutdownDelaySeconds }}s
             - --drain-timeout={{ $drain }}s
             - --access-log={{ $proxy.accessLog }}
+            {{- with .Values.secretNamespaces }}
+            - --secret-namespaces={{ join "," . }}
+            {{- end }}
           ports:
             - {name: http, containerPort: 8080}
+            - {name: https, containerPort: 8443}
             - {name: admin, containerPort: 9090}
           {{- include "wakegate.probes" . | nindent 10 }}
           {{- include "wakegate.container" (list . $proxy) | nindent 10 }}
@@ -56,6 +60,7 @@ spec:
     {{- include "wakegate.selector" "proxy" | nindent 4 }}
   ports:
     - {name: http, port: 8080, targetPort: http}
+    - {name: https, port: 8443, targetPort: https}
 ---
 # The controllers find the proxies in this Service's EndpointSlices.
 apiVersion: v1

@@ -9,3 +9,6 @@ metadata:
 {{- include "wakegate.grant" (list $ $component "apps" .) }}
 {{- end }}
 {{- end }}
+{{- range .Values.secretNamespaces }}
+{{- include "wakegate.grant" (list $ "proxy" "secrets" .) }}
+{{- end }}

@@ -14,6 +14,7 @@ export const KINDS = {
   ConfigMap: kind('ConfigMap', 'v1', 'configmaps'),
   Endpoints: kind('Endpoints', 'v1', 'endpoints'),
   Event: kind('Event', 'v1', 'events'),
+  Secret: kind('Secret', 'v1', 'secrets'),
   Service: kind('Service', 'v1', 'services'),
   EndpointSlice: kind('EndpointSlice', 'discovery.k8s.io/v1', 'endpointslices'),
   Lease: kind('Lease', 'coordination.k8s.io/v1', 'leases'),

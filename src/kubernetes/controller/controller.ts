@@ -6,6 +6,8 @@ import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
 import { hasStatus } from '../api/client.js';
 import { keyOf } from '../api/objects.js';
+import type { EnvoyLoads } from '../envoy/envoy-loads.js';
+import type { Envoys } from '../envoy/envoys.js';
 import { frontName } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { Announcer } from './announcer.js';
@@ -13,6 +15,7 @@ import type { Cluster } from './cluster.js';
 import type { Election } from './election.js';
 import { Fleet } from './fleet.js';
 import { whereItLeads } from './front-slices.js';
+import { HandOffs } from './hand-offs.js';
 import { Reconciler, type ReconcilerContext } from './reconciler.js';
 import { Scaler } from './scaler.js';
 import { allAppKeys, watchForChanges } from './triggers.js';
@@ -21,6 +24,7 @@ import { WorkQueue } from './work-queue.js';
 export interface ControllerOptions {
   readonly cluster: Cluster;
   readonly election: Election;
+  readonly envoys: Envoys;
   readonly journal: Journal;
   readonly log: Log;
   /** The Service whose endpoints are the proxies, as `namespace/name`. */
@@ -36,6 +40,8 @@ export class Controller {
   isReady = false;
   readonly scaler: Scaler;
   readonly fleet: Fleet;
+  readonly envoy: EnvoyLoads;
+  readonly handOffs: HandOffs;
   private readonly announcer: Announcer;
   private readonly context: ReconcilerContext;
   private bypass: BypassState = { isOn: false, isHealthy: false, since: performance.now() };
@@ -49,11 +55,18 @@ export class Controller {
     const appsOnPort = cluster.records.index(({ app }) => app?.ports.map(({ proxyPort }) => String(proxyPort)) ?? []);
     this.fleet = new Fleet(() => cluster.slices.pods(proxyService), log);
     this.announcer = new Announcer(cluster, journal, () => this.isLeading, log);
+    this.envoy = options.envoys.loads;
+    this.handOffs = new HandOffs(this.envoy, (app, message) => {
+      this.announcer.tell(app, 'bypass', message);
+      this.queue?.add(keyOf(app));
+    });
     this.scaler = new Scaler(cluster, this.fleet, this.announcer, this);
     this.context = {
       cluster,
       announcer: this.announcer,
-      goesDirect: () => this.isBypassed,
+      goesDirect: (app) => this.isBypassed || this.handOffs.has(app),
+      isHandedOff: (app) => this.handOffs.has(app),
+      tlsProblemOf: (app) => this.fleet.tlsProblemOf(app),
       proxiesServing: (app) => this.fleet.serving(app),
       isPortInUse: (port) => appsOnPort(String(port)).length > 0,
     };
@@ -74,7 +87,7 @@ export class Controller {
     cluster.slices.onChange((now, before) => {
       if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies();
     });
-    await this.fleet.poll();
+    await this.poll();
     this.bypass = { isOn: this.wasBypassed(), isHealthy: this.fleet.hasHealthyProxy, since: performance.now() };
     this.scaler.tick();
     this.isReady = true;
@@ -87,15 +100,21 @@ export class Controller {
   /** A bypass that an earlier controller began ends only when the proxies have been steady. */
   private wasBypassed(): boolean {
     const { cluster } = this.options;
-    const apps = cluster.records.values().flatMap(({ app }) => (app && cluster.managedService(app) ? [app] : []));
+    const apps = cluster.records
+      .values()
+      .flatMap(({ app }) => (app && !app.isHandedOff && cluster.managedService(app) ? [app] : []));
     const leads = apps.map(({ namespace, name }) => whereItLeads({ namespace, name: frontName(name) }, cluster));
     return leads.includes('pods') && !leads.includes('proxies');
+  }
+
+  private poll(): Promise<unknown> {
+    return Promise.all([this.fleet.poll(), this.options.envoys.poll()]);
   }
 
   private async pollUntil(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       const pause = sleep(POLL_MS, undefined, { signal }).catch(ignore);
-      await this.fleet.poll();
+      await this.poll();
       try {
         this.followProxies();
         this.scaler.tick();
@@ -113,7 +132,7 @@ export class Controller {
     for (const { app } of this.options.cluster.records.values()) {
       if (!app) continue;
       const proxies = this.fleet.serving(app).map(({ id, entries }) => [id, entries.size]);
-      const serving = JSON.stringify([proxies, app.ports]);
+      const serving = JSON.stringify([proxies, app.ports, this.fleet.tlsProblemOf(app)]);
       this.serving.set(keyOf(app), serving);
       if (serving !== before.get(keyOf(app))) this.queue?.add(keyOf(app));
     }

@@ -63,6 +63,12 @@ export class Fleet {
     return able.map(({ pod }) => pod).sort((a, b) => (a.id < b.id ? -1 : 1));
   }
 
+  tlsProblemOf(app: AppRecord): string | undefined {
+    return this.living()
+      .map(({ report }) => report?.apps[keyOf(app)]?.tlsProblem)
+      .find((problem) => problem !== undefined);
+  }
+
   figures(appKey: string, now: number): Figures {
     const proxies = this.living();
     const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0 };

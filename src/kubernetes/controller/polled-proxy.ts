@@ -1,7 +1,7 @@
-import { request } from 'undici';
 import { type Load, loadBetween, NO_LOAD } from '../../scaling/index.js';
 import { formatAddress } from '../../support/address.js';
 import { codeOf, messageOf } from '../../support/errors.js';
+import { fetchText } from '../../support/fetch-text.js';
 import { LOAD_PATH, LOAD_REPORT, type LoadReport } from '../load-report.js';
 import type { Pod } from '../pods.js';
 
@@ -63,10 +63,7 @@ export class PolledProxy {
     if (port === undefined) throw new Error(`its Service has no port named ${ADMIN_PORT_NAME}`);
     const query = new URLSearchParams(appKeys.map((key): [string, string] => ['app', key]));
     const url = `http://${formatAddress({ host: this.pod.host, port })}${LOAD_PATH}?${query}`;
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
-    // A signal alone does not end the wait for a connection.
-    const late = new Promise<never>((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
-    return LOAD_REPORT.parse(await Promise.race([request(url, { signal }).then(({ body }) => body.json()), late]));
+    return LOAD_REPORT.parse(JSON.parse(await fetchText(url, TIMEOUT_MS)));
   }
 
   /** Between its last two reports. While it is silent, its load is taken to stay as it was. */

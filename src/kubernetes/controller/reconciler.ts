@@ -5,6 +5,7 @@ import { printable } from '../../support/text.js';
 import { hasStatus } from '../api/client.js';
 import { keyOf, type Named, namedBy, type Service } from '../api/objects.js';
 import { LABELS, recordName } from '../names.js';
+import { isHttp2Port } from '../port-protocols.js';
 import { type AppRecord, RECORD_VERSION } from '../record.js';
 import { describeRoute } from '../routes/route.js';
 import { Wirer, type WiringPlan } from '../routes/wirer.js';
@@ -22,6 +23,8 @@ export interface ReconcilerContext extends Steering {
   readonly cluster: Cluster;
   readonly announcer: Announcer;
   isPortInUse(port: number): boolean;
+  isHandedOff(app: AppRecord): boolean;
+  tlsProblemOf(app: AppRecord): string | undefined;
 }
 
 /** What is remembered of an app from one pass to the next. */
@@ -101,7 +104,9 @@ export class Reconciler {
     await this.assignPorts(resolved);
     const { claims, problems } = this.claims.ask(app, claimsOf(settings));
     record.claims = claims;
-    record.problems.push(...problems);
+    const tlsProblem = settings.tlsSecretName && this.context.tlsProblemOf(record);
+    record.problems.push(...problems, ...(tlsProblem ? [printable(tlsProblem)] : []));
+    record.isHandedOff = this.context.isHandedOff(record) || undefined;
     const now = performance.now();
     const wiring = this.wirer.plan({ app, settings, ports: service.spec.ports ?? [], frontedPorts: fronted }, now);
     noteWiring(record, wiring, notes, now);
@@ -152,6 +157,7 @@ export class Reconciler {
         name,
         backendPort: backendPort.name ?? '',
         proxyPort: kept?.proxyPort ?? (await this.ports.take()),
+        isHttp2: isHttp2Port(port) || isHttp2Port(backendPort) || undefined,
       });
     }
   }

@@ -22,6 +22,8 @@ export class ScaledWorkload {
   /** Set while a change of its count is under way. */
   isChanging = false;
   failure: string | undefined;
+  /** Whether Wakegate, left to itself, would have it awake. */
+  isWanted = false;
   /** The last time at which it had a reason to be awake that the proxies know nothing of. */
   activeAt: number;
   private readonly autoscaler = new Autoscaler();
@@ -46,6 +48,7 @@ export class ScaledWorkload {
     const { members, workload, autoscaler } = this;
     const lead = members.find(({ settings }) => settings.autoscale) ?? members[0];
     if (!lead) return this.decision;
+    this.isWanted = awakeBecause !== undefined;
     const sum = (metric: keyof Load): number => members.reduce((all, { figures }) => all + figures.load[metric], 0);
     const load = { requestRate: sum('requestRate'), concurrency: sum('concurrency') };
     const isComplete = isAllSeen && members.every(({ figures }) => figures.gap === undefined);
@@ -68,6 +71,7 @@ export class ScaledWorkload {
     const why = isOurs ? `: ${this.decision.reason}` : '';
     if (before === 0) {
       this.activeAt = this.wakingSince = now;
+      this.isWanted = true;
       this.tellAll('wake', `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}`);
     } else if (replicas === 0) {
       this.wakingSince = undefined;
@@ -86,13 +90,13 @@ export class ScaledWorkload {
     this.wakingSince = undefined;
   }
 
-  /** An HPA sets the count above zero. KEDA also decides on zero, so only the wake is left to us. */
+  /** An HPA or KEDA sets the count above zero. The wake is always ours. */
   private standBack(own: Decision, { app: { scaler }, published, settings }: Member): Decision {
     const current = this.workload.replicas;
     if (current === 0 && own.replicas > 0) {
       return { ...own, replicas: Math.max(wakeReplicas(published), settings.autoscale && !scaler ? own.replicas : 0) };
     }
-    if (!scaler || current === 0 || (own.replicas === 0 && scaler.kind !== 'ScaledObject')) return own;
+    if (!scaler || current === 0 || (own.replicas === 0 && scaler.zeroBy === 'wakegate')) return own;
     return { replicas: current, reason: `${scaler.kind} ${scaler.name} sets the count` };
   }
 }

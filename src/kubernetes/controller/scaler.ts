@@ -1,13 +1,16 @@
+import type { Demand } from '../../admin/keda-scaler.js';
 import type { AppStatus } from '../../admin/status.js';
 import { ownReasonToBeAwake, withCompanions } from '../../scaling/index.js';
 import { messageOf } from '../../support/errors.js';
-import { keyOf } from '../api/objects.js';
-import type { AppRecord } from '../record.js';
+import { keyOf, type Named } from '../api/objects.js';
+import type { EnvoyLoads } from '../envoy/envoy-loads.js';
+import type { AppRecord, Published } from '../record.js';
 import { changeScale } from '../scale.js';
 import type { Announcer } from './announcer.js';
 import { statusOf } from './app-status.js';
 import type { Cluster } from './cluster.js';
-import type { Fleet } from './fleet.js';
+import type { Figures, Fleet } from './fleet.js';
+import type { HandOffs } from './hand-offs.js';
 import { type Member, ScaledWorkload } from './scaled-workload.js';
 import { putToSleep, writeSleep } from './sleep-handshake.js';
 import { WorkQueue } from './work-queue.js';
@@ -16,6 +19,8 @@ import { workloadKey } from './workloads.js';
 export interface Standing {
   readonly isLeading: boolean;
   readonly isBypassed: boolean;
+  readonly envoy: EnvoyLoads;
+  readonly handOffs: HandOffs;
 }
 
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
@@ -42,13 +47,18 @@ export class Scaler {
   tick(): void {
     const now = performance.now();
     this.gather(now);
+    this.standing.handOffs.update(
+      [...this.scaled.values()].flatMap(({ members }) => members),
+      now,
+    );
     const reasons = this.reasonsToBeAwake(now);
     for (const [key, scaled] of this.scaled) {
       const awakeBecause = scaled.members
         .map(({ app }) => reasons.get(keyOf(app)))
         .find((reason) => reason !== undefined);
       const isAllSeen = !scaled.members.some((member) => this.unseenTraffic(member));
-      const { replicas } = scaled.decide(now, awakeBecause ?? this.reasonNotToSleep(scaled), isAllSeen);
+      const doubt = this.reasonNotToSleep(scaled);
+      const { replicas } = scaled.decide(now, isAllSeen ? (doubt ?? awakeBecause) : (awakeBecause ?? doubt), isAllSeen);
       const isDue = replicas !== scaled.workload.replicas || scaled.members.some(hasMark);
       if (isDue && this.standing.isLeading && !scaled.isChanging) this.changes.add(key);
     }
@@ -60,11 +70,47 @@ export class Scaler {
       const { app } = published;
       if (!app) return [];
       const scaled = app.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
-      const figures = this.fleet.figures(keyOf(app), now);
+      const figures = this.figuresOf(app, published, now);
       const isLeaving = !this.cluster.managedService(app);
-      const { isBypassed } = this.standing;
+      const isBypassed = this.standing.isBypassed || app.isHandedOff === true;
       return [statusOf(app, { published, scaled, figures, ready: this.readyPods(app), isBypassed, isLeaving })];
     });
+  }
+
+  /** What KEDA is told. While Wakegate is the one to take an app to zero, it is active for as long as it runs. */
+  async demandOf(id: Named): Promise<Demand | undefined> {
+    const { app, settings } = this.cluster.published(id) ?? {};
+    const scaled = app?.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
+    if (!app || !settings || !scaled) return undefined;
+    const apps = scaled.members.map((member) => member.app);
+    const isRunning = scaled.workload.replicas > 0;
+    const isInUse = async (): Promise<boolean> =>
+      (await this.fleet.agreement(apps, '', settings.cooldownPeriod)) === 'busy';
+    const isActive =
+      (scaled.isWanted && (isRunning || scaled.decision.replicas > 0)) ||
+      (isRunning && (app.scaler?.zeroBy !== 'keda' || (await isInUse())));
+    return { isActive, settings, load: scaled.average, held: this.fleet.figures(keyOf(app), performance.now()).held };
+  }
+
+  /** A request that passes Envoy and a proxy is in the figures of both, so the larger is taken, and not the sum. */
+  private figuresOf(app: AppRecord, { settings }: Published, now: number): Figures {
+    const own = this.fleet.figures(keyOf(app), now);
+    if (settings?.externalProxyMetricKey === undefined) return own;
+    const { load, idleMs, gap } = this.standing.envoy.figures(settings.externalProxyMetricKey, now);
+    return {
+      load: {
+        requestRate: Math.max(own.load.requestRate, load.requestRate),
+        concurrency: Math.max(own.load.concurrency, load.concurrency),
+      },
+      inFlight: Math.max(own.inFlight, gap ? 0 : load.concurrency),
+      held: own.held,
+      idleMs: Math.min(own.idleMs, idleMs),
+      gap: own.gap ?? gap,
+    };
+  }
+
+  private isHandedOff(app: AppRecord): boolean {
+    return app.isHandedOff === true || this.standing.handOffs.has(app);
   }
 
   private readyPods(app: AppRecord): number {
@@ -85,7 +131,7 @@ export class Scaler {
         published,
         app,
         settings,
-        figures: this.fleet.figures(keyOf(app), now),
+        figures: this.figuresOf(app, published, now),
         readyPods: this.readyPods(app),
       };
       groups.set(key, [...(groups.get(key) ?? []), member]);
@@ -109,7 +155,7 @@ export class Scaler {
       for (const member of scaled.members) {
         const { app, settings, figures } = member;
         const unseen = this.unseenTraffic(member);
-        if (unseen || app.isWiring) scaled.activeAt = now;
+        if (unseen || app.isWiring || this.isHandedOff(app)) scaled.activeAt = now;
         const idleMs = Math.min(figures.idleMs, now - scaled.activeAt);
         const activity = { inFlight: figures.inFlight, idleMs, isRunning: scaled.workload.replicas > 0 };
         const reason = unseen ?? ownReasonToBeAwake(settings, activity);
@@ -126,6 +172,7 @@ export class Scaler {
     if (workload.replicas === 0) return undefined;
     const gap = members.find(({ figures }) => figures.gap)?.figures.gap;
     if (gap) return `kept awake: ${gap}`;
+    if (members.some(({ app }) => this.isHandedOff(app))) return 'kept awake until its traffic is back';
     return members.some(({ app }) => app.isWiring) ? 'kept awake until its routes are wired' : undefined;
   }
 

@@ -46,6 +46,8 @@ export interface RawScaler extends KubeObject {
     readonly scaleTargetRef?: { readonly kind?: string; readonly name?: string };
     readonly minReplicas?: number;
     readonly minReplicaCount?: number;
+    readonly idleReplicaCount?: number;
+    readonly triggers?: readonly { readonly type?: string; readonly metadata?: Labels }[];
   };
 }
 
@@ -71,9 +73,23 @@ export function readWorkload(kind: WorkloadKind, { metadata, spec }: RawWorkload
 export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherScaler {
   return {
     metadata: identityOf(metadata),
-    summary: { kind, name: metadata.name, minReplicas: spec?.minReplicas ?? spec?.minReplicaCount ?? 1 },
+    summary: {
+      kind,
+      name: metadata.name,
+      minReplicas: spec?.minReplicas ?? spec?.minReplicaCount ?? 1,
+      zeroBy: kind === 'ScaledObject' ? whoTakesToZero(spec) : 'wakegate',
+    },
     target: { kind: spec?.scaleTargetRef?.kind ?? 'Deployment', name: spec?.scaleTargetRef?.name ?? '' },
   };
+}
+
+/** KEDA takes a workload to zero with no handshake, so Wakegate does it first, unless another trigger has a say. */
+function whoTakesToZero(spec: RawScaler['spec']): OtherScaler['summary']['zeroBy'] {
+  if ((spec?.idleReplicaCount ?? spec?.minReplicaCount ?? 0) > 0) return 'nobody';
+  const isOurs = spec?.triggers?.every(
+    ({ type, metadata }) => type?.startsWith('external') && metadata?.scalerAddress?.includes('wakegate'),
+  );
+  return isOurs ? 'wakegate' : 'keda';
 }
 
 export function workloadKey(namespace: string, { kind, name }: { kind: string; name: string }): string {

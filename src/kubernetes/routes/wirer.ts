@@ -1,6 +1,7 @@
 import { type ClusterSettings, isPort } from '../../settings/cluster-settings.js';
 import { keyOf, type Named, type ServicePort } from '../api/objects.js';
 import { frontName } from '../names.js';
+import { isTlsPort } from '../port-protocols.js';
 import type { Backend } from './backends.js';
 import { afterRevert, NEVER_WIRED, type WiringHistory } from './reverts.js';
 import {
@@ -105,6 +106,10 @@ export class Wirer {
     if (!isChosen(route, facts.settings))
       return `traffic-autowire leaves it out. Point it at the Service ${front.name}`;
     if (!isFronted(backend, facts)) return 'it uses a port that is not fronted';
+    const port = facts.frontedPorts.find((one) => backend.port === undefined || isPort(one, backend.port));
+    if (port && isTlsPort(port) && !facts.settings.tlsSecretName && !facts.settings.protocol) {
+      return 'its port seems to speak TLS. Set tls-secret-name, or set protocol if it does not';
+    }
     if (route.isMarkUnreadable) return 'its wakegate.dev/wired annotation is damaged, or from a later release';
     return this.routes.mayReach(route, front) ? backend.hindrance : `no ReferenceGrant lets it reach ${keyOf(front)}`;
   }

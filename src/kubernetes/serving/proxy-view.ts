@@ -15,6 +15,7 @@ import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
 
 /** How long an app that has left is still served on the connections that were open. */
 const RETIRE_MS = 60_000;
+const SECRETS_LIMIT_MS = 10_000;
 const KEEP_WARM_MS = 20_000;
 
 /** What one proxy knows of the cluster: the published apps and their pods. */
@@ -36,8 +37,18 @@ export class ProxyView {
   ) {}
 
   async start(): Promise<void> {
-    const { slices, api } = this.context;
+    const { slices, certificates, api } = this.context;
+    certificates.start();
     await sync([slices, this.records]);
+    // Secrets that may not be read cost their apps, and not the whole proxy.
+    await waitUntil(() => certificates.isSynced, SECRETS_LIMIT_MS);
+    certificates.onChange((now, before) => {
+      const { namespace, name } = (now ?? before)?.metadata ?? {};
+      for (const served of this.served.values()) {
+        if (served.app.id.namespace === namespace && served.published.settings.tlsSecretName === name)
+          served.refreshCertificate();
+      }
+    });
     this.records.onChange((now, before) => this.onRecord(now, before));
     slices.onChange((now, before) => {
       for (const slice of [now, before]) if (slice) this.onPods(serviceKeyOf(slice));

@@ -9,6 +9,8 @@ import type { AppLoad } from '../load-report.js';
 import type { Pod, Slices } from '../pods.js';
 import { type AppRecord, type Published, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
+import { AppTls } from './app-tls.js';
+import type { Certificates } from './certificates.js';
 import { Drain } from './drain.js';
 import { EarlyReady } from './early-ready.js';
 import { Waker } from './waker.js';
@@ -17,6 +19,7 @@ export interface ProxyContext {
   readonly api: ApiClient;
   readonly proxy: ProxyServer;
   readonly slices: Slices;
+  readonly certificates: Certificates;
   readonly journal: Journal;
   readonly metrics: TrafficMetrics;
 }
@@ -28,6 +31,7 @@ const REOPEN_MS = 1000;
 /** One app in one proxy: its ports, its pods, and the wake call. */
 export class ServedApp {
   readonly app: App;
+  private readonly tls: AppTls;
   private pods: readonly Pod[] = [];
   private usable = 0;
   private wakingSince: number | undefined;
@@ -58,6 +62,7 @@ export class ServedApp {
   ) {
     const { namespace, name } = published.app;
     this.app = new App({ namespace, name }, published.settings, () => onRequestWaits(this));
+    this.tls = new AppTls(this.app, context.certificates);
   }
 
   get backendKey(): string {
@@ -81,6 +86,8 @@ export class ServedApp {
     const before = this.published.app.ports;
     this.published = published;
     this.app.configure(published.settings);
+    this.app.isShedding = published.app.isHandedOff ?? false;
+    this.refreshCertificate();
     this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
     if (this.drain.agreed !== undefined) this.wakingSince = undefined;
     this.refreshPods();
@@ -92,8 +99,14 @@ export class ServedApp {
     this.openPorts();
   }
 
+  refreshCertificate(): void {
+    this.tls.update(this.published.app, this.published.settings);
+  }
+
   refreshPods(): void {
+    const hadPods = this.pods.some((pod) => !pod.isTerminating);
     this.pods = this.context.slices.pods(this.backendKey, this.published.app.addressType);
+    if (hadPods && this.pods.every((pod) => pod.isTerminating)) this.waker.hurry();
     this.earlyReady.setPods(this.pods);
     this.offerPods();
     this.earlyReady.look();
@@ -109,7 +122,16 @@ export class ServedApp {
     const { requests, busyMs } = meter.read(now);
     const ports = [...this.ports].filter(([, port]) => port).map(([number]) => number);
     const idleMs = Math.floor(meter.idleMs(now));
-    return { requests, busyMs, idleMs, inFlight: meter.inFlight, held, ports, drained: this.drain.agreed };
+    return {
+      requests,
+      busyMs,
+      idleMs,
+      inFlight: meter.inFlight,
+      held,
+      ports,
+      drained: this.drain.agreed,
+      tlsProblem: this.tls.problem,
+    };
   }
 
   /** Takes no new connection. Those that are open are still served, and told to close. */

@@ -1,9 +1,27 @@
-import { auditLog, healthy, kubectl, STATE } from './cluster.js';
+import { auditLog, healthy, kubectl, run, STATE } from './cluster.js';
+
+/** Installs the chart with these values over what is there; with none, install.yaml. */
+export async function reinstall(...values) {
+  const template = [
+    'template',
+    'wakegate',
+    'manifests/chart',
+    '-n',
+    'wakegate',
+    '--no-hooks',
+    ...values.flatMap((value) => ['--set', value]),
+  ];
+  await (values.length > 0
+    ? run('kubectl', ['apply', '-f', '-'], await run('helm', template))
+    : kubectl('apply', '-f', 'manifests/install.yaml'));
+  for (const name of ['proxy', 'controller'])
+    await kubectl('-n', 'wakegate', 'rollout', 'status', `deployment/wakegate-${name}`, '--timeout=120s');
+  await healthy();
+}
 
 export async function setup() {
   if (!STATE) throw new Error('These tests need the test bed: run `npm run test:e2e`.');
-  await kubectl('apply', '-f', 'manifests/install.yaml');
-  await healthy();
+  await reinstall();
 }
 
 export function teardown() {

@@ -67,6 +67,11 @@ class Pod {
         printf '%s\\n' 'link set lo up' 'link set eth0 up' 'addr add ${ips[0]}/16 dev eth0' 'addr add ${ips[1]}/64 dev eth0 nodad' \
           'route add default via 10.244.0.1' 'route add default via fd00:244::1' | ip -n ${net} -batch -`),
     ]);
+    this.env = {};
+    for (const { name, value = '', valueFrom } of this.container.env ?? []) {
+      const from = valueFrom?.secretKeyRef;
+      this.env[name] = from ? atob((await insist('GET', `${this.root}/secrets/${from.name}`)).data[from.key]) : value;
+    }
     copyFileSync(`${STATE}/certs/apiserver.crt`, `${folder}/account/ca.crt`);
     writeFileSync(`${folder}/account/namespace`, metadata.namespace);
     writeFileSync(`${folder}/account/token`, status.token);
@@ -77,7 +82,7 @@ class Pod {
   start() {
     const { container, folder, metadata } = this;
     const env = { PATH, HOSTNAME: metadata.name, KUBERNETES_SERVICE_HOST: '10.96.0.1', KUBERNETES_SERVICE_PORT: '443' };
-    for (const { name, value = '' } of container.env ?? []) env[name] = value;
+    Object.assign(env, this.env);
     const enter = `mount -t tmpfs none /run; mkdir -p ${ACCOUNT}; cp ${folder}/account/* ${ACCOUNT}; exec "$@"`;
     const argv = [...(container.command ?? WAKEGATE), ...(container.args ?? [])];
     const log = openSync(`${folder}/log`, 'a');

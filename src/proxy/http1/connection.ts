@@ -1,18 +1,10 @@
 import { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { codeOf, ignore } from '../support/errors.js';
-import { asLastMessage, FAILURES, type OwnAnswer } from './failures.js';
+import { codeOf } from '../../support/errors.js';
+import type { Door, Handling, Peer } from '../caller.js';
+import { asLastMessage, FAILURES, type OwnAnswer } from '../failures.js';
 import type { Incoming } from './incoming.js';
 import { Reply } from './reply.js';
-
-/** What becomes of one request. */
-export interface Handling {
-  fail(answer: OwnAnswer): void;
-  /** Called exactly once: when the answer is complete, or the client has gone. */
-  close(): void;
-}
-
-export type Handler = (reply: Reply, clientAddress: string) => Handling;
 
 const MAX_PIPELINED = 1024;
 /** Closing with unread bytes sends a reset, which can destroy an answer on its way. So those are read for a while. */
@@ -20,7 +12,6 @@ const LINGER_MS = 5000;
 
 /** One client's connection. Its requests are handled one at a time, in order. */
 export class Connection {
-  private readonly clientAddress: string;
   private unanswered = 0;
   private current: { readonly request: Incoming; readonly handling: Handling } | undefined;
   private afterLastAnswer: (() => void) | undefined;
@@ -28,10 +19,9 @@ export class Connection {
 
   constructor(
     private readonly socket: Socket,
-    private readonly handler: Handler,
-    readonly port: { readonly isDraining: boolean },
+    private readonly peer: Peer,
+    private readonly door: Door,
   ) {
-    this.clientAddress = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
     // node:http calls this after the last answer on a connection.
     socket.destroySoon = (): void => this.linger();
   }
@@ -46,7 +36,6 @@ export class Connection {
 
   onUpgrade(request: Incoming, earlyBytes: Buffer): void {
     const { socket } = this;
-    socket.on('error', ignore);
     if (earlyBytes.length > 0) socket.unshift(earlyBytes);
     this.whenAnswered(() => {
       const response = new ServerResponse(request);
@@ -75,7 +64,7 @@ export class Connection {
   }
 
   /** A socket that is not being read reports no reset, but a write does. */
-  checkForReset(): void {
+  sweep(): void {
     const { socket } = this;
     if (this.current && socket.readableFlowing !== true && socket.writable && socket.writableLength === 0) {
       socket.write('');
@@ -84,12 +73,12 @@ export class Connection {
 
   private begin(request: Incoming, response: ServerResponse): void {
     if (!this.socket.writable) return;
-    const reply = new Reply(request, response, this.port);
+    const reply = new Reply(request, response, this.peer, this.door);
     if (this.parseFailure && !request.complete) {
       reply.sendOwn(this.parseFailure);
       return;
     }
-    const handling = this.handler(reply, this.clientAddress);
+    const handling = this.door.handle(reply);
     this.current = { request, handling };
     response.on('close', () => {
       this.current = undefined;
@@ -106,7 +95,7 @@ export class Connection {
 
   private discardRest(request: Incoming): void {
     if (this.socket.destroyed) return;
-    request.unpipe().resume();
+    request.resume();
     setTimeout(() => request.complete || this.socket.destroy(), LINGER_MS).unref();
   }
 

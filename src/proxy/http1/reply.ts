@@ -1,31 +1,46 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import { formatHead, type OwnAnswer } from './failures.js';
-import { answerHeaders, type HeaderList, headerValue, trailerPairs } from './headers.js';
+import { formatAddress } from '../../support/address.js';
+import type { AnswerHead, Caller, Door, Peer } from '../caller.js';
+import { FAILURES, formatHead, type OwnAnswer } from '../failures.js';
+import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../headers.js';
+import { type RequestHead, readHead } from '../request-head.js';
 import type { Incoming } from './incoming.js';
 import { joinSockets } from './tunnel.js';
-
-export interface AnswerHead {
-  readonly status: number;
-  readonly reason: string;
-  readonly headers: HeaderList;
-}
 
 const PLAIN_REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
 const MAX_UNREAD_INTERIM_BYTES = 1024 * 1024;
 
-/** The client's side of one exchange. */
-export class Reply {
-  /** The final status that the client was sent; 0 until then. */
+/** The client's side of one HTTP/1 exchange. */
+export class Reply implements Caller {
   status = 0;
   private hasContinued = false;
   private endsByClosing = false;
 
   constructor(
-    readonly request: Incoming,
+    private readonly request: Incoming,
     private readonly response: ServerResponse,
-    private readonly port: { readonly isDraining: boolean },
+    readonly peer: Peer,
+    private readonly door: Door,
   ) {}
+
+  get body(): Incoming {
+    return this.request;
+  }
+
+  get trailers(): HeaderList {
+    return this.request.rawTrailers;
+  }
+
+  readHead(): RequestHead | OwnAnswer {
+    const { httpVersionMajor, httpVersionMinor, socket } = this.request;
+    if (httpVersionMajor !== 1) return FAILURES.badVersion;
+    const own =
+      httpVersionMinor > 0
+        ? undefined
+        : formatAddress({ host: socket.localAddress ?? '', port: socket.localPort ?? 0 });
+    return readHead(this.request, this.peer, own, false);
+  }
 
   sendInterim({ status, reason, headers }: AnswerHead): void {
     const { socket, httpVersionMinor } = this.request;
@@ -57,7 +72,6 @@ export class Reply {
     response.write('', 'latin1');
   }
 
-  /** When this returns false, `resume` is called once the client has caught up. */
   sendBody(chunk: Buffer, resume: () => void): boolean {
     if (this.response.write(chunk)) return true;
     this.response.once('drain', resume);
@@ -69,7 +83,6 @@ export class Reply {
     this.response.end();
   }
 
-  /** Gives an answer of our own, or aborts if the app's has begun. */
   sendOwn({ status, headers, body }: OwnAnswer, added: HeaderList = []): void {
     if (this.status !== 0) {
       this.abort();
@@ -83,11 +96,13 @@ export class Reply {
   }
 
   /** Ends the connection so that the client cannot take a part of a body for the whole. */
-  abort(): void {
+  private abort(): void {
     const { socket } = this.request;
     if (this.response.writableEnded || socket.destroyed) return;
-    if (this.endsByClosing) socket.resetAndDestroy();
-    else socket.end(() => socket.destroy());
+    if (!this.endsByClosing) socket.end(() => socket.destroy());
+    // Under TLS, a close without its farewell says the same.
+    else if (this.peer.tlsNamespace === undefined) socket.resetAndDestroy();
+    else socket.destroy();
   }
 
   switchProtocols({ reason, headers }: AnswerHead, added: HeaderList, app: Socket): void {
@@ -101,7 +116,7 @@ export class Reply {
 
   private writeHead(status: number, reason: string, headers: string[]): void {
     this.status = status;
-    if (this.port.isDraining) this.response.shouldKeepAlive = false;
+    if (this.door.isDraining) this.response.shouldKeepAlive = false;
     this.response.writeHead(status, reason, headers);
   }
 }

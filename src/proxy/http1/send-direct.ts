@@ -1,23 +1,26 @@
 import { Agent, type ClientRequest, type IncomingMessage, request as startRequest } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Address } from '../support/address.js';
-import { codeOf, ignore } from '../support/errors.js';
-import { AppSocket } from './app-socket.js';
-import { headerValue, trailerPairs } from './headers.js';
-import type { AnswerHead } from './reply.js';
-import type { RequestHead } from './request-head.js';
+import type { ConnectionOptions } from 'node:tls';
+import type { Address } from '../../support/address.js';
+import { codeOf, ignore } from '../../support/errors.js';
+import { AppSocket } from '../app-socket.js';
+import type { AnswerHead } from '../caller.js';
+import { headerValue, trailerPairs } from '../headers.js';
+import type { RequestHead } from '../request-head.js';
+import { breakageBeforeSending, openSecure } from '../secure-socket.js';
 import {
   type Attempt,
+  CONTINUE,
   endsByClosing,
   IDLE_CONNECTION_MS,
   isForwardable,
   MAX_HEADER_BYTES,
-  type Receiver,
-} from './transport.js';
+  type Outgoing,
+  type Sender,
+} from '../transport.js';
 
 /** An app that ignores `Expect` waits for the body, so the client is told to go on after this long. */
 const CONTINUE_AFTER_MS = 500;
-const CONTINUE: AnswerHead = { status: 100, reason: 'Continue', headers: [] };
 
 /** undici cannot send trailers, `Expect` or `OPTIONS *`, nor relay the refusal of an upgrade. */
 export function needsDirectSender(head: RequestHead): boolean {
@@ -25,19 +28,23 @@ export function needsDirectSender(head: RequestHead): boolean {
 }
 
 /** Sends requests to one address through node:http. */
-export class DirectSender {
+export class DirectSender implements Sender {
   private readonly agent = new Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS, scheduling: 'lifo' });
-  private readonly createConnection = (): AppSocket => AppSocket.open(this.address, ignore);
+  private readonly createConnection = (): Socket =>
+    this.trust ? openSecure(this.address, this.trust, 'http/1.1') : AppSocket.open(this.address, ignore);
 
-  constructor(private readonly address: Address) {
+  constructor(
+    private readonly address: Address,
+    private readonly trust: ConnectionOptions | undefined,
+  ) {
     Object.assign(this.agent, { createConnection: this.createConnection });
   }
 
-  send(head: RequestHead, body: IncomingMessage, receiver: Receiver): Attempt {
+  send(outgoing: Outgoing): Attempt {
+    const { head, isRetry } = outgoing;
     const request = startRequest({
       ...this.address,
-      // Only requests with a body share connections: the others may be retries, which need a new one.
-      ...(head.body === 'none' ? { createConnection: this.createConnection } : { agent: this.agent }),
+      ...(isRetry || head.upgrade !== undefined ? { createConnection: this.createConnection } : { agent: this.agent }),
       method: head.method,
       path: head.target,
       headers: [...connectionHeaders(head), ...head.headers],
@@ -45,7 +52,7 @@ export class DirectSender {
       insecureHTTPParser: false,
     });
     request.maxHeadersCount = 0;
-    return new DirectAttempt(request, head, body, receiver);
+    return new DirectAttempt(request, outgoing, this.trust ? 'secureConnect' : 'connect');
   }
 }
 
@@ -67,21 +74,20 @@ class DirectAttempt implements Attempt {
 
   constructor(
     private readonly request: ClientRequest,
-    private readonly head: RequestHead,
-    private readonly body: IncomingMessage,
-    private readonly receiver: Receiver,
+    private readonly outgoing: Outgoing,
+    readyEvent: string,
   ) {
     request.on('socket', (socket) => {
-      if (socket.connecting) socket.once('connect', () => this.onConnected(socket));
+      if (!request.reusedSocket) socket.once(readyEvent, () => this.onConnected(socket));
       else if (!socket.destroyed) this.onConnected(socket);
     });
-    request.on('finish', () => this.isOver || receiver.onSent());
+    request.on('finish', () => this.isOver || outgoing.onSent());
     request.on('information', ({ statusCode, statusMessage, rawHeaders }) => {
-      if (!this.isOver) receiver.onInterim({ status: statusCode, reason: statusMessage, headers: rawHeaders });
+      if (!this.isOver) outgoing.onInterim({ status: statusCode, reason: statusMessage, headers: rawHeaders });
     });
     request.on('response', (answer) => this.onAnswer(answer));
     request.on('upgrade', (answer, socket, earlyBytes) => this.onUpgrade(answer, socket, earlyBytes));
-    request.on('error', (error) => this.breakOff(codeOf(error)?.startsWith('HPE_')));
+    request.on('error', (error) => this.breakOff(error));
   }
 
   cancel(): void {
@@ -92,22 +98,21 @@ class DirectAttempt implements Attempt {
 
   private onConnected(socket: Socket): void {
     if (this.isOver) return;
-    const { request, body, head } = this;
+    const { request } = this;
+    const { head, upload } = this.outgoing;
     this.socket = socket;
     this.bytesBefore = socket.bytesRead;
-    this.receiver.onConnected();
+    this.outgoing.onConnected();
     if (head.expectsContinue) {
-      this.continueTimer = setTimeout(() => this.receiver.onInterim(CONTINUE), CONTINUE_AFTER_MS);
+      this.continueTimer = setTimeout(() => this.outgoing.onInterim(CONTINUE), CONTINUE_AFTER_MS);
     }
-    if (head.body === 'none') {
+    if (!upload) {
       request.end();
       return;
     }
     request.write('', 'latin1');
-    body.pipe(request, { end: false });
-    body.once('end', () => {
-      if (this.isOver) return;
-      request.addTrailers(trailerPairs(body.rawTrailers));
+    upload.sendTo(request, (trailers) => {
+      request.addTrailers(trailerPairs(trailers));
       request.end();
     });
   }
@@ -120,40 +125,40 @@ class DirectAttempt implements Attempt {
       this.breakOff();
       return;
     }
-    this.receiver.onHead(head);
-    answer.on('data', (chunk: Buffer) => this.isOver || this.receiver.onBody(chunk, resume) || answer.pause());
+    this.outgoing.onHead(head);
+    answer.on('data', (chunk: Buffer) => this.isOver || this.outgoing.onBody(chunk, resume) || answer.pause());
     answer.on('end', () => {
       const wasReset = this.socket instanceof AppSocket && this.socket.wasReset;
       if (wasReset && endsByClosing(head.headers)) this.breakOff();
       if (this.isOver) return;
       if (this.request.writableEnded) this.finish();
       else this.cancel();
-      this.receiver.onEnd(answer.rawTrailers);
+      this.outgoing.onEnd(answer.rawTrailers);
     });
   }
 
   private onUpgrade(answer: IncomingMessage, socket: Socket, earlyBytes: Buffer): void {
-    if (this.isOver || this.head.upgrade === undefined || answer.statusCode !== 101) {
+    if (this.isOver || this.outgoing.head.upgrade === undefined || answer.statusCode !== 101) {
       socket.destroy();
       this.breakOff();
       return;
     }
     this.finish();
     if (earlyBytes.length > 0) socket.unshift(earlyBytes);
-    this.receiver.onSwitch(headOf(answer), socket);
+    this.outgoing.onSwitch(headOf(answer), socket);
   }
 
-  private breakOff(isGarbled = false): void {
+  private breakOff(error?: Error): void {
     if (this.isOver) return;
-    const hasHeard = isGarbled || (this.socket?.bytesRead ?? 0) > this.bytesBefore;
+    const hasHeard = codeOf(error)?.startsWith('HPE_') || (this.socket?.bytesRead ?? 0) > this.bytesBefore;
     this.cancel();
-    this.receiver.onBroken(!this.socket ? 'unsent' : hasHeard ? 'garbled' : 'unanswered');
+    this.outgoing.onBroken(!this.socket ? breakageBeforeSending(error) : hasHeard ? 'garbled' : 'unanswered');
   }
 
   private finish(): void {
     this.isOver = true;
     clearTimeout(this.continueTimer);
-    this.body.unpipe(this.request);
+    this.outgoing.upload?.stop();
   }
 }
 

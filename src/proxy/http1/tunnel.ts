@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { ignore } from '../support/errors.js';
+import { ignore } from '../../support/errors.js';
 
 /** Once one side has finished, the other may stay silent for this long. A peer that never closes keeps no app awake. */
 const HALF_CLOSED_IDLE_MS = 3000;

@@ -1,18 +1,18 @@
-import { PassThrough, type Readable } from 'node:stream';
+import { PassThrough } from 'node:stream';
 import { Client, type Dispatcher } from 'undici';
-import { type Address, formatAddress } from '../support/address.js';
-import { codeOf, ignore } from '../support/errors.js';
-import { AppSocket, UNASKED_CONTINUE } from './app-socket.js';
-import { type HeaderList, headerValue } from './headers.js';
-import type { RequestHead } from './request-head.js';
+import { type Address, formatAddress } from '../../support/address.js';
+import { codeOf, ignore } from '../../support/errors.js';
+import { AppSocket, UNASKED_CONTINUE } from '../app-socket.js';
+import { type HeaderList, headerValue } from '../headers.js';
 import {
   type Attempt,
   endsByClosing,
   IDLE_CONNECTION_MS,
   isForwardable,
   MAX_HEADER_BYTES,
-  type Receiver,
-} from './transport.js';
+  type Outgoing,
+  type Sender,
+} from '../transport.js';
 
 const NO_HEADERS: HeaderList = [];
 
@@ -47,18 +47,18 @@ class Line {
 }
 
 /** Sends ordinary requests to one address, over connections that are kept alive. */
-export class PooledSender {
+export class PooledSender implements Sender {
   /** The newest is used first, so that spare connections age out. */
   private readonly idle: Line[] = [];
 
   constructor(private readonly address: Address) {}
 
-  send(head: RequestHead, body: Readable, receiver: Receiver, needsNewConnection: boolean): Attempt {
-    const line = (needsNewConnection ? undefined : this.idle.pop()) ?? this.openLine();
-    const attempt = new PooledAttempt(line, this.idle, head, body, receiver);
-    const { method, target: path, headers } = head;
+  send(outgoing: Outgoing): Attempt {
+    const line = (outgoing.isRetry ? undefined : this.idle.pop()) ?? this.openLine();
+    const attempt = new PooledAttempt(line, this.idle, outgoing);
+    const { method, target: path, headers } = outgoing.head;
     // undici only reads the list, but its type does not say so.
-    line.client.dispatch({ method, path, headers: headers as string[], body: attempt.upload }, attempt);
+    line.client.dispatch({ method, path, headers: headers as string[], body: attempt.body }, attempt);
     return attempt;
   }
 
@@ -74,7 +74,7 @@ export class PooledSender {
 
 class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   /** undici destroys the body of a request that fails, so it gets a stand-in that is fed only once connected. */
-  readonly upload: PassThrough | null;
+  readonly body: PassThrough | null;
   private isOver = false;
   private hasHeard = false;
   private endsByClosing = false;
@@ -84,11 +84,9 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   constructor(
     private readonly line: Line,
     private readonly idle: Line[],
-    private readonly head: RequestHead,
-    private readonly body: Readable,
-    private readonly receiver: Receiver,
+    private readonly outgoing: Outgoing,
   ) {
-    this.upload = head.body === 'none' ? null : new PassThrough().on('error', ignore);
+    this.body = outgoing.upload ? new PassThrough().on('error', ignore) : null;
   }
 
   cancel(): void {
@@ -100,12 +98,13 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   onConnect(): void {
     if (this.isOver) return;
     if (this.line.socket) this.line.socket.hidesContinue = true;
-    this.receiver.onConnected();
-    if (this.upload) this.body.pipe(this.upload);
+    this.outgoing.onConnected();
+    const { body } = this;
+    if (body) this.outgoing.upload?.sendTo(body, () => body.end());
   }
 
   onRequestSent(): void {
-    if (!this.isOver) this.receiver.onSent();
+    if (!this.isOver) this.outgoing.onSent();
   }
 
   onResponseStarted(): void {
@@ -115,12 +114,12 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
     if (this.isOver || status === UNASKED_CONTINUE) return true;
     const head = { status, reason: asBytes(statusText), headers: rawHeaders.map(asText) };
-    if (status > 101 && status < 200) this.receiver.onInterim(head);
+    if (status > 101 && status < 200) this.outgoing.onInterim(head);
     else if (!isForwardable(head)) this.breakOff();
     else {
       if (this.line.socket) this.line.socket.hidesContinue = false;
       this.resume = resume;
-      this.receiver.onHead(head);
+      this.outgoing.onHead(head);
       this.noteFraming(status, head.headers);
     }
     return true;
@@ -130,7 +129,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (this.isOver) return true;
     this.unreadBytes -= chunk.length;
     // Paused on the last chunk, undici would take the app's closing of the connection for a broken answer.
-    return this.receiver.onBody(chunk, this.unreadBytes > 0 ? this.resume : ignore) || this.unreadBytes <= 0;
+    return this.outgoing.onBody(chunk, this.unreadBytes > 0 ? this.resume : ignore) || this.unreadBytes <= 0;
   }
 
   onComplete(trailers: (string | Buffer)[] | null): void {
@@ -141,7 +140,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     }
     this.finish();
     if (this.line.socket?.destroyed === false) this.idle.push(this.line);
-    this.receiver.onEnd(trailers?.length ? trailers.map(asText) : NO_HEADERS);
+    this.outgoing.onEnd(trailers?.length ? trailers.map(asText) : NO_HEADERS);
   }
 
   onError(error: Error): void {
@@ -153,23 +152,23 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     const length = headerValue(headers, 'content-length');
     if (status !== 204 && status !== 304) {
       if (length !== undefined) this.unreadBytes = Number(length);
-      this.endsByClosing = length === undefined && this.head.method !== 'HEAD' && endsByClosing(headers);
+      this.endsByClosing = length === undefined && this.outgoing.head.method !== 'HEAD' && endsByClosing(headers);
     } else if (Number(length) > 0 && !this.isOver) {
       // These have no body whatever their length says, but undici would miss one.
       this.cancel();
-      this.receiver.onEnd(NO_HEADERS);
+      this.outgoing.onEnd(NO_HEADERS);
     }
   }
 
   private breakOff(): void {
     if (this.isOver) return;
     this.cancel();
-    this.receiver.onBroken(this.line.hasFailedToConnect ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
+    this.outgoing.onBroken(this.line.hasFailedToConnect ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
   }
 
   private finish(): void {
     this.isOver = true;
-    if (this.upload) this.body.unpipe(this.upload);
+    this.outgoing.upload?.stop();
   }
 }
 

@@ -1,0 +1,48 @@
+{{- if .Values.externalMetrics.enabled }}
+{{- $name := "wakegate-external-metrics" }}
+{{- $data := (lookup "v1" "Secret" .Release.Namespace $name).data }}
+{{- if not $data }}
+{{- $host := printf "%s.%s.svc" $name .Release.Namespace }}
+{{- $authority := genCA $name 3650 }}
+{{- $own := genSignedCert $host nil (list $host) 3650 $authority }}
+{{- $data = dict "ca.crt" (b64enc $authority.Cert) "tls.crt" (b64enc $own.Cert) "tls.key" (b64enc $own.Key) }}
+{{- end }}
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- include "wakegate.metadata" (list . $name "controller") | nindent 2 }}
+type: kubernetes.io/tls
+data: {{ toJson $data }}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "wakegate.metadata" (list . $name "controller") | nindent 2 }}
+spec:
+  selector:
+    {{- include "wakegate.selector" "controller" | nindent 4 }}
+  ports:
+    - {name: https, port: 443, targetPort: 6443}
+---
+apiVersion: apiregistration.k8s.io/v1
+kind: APIService
+metadata:
+  name: v1beta1.external.metrics.k8s.io
+spec:
+  group: external.metrics.k8s.io
+  version: v1beta1
+  groupPriorityMinimum: 100
+  versionPriority: 100
+  service: {namespace: {{ .Release.Namespace }}, name: {{ $name }}, port: 443}
+  caBundle: {{ index $data "ca.crt" }}
+---
+# Lets the controllers learn how the API server proves itself.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: {{ $name }}
+  namespace: kube-system
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: extension-apiserver-authentication-reader}
+subjects:
+  - {kind: ServiceAccount, name: wakegate-controller, namespace: {{ .Release.Namespace }}}
+{{- end }}

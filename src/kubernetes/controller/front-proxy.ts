@@ -1,0 +1,23 @@
+import { z } from 'zod';
+import type { FrontProxy } from '../../admin/external-metrics.js';
+import { parseJson } from '../../support/json.js';
+import { KINDS } from '../api/kinds.js';
+import { Mirror } from '../api/mirror.js';
+import { type ConfigMap, slim } from '../api/objects.js';
+import type { Connection } from '../api/reflector.js';
+
+/** Follows the authority and the names with which the API server calls aggregated APIs. */
+export function watchFrontProxy(connection: Connection, onChange: (frontProxy: FrontProxy | undefined) => void): void {
+  const source = {
+    kind: KINDS.ConfigMap,
+    fieldSelector: 'metadata.name=extension-apiserver-authentication',
+    trim: slim,
+  };
+  const mirror = new Mirror<ConfigMap>(connection, source, ['kube-system']);
+  mirror.onChange((now) => {
+    const ca = now?.data?.['requestheader-client-ca-file'];
+    const names = parseJson(z.array(z.string()), now?.data?.['requestheader-allowed-names'] || '[]');
+    onChange(ca && names ? { ca, names } : undefined);
+  });
+  mirror.start();
+}

@@ -1,0 +1,54 @@
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import type { OwnAnswer } from './failures.js';
+import type { HeaderList } from './headers.js';
+import type { RequestHead } from './request-head.js';
+
+export interface AnswerHead {
+  readonly status: number;
+  readonly reason: string;
+  readonly headers: HeaderList;
+  /** In HTTP/2, headers that end their stream. gRPC tells an answer of only trailers by it. */
+  readonly isWhole?: boolean;
+}
+
+/** The other end of a client's connection. */
+export interface Peer {
+  readonly address: string;
+  /** Under TLS, the namespace of the app whose certificate the client was shown. */
+  readonly tlsNamespace: string | undefined;
+}
+
+/** The client's side of one exchange, in any version of HTTP. */
+export interface Caller {
+  readonly peer: Peer;
+  /** The final status that the client was sent; 0 until then. */
+  readonly status: number;
+  readonly body: Readable;
+  /** Known once the body has ended. */
+  readonly trailers: HeaderList;
+  readHead(): RequestHead | OwnAnswer;
+  sendInterim(head: AnswerHead): void;
+  sendHead(head: AnswerHead, added: HeaderList): void;
+  /** When this returns false, `resume` is called once the client has caught up. */
+  sendBody(chunk: Buffer, resume: () => void): boolean;
+  end(trailers: HeaderList): void;
+  /** Gives an answer of our own. If the app's has begun, breaks it off so that it cannot pass for whole. */
+  sendOwn(answer: OwnAnswer, added?: HeaderList): void;
+  /** Only HTTP/1.1 has upgrades. */
+  switchProtocols?(head: AnswerHead, added: HeaderList, app: Socket): void;
+}
+
+/** What becomes of one request. */
+export interface Handling {
+  fail(answer: OwnAnswer): void;
+  /** Called exactly once: when the answer is complete, or the client has gone. */
+  close(): void;
+}
+
+/** A port, as the connections on it see it. */
+export interface Door {
+  /** While set, clients are told to close their connection. */
+  readonly isDraining: boolean;
+  handle(caller: Caller): Handling;
+}

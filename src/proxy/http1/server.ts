@@ -1,0 +1,57 @@
+import { createServer, type Server, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Door, Peer } from '../caller.js';
+import { MAX_HEADER_BYTES } from '../transport.js';
+import { Connection } from './connection.js';
+import { Incoming } from './incoming.js';
+
+export interface ListenerLimits {
+  readonly headersTimeoutMs: number;
+  readonly keepAliveMs: number;
+}
+
+/** One node:http server for the HTTP/1 connections of every port, without the defaults that a gateway must not keep. */
+export class Http1Server {
+  private readonly http: Server<typeof Incoming>;
+  private readonly connections = new WeakMap<Duplex, Connection>();
+
+  constructor(limits: ListenerLimits) {
+    this.http = createServer({
+      IncomingMessage: Incoming,
+      maxHeaderSize: MAX_HEADER_BYTES,
+      insecureHTTPParser: false,
+      requireHostHeader: false,
+      requestTimeout: 0,
+      keepAliveTimeout: limits.keepAliveMs,
+      connectionsCheckingInterval: Math.min(1000, limits.headersTimeoutMs / 4),
+    });
+    this.http.headersTimeout = limits.headersTimeoutMs;
+    this.http.maxHeadersCount = 0;
+    for (const event of ['request', 'checkContinue', 'checkExpectation']) {
+      this.http.on(event, (request: Incoming, response: ServerResponse) => {
+        this.connections.get(request.socket)?.onRequest(request, response);
+      });
+    }
+    for (const event of ['upgrade', 'connect']) {
+      this.http.on(event, (request: Incoming, socket: Duplex, earlyBytes: Buffer) => {
+        this.connections.get(socket)?.onUpgrade(request, earlyBytes);
+      });
+    }
+    this.http.on('clientError', (error, socket) => this.connections.get(socket)?.onClientError(error));
+    // node:http starts to enforce its timeouts on this event.
+    this.http.emit('listening');
+  }
+
+  serve(socket: Socket, peer: Peer, door: Door): Connection {
+    const connection = new Connection(socket, peer, door);
+    this.connections.set(socket, connection);
+    this.http.emit('connection', socket);
+    socket.resume();
+    return connection;
+  }
+
+  close(): void {
+    this.http.close();
+  }
+}

@@ -1,0 +1,93 @@
+import { type ClientHttp2Session, connect } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import { type Address, formatAddress } from '../../support/address.js';
+import { ignore } from '../../support/errors.js';
+import { AppSocket } from '../app-socket.js';
+import { breakageBeforeSending, openSecure } from '../secure-socket.js';
+import { type Breakage, MAX_HEADER_BYTES } from '../transport.js';
+import { CONNECTION_WINDOW, SESSION_LIMITS } from './fields.js';
+
+type OnReady = (result: ClientHttp2Session | Breakage) => void;
+
+const STREAMS_UNTIL_KNOWN = 100;
+const MOST_STREAMS = 256;
+const SETTINGS_TIMEOUT_MS = 5000;
+const IDLE_MS = 30_000;
+
+/** One HTTP/2 connection to a replica. Nothing is sent on it until the app has shown that it speaks HTTP/2. */
+export class AppSession {
+  private readonly session: ClientHttp2Session;
+  private waiting: Set<OnReady> | undefined = new Set();
+  private users = 0;
+  private limit = STREAMS_UNTIL_KNOWN;
+  private timer: NodeJS.Timeout;
+
+  constructor(address: Address, trust: ConnectionOptions | undefined) {
+    const socket: Socket = trust ? openSecure(address, trust, 'h2') : AppSocket.open(address, ignore);
+    let failure: Breakage = 'unsent';
+    let isConnected = false;
+    socket.once(trust ? 'secureConnect' : 'connect', () => {
+      isConnected = true;
+    });
+    const settings = { enablePush: false, maxHeaderListSize: MAX_HEADER_BYTES };
+    this.session = connect(`http://${formatAddress(address)}`, {
+      ...SESSION_LIMITS,
+      settings,
+      createConnection: () => socket,
+    });
+    this.timer = setTimeout(() => this.session.destroy(), SETTINGS_TIMEOUT_MS);
+    this.session.on('error', (error: NodeJS.ErrnoException) => {
+      if (!isConnected) failure = breakageBeforeSending(error);
+      else if (error.code === 'ERR_HTTP2_ERROR') failure = 'garbled';
+    });
+    this.session.on('close', () => this.settle(failure));
+    this.session.on('remoteSettings', ({ maxConcurrentStreams = MOST_STREAMS }) => {
+      this.limit = Math.max(1, Math.min(MOST_STREAMS, maxConcurrentStreams));
+      if (!this.waiting || this.isOver) return;
+      this.session.setLocalWindowSize(CONNECTION_WINDOW);
+      this.settle(this.session);
+    });
+  }
+
+  get isOver(): boolean {
+    return this.session.closed || this.session.destroyed;
+  }
+
+  get hasRoom(): boolean {
+    return !this.isOver && this.users < this.limit;
+  }
+
+  /** Each `join` is followed by one `leave`. */
+  join(onReady: OnReady): void {
+    this.users++;
+    if (this.waiting) this.waiting.add(onReady);
+    else {
+      clearTimeout(this.timer);
+      onReady(this.session);
+    }
+  }
+
+  leave(onReady: OnReady): void {
+    this.waiting?.delete(onReady);
+    if (--this.users === 0 && !this.waiting) this.closeWhenIdle();
+  }
+
+  /** Streams that are open go on. */
+  close(): void {
+    if (!this.waiting) this.session.close();
+  }
+
+  private closeWhenIdle(): void {
+    clearTimeout(this.timer);
+    if (!this.isOver) this.timer = setTimeout(() => this.session.close(), IDLE_MS).unref();
+  }
+
+  private settle(result: ClientHttp2Session | Breakage): void {
+    const waiting = [...(this.waiting ?? [])];
+    clearTimeout(this.timer);
+    this.waiting = undefined;
+    if (this.users === 0) this.closeWhenIdle();
+    for (const onReady of waiting) onReady(result);
+  }
+}

@@ -1,0 +1,143 @@
+import { STATUS_CODES } from 'node:http';
+import { type ClientHttp2Session, type ClientHttp2Stream, constants, type IncomingHttpStatusHeader } from 'node:http2';
+import type { ConnectionOptions } from 'node:tls';
+import type { Address } from '../../support/address.js';
+import { ignore } from '../../support/errors.js';
+import type { AnswerHead } from '../caller.js';
+import { type HeaderList, trailerPairs } from '../headers.js';
+import { type Attempt, type Breakage, CONTINUE, type Outgoing, type Sender } from '../transport.js';
+import { AppSession } from './app-session.js';
+import { END_STREAM, plainHeaders, toFields } from './fields.js';
+import { remainingTimeout } from './grpc.js';
+
+/** Sends requests to one address as HTTP/2 streams, over as few connections as the app allows. */
+export class StreamSender implements Sender {
+  private sessions: AppSession[] = [];
+
+  constructor(
+    private readonly address: Address,
+    private readonly trust: ConnectionOptions | undefined,
+  ) {}
+
+  send(outgoing: Outgoing): Attempt {
+    let session = this.sessions.find(({ hasRoom }) => hasRoom);
+    if (!session) {
+      session = new AppSession(this.address, this.trust);
+      this.sessions = [...this.sessions.filter(({ isOver }) => !isOver), session];
+    }
+    return new StreamAttempt(session, outgoing, this.trust ? 'https' : 'http');
+  }
+
+  close(): void {
+    for (const session of this.sessions) session.close();
+  }
+}
+
+class StreamAttempt implements Attempt {
+  private isOver = false;
+  private stream: ClientHttp2Stream | undefined;
+  private hasHeard = false;
+  /** Set once the app has ended its side in a way that a reset cannot be mistaken for. */
+  private trailers: HeaderList | undefined;
+
+  constructor(
+    private readonly session: AppSession,
+    private readonly outgoing: Outgoing,
+    private readonly scheme: string,
+  ) {
+    session.join(this.onReady);
+  }
+
+  cancel(): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.outgoing.upload?.stop();
+    if (this.stream && !this.stream.closed) this.stream.close(constants.NGHTTP2_CANCEL);
+    this.stream?.resume();
+    this.session.leave(this.onReady);
+  }
+
+  private readonly onReady = (result: ClientHttp2Session | Breakage): void => {
+    if (this.isOver) return;
+    try {
+      if (typeof result === 'string') this.breakOff(result);
+      else this.begin(result);
+    } catch {
+      this.breakOff(this.session.isOver ? 'unsent' : 'garbled');
+    }
+  };
+
+  private begin(session: ClientHttp2Session): void {
+    const { head, upload, heldMs } = this.outgoing;
+    const { host, ...fields } = toFields(head.headers);
+    const timeout = fields['grpc-timeout'];
+    if (typeof timeout === 'string') fields['grpc-timeout'] = remainingTimeout(timeout, heldMs);
+    const pseudo = { ':method': head.method, ':scheme': this.scheme, ':authority': host, ':path': head.target };
+    // Waiting for trailers also keeps node:http2 from ending the body cleanly when the stream is cancelled.
+    const stream = session.request(
+      { ...pseudo, ...fields },
+      { endStream: !upload, waitForTrailers: upload !== undefined },
+    );
+    this.stream = stream;
+    this.listen(stream);
+    this.outgoing.onConnected();
+    if (head.expectsContinue) this.outgoing.onInterim(CONTINUE);
+    if (!upload) this.outgoing.onSent();
+    const onEnd = (trailers: HeaderList): void => {
+      stream.once('wantTrailers', () => stream.closed || stream.sendTrailers(toFields(trailerPairs(trailers).flat())));
+      stream.end();
+      this.outgoing.onSent();
+    };
+    upload?.sendTo(stream, onEnd, true);
+  }
+
+  private listen(stream: ClientHttp2Stream): void {
+    const { outgoing } = this;
+    const resume = (): unknown => stream.resume();
+    stream.on('error', ignore);
+    stream.on('headers', (fields: IncomingHttpStatusHeader, _flags: number, raw: string[] = []) => {
+      if (!this.isOver) outgoing.onInterim(headOf(fields, raw, false));
+    });
+    stream.on('response', (fields: IncomingHttpStatusHeader, flags: number, raw: string[] = []) => {
+      const isWhole = (flags & END_STREAM) !== 0;
+      this.hasHeard = true;
+      outgoing.upload?.forget();
+      if (isWhole) this.trailers = [];
+      if ((fields[':status'] ?? 0) < 200) this.breakOff('garbled');
+      if (!this.isOver) outgoing.onHead(headOf(fields, raw, isWhole));
+    });
+    stream.on('trailers', (_fields: unknown, _flags: number, raw: string[] = []) => {
+      this.trailers = raw;
+    });
+    stream.on('data', (chunk: Buffer) => this.isOver || outgoing.onBody(chunk, resume) || stream.pause());
+    stream.on('end', () => this.conclude(stream, true));
+    stream.on('close', () => this.conclude(stream, stream.readableLength === 0 && this.trailers !== undefined));
+  }
+
+  private conclude(stream: ClientHttp2Stream, isAllRead: boolean): void {
+    if (this.isOver) return;
+    if (this.hasHeard && isAllRead && (this.trailers || !stream.rstCode)) {
+      this.isOver = true;
+      this.outgoing.upload?.stop();
+      if (!stream.writableEnded) stream.close(constants.NGHTTP2_CANCEL);
+      this.session.leave(this.onReady);
+      this.outgoing.onEnd(this.trailers ?? []);
+      return;
+    }
+    // With this code the app promises that it has not acted, as when it shuts down while the request is on its way.
+    const isRefused =
+      stream.rstCode === constants.NGHTTP2_REFUSED_STREAM && this.outgoing.upload?.isRepeatable !== false;
+    this.breakOff(this.hasHeard ? 'garbled' : isRefused ? 'unsent' : 'unanswered');
+  }
+
+  private breakOff(breakage: Breakage): void {
+    if (this.isOver) return;
+    this.cancel();
+    this.outgoing.onBroken(breakage);
+  }
+}
+
+function headOf(fields: IncomingHttpStatusHeader, raw: HeaderList, isWhole: boolean): AnswerHead {
+  const status = fields[':status'] ?? 0;
+  return { status, reason: STATUS_CODES[status] ?? '', headers: plainHeaders(raw), isWhole };
+}

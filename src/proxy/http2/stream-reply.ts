@@ -1,0 +1,134 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import { constants, type ServerHttp2Stream } from 'node:http2';
+import type { AnswerHead, Caller, Peer } from '../caller.js';
+import { FAILURES, type OwnAnswer } from '../failures.js';
+import { answerHeaders, type HeaderList, trailerPairs } from '../headers.js';
+import { type RequestHead, readHead } from '../request-head.js';
+import { plainHeaders, toFields } from './fields.js';
+import { grpcTrailers, isGrpcType, SERVING } from './grpc.js';
+
+/** After its answer, a client gets this long to finish a request that nobody reads. */
+const LINGER_MS = 1000;
+const MAX_INTERIM_ANSWERS = 100;
+
+/** The client's side of one HTTP/2 stream. */
+export class StreamReply implements Caller {
+  status = 0;
+  trailers: HeaderList = [];
+  private readonly isGrpc: boolean;
+  private interimAnswers = 0;
+  private hasContinued = false;
+  private hasEnded = false;
+
+  constructor(
+    readonly body: ServerHttp2Stream,
+    private readonly headers: IncomingHttpHeaders,
+    private readonly rawHeaders: HeaderList,
+    readonly peer: Peer,
+  ) {
+    this.isGrpc = isGrpcType(headers['content-type']);
+    if (body.endAfterHeaders) return;
+    body.on('trailers', (_fields: unknown, _flags: number, raw: string[]) => {
+      this.trailers = raw;
+    });
+  }
+
+  readHead(): RequestHead | OwnAnswer {
+    const { headers, body } = this;
+    const host = headers[':authority']?.toString() ?? headers.host;
+    if (headers.host !== undefined && headers.host !== host) return FAILURES.badRequest('Host differs from :authority');
+    const isUnsized = !body.endAfterHeaders && headers['content-length'] === undefined;
+    const request = {
+      method: headers[':method']?.toString(),
+      url: headers[':path']?.toString(),
+      httpVersion: '2',
+      upgrade: false,
+      headers: { ...headers, host, 'transfer-encoding': isUnsized ? 'chunked' : undefined },
+      rawHeaders: withOneCookie(plainHeaders(this.rawHeaders), headers.cookie),
+    };
+    return readHead(request, this.peer, undefined, this.isGrpc);
+  }
+
+  sendInterim({ status, headers }: AnswerHead): void {
+    if (this.status !== 0 || !this.isOpen || ++this.interimAnswers > MAX_INTERIM_ANSWERS) return;
+    if (status === 100 && this.hasContinued) return;
+    this.hasContinued ||= status === 100;
+    this.body.additionalHeaders({ ...toFields(answerHeaders(status, headers, false)), ':status': status });
+  }
+
+  sendHead({ status, headers, isWhole = false }: AnswerHead, added: HeaderList): void {
+    // node:http2 sends no status that HTTP does not define.
+    if (status > 599) this.sendOwn(FAILURES.badAnswer, added);
+    else this.respond(status, toFields(added, answerHeaders(status, headers, true)), isWhole);
+  }
+
+  sendBody(chunk: Buffer, resume: () => void): boolean {
+    if (this.hasEnded || !this.isOpen || this.body.write(chunk)) return true;
+    this.body.once('drain', resume);
+    return false;
+  }
+
+  end(trailers: HeaderList): void {
+    this.finish(toFields(trailerPairs(trailers).flat()));
+  }
+
+  sendOwn(answer: OwnAnswer, added: HeaderList = []): void {
+    if (this.hasEnded || !this.isOpen) return;
+    if (this.isGrpc) this.sendOwnAsGrpc(answer, added);
+    else if (this.status !== 0) this.body.close(constants.NGHTTP2_INTERNAL_ERROR);
+    else {
+      this.respond(answer.status, toFields(added, answer.headers), false);
+      this.finish({}, answer.body);
+    }
+  }
+
+  private get isOpen(): boolean {
+    return !this.body.closed && !this.body.destroyed;
+  }
+
+  private sendOwnAsGrpc(answer: OwnAnswer, added: HeaderList): void {
+    const trailers = grpcTrailers(answer);
+    const isHealthy = answer.status === 200;
+    if (this.status === 0) {
+      const { 'proxy-status': proxyStatus } = toFields(answer.headers);
+      const fields = { ...toFields(added), 'content-type': 'application/grpc' };
+      this.respond(200, isHealthy ? fields : { ...fields, 'proxy-status': proxyStatus, ...trailers }, !isHealthy);
+      // The metrics tell of the failure, though gRPC has it travel as a 200.
+      this.status = answer.status;
+    }
+    this.finish(trailers, isHealthy ? SERVING : undefined);
+  }
+
+  private respond(status: number, fields: OutgoingHttpHeaders, isWhole: boolean): void {
+    this.status = status;
+    if (!this.isOpen) return;
+    const endStream = isWhole || this.headers[':method'] === 'HEAD' || [204, 205, 304].includes(status);
+    fields[':status'] = status;
+    // Waiting for trailers also keeps node:http2 from ending the stream cleanly when it is reset.
+    this.body.respond(fields, { endStream, waitForTrailers: !endStream });
+    if (endStream) this.afterEnd();
+  }
+
+  private finish(trailers: OutgoingHttpHeaders, last?: Buffer | string): void {
+    if (this.hasEnded || !this.isOpen) return;
+    this.body.once('wantTrailers', () => this.isOpen && this.body.sendTrailers(trailers));
+    this.body.end(last);
+    this.afterEnd();
+  }
+
+  private afterEnd(): void {
+    const { body } = this;
+    this.hasEnded = true;
+    // Later than the upload's own stop, which pauses the stream.
+    queueMicrotask(() => body.resume());
+    if (body.endAfterHeaders || body.readableEnded) return;
+    const timer = setInterval(() => body.state.localClose && body.close(), LINGER_MS).unref();
+    body.once('close', () => clearInterval(timer));
+  }
+}
+
+/** HTTP/2 lets a client split its cookies, which HTTP/1.1 does not. */
+function withOneCookie(headers: HeaderList, cookie: string | undefined): HeaderList {
+  if (cookie === undefined) return headers;
+  return [...headers.filter((_, index) => headers[index - (index % 2)] !== 'cookie'), 'cookie', cookie];
+}

@@ -1,0 +1,45 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Address } from '../support/address.js';
+import { DirectSender, needsDirectSender } from './http1/send-direct.js';
+import { PooledSender } from './http1/send-pooled.js';
+import { StreamSender } from './http2/send-stream.js';
+import type { Attempt, Outgoing, Sender } from './transport.js';
+
+/** How one port of an app is spoken to. */
+export interface Link {
+  /** Undefined where nobody has said: then gRPC goes as HTTP/2, which it needs, and the rest as HTTP/1.1. */
+  readonly protocol: 'http1' | 'h2c' | undefined;
+  readonly trust: ConnectionOptions | undefined;
+}
+
+/** Chooses the way that can carry a request to one address. Each is set up when it is first needed. */
+export class Senders implements Sender {
+  private pooled: PooledSender | undefined;
+  private direct: DirectSender | undefined;
+  private streams: StreamSender | undefined;
+
+  constructor(
+    private readonly address: Address,
+    readonly link: Link,
+  ) {}
+
+  send(outgoing: Outgoing): Attempt {
+    const { address, link } = this;
+    const { head } = outgoing;
+    if (head.upgrade === undefined && (link.protocol ? link.protocol === 'h2c' : head.isGrpc)) {
+      this.streams ??= new StreamSender(address, link.trust);
+      return this.streams.send(outgoing);
+    }
+    if (link.trust || needsDirectSender(head)) {
+      this.direct ??= new DirectSender(address, link.trust);
+      return this.direct.send(outgoing);
+    }
+    this.pooled ??= new PooledSender(address);
+    return this.pooled.send(outgoing);
+  }
+
+  /** Requests in flight go on, and idle HTTP/1 connections age out. */
+  close(): void {
+    this.streams?.close();
+  }
+}

@@ -1,0 +1,121 @@
+import { createServer, type Server, type Socket } from 'node:net';
+import { createServer as createTlsServer, type TLSSocket, type Server as TlsServer } from 'node:tls';
+import { type Address, listen } from '../support/address.js';
+import { ignore } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import type { App } from './app.js';
+import type { Caller, Door, Handling, Peer } from './caller.js';
+import type { Certificate } from './certificate.js';
+import type { Http1Server, ListenerLimits } from './http1/server.js';
+import { Session } from './http2/session.js';
+import type { Routes } from './router.js';
+import { sniff } from './sniff.js';
+import { TCP_KEEPALIVE_MS } from './transport.js';
+
+export interface PortOwner {
+  readonly http1: Http1Server;
+  readonly limits: ListenerLimits;
+  readonly log: Log;
+  readonly isShedding: boolean;
+  handle(caller: Caller, routes: Routes): Handling;
+  onGone(port: Port): void;
+}
+
+interface Sweepable {
+  sweep(): void;
+}
+
+/** One TCP port. It speaks HTTP/1 and HTTP/2, in the clear and under TLS, whichever a client begins with. */
+export class Port implements Door {
+  address: Address = { host: '', port: 0 };
+  private readonly server: Server;
+  private readonly sockets = new Map<Socket, Sweepable | undefined>();
+  private tls: { readonly server: TlsServer; readonly fallback: Certificate | undefined } | undefined;
+  private isClosed = false;
+
+  constructor(
+    private readonly owner: PortOwner,
+    private readonly routes: () => Routes,
+  ) {
+    const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: TCP_KEEPALIVE_MS };
+    this.server = createServer(options, (socket) => this.accept(socket));
+  }
+
+  get isDraining(): boolean {
+    return this.isClosed || this.owner.isShedding || this.routes().isShedding;
+  }
+
+  async open(address: Address): Promise<void> {
+    this.address = await listen(this.server, address);
+    this.server.on('error', (error) => this.owner.log.error(`cannot accept a connection: ${error.message}`));
+  }
+
+  handle(caller: Caller): Handling {
+    return this.owner.handle(caller, this.routes());
+  }
+
+  sweep(): void {
+    for (const connection of this.sockets.values()) connection?.sweep();
+    if (this.isClosed && this.sockets.size === 0) this.owner.onGone(this);
+  }
+
+  /** Stops accepting. Connections that are open are told to close with their next answer. */
+  close(): void {
+    if (!this.isClosed) this.server.close();
+    this.isClosed = true;
+  }
+
+  /** Cuts those that are left. */
+  destroy(): void {
+    this.close();
+    for (const socket of this.sockets.keys()) socket.destroy();
+  }
+
+  private accept(socket: Socket): void {
+    this.track(socket);
+    sniff(socket, this.owner.limits.headersTimeoutMs, (protocol) => {
+      if (protocol === 'tls' && this.routes().hasTls) this.tlsServer().emit('connection', socket);
+      else this.serve(socket, protocol === 'http2', undefined);
+    });
+  }
+
+  private track(socket: Socket): void {
+    this.sockets.set(socket, undefined);
+    socket.on('error', ignore).on('close', () => this.sockets.delete(socket));
+  }
+
+  private serve(socket: Socket, isHttp2: boolean, tlsApp: App | undefined): void {
+    const { http1, limits } = this.owner;
+    const address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
+    const peer: Peer = { address, tlsNamespace: tlsApp?.id.namespace };
+    this.sockets.set(
+      socket,
+      isHttp2 ? new Session(socket, peer, this, limits.keepAliveMs) : http1.serve(socket, peer, this),
+    );
+  }
+
+  /** A client that names no host is shown the certificate of the app that takes every host, if there is one. */
+  private tlsServer(): TlsServer {
+    const fallback = this.routes().tlsApp('')?.certificate;
+    if (this.tls && this.tls.fallback === fallback) return this.tls.server;
+    const server = createTlsServer({
+      cert: fallback?.pem.cert,
+      key: fallback?.pem.key,
+      ALPNProtocols: ['h2', 'http/1.1'],
+      handshakeTimeout: this.owner.limits.headersTimeoutMs,
+      SNICallback: (name, done) => {
+        const context = this.routes().tlsApp(name)?.certificate?.context;
+        done(context ? null : new Error('no certificate for this name'), context);
+      },
+    });
+    server.on('tlsClientError', (_error, socket) => socket.destroy());
+    server.on('secureConnection', (socket: TLSSocket) => {
+      const app = this.routes().tlsApp(socket.servername || '');
+      this.track(socket);
+      if (app) this.serve(socket, socket.alpnProtocol === 'h2', app);
+      else socket.destroy();
+    });
+    this.tls = { server, fallback };
+    return server;
+  }
+}

@@ -1,0 +1,23 @@
+import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
+import type { Address } from '../support/address.js';
+import { codeOf } from '../support/errors.js';
+import { type Breakage, CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from './transport.js';
+
+const NETWORK_ERROR = /^E[A-Z]+$/;
+
+/** A TLS connection to a replica. Nothing may be written before `secureConnect`. */
+export function openSecure(address: Address, trust: ConnectionOptions, protocol: 'h2' | 'http/1.1'): TLSSocket {
+  const socket = connect({ ...trust, ...address, ALPNProtocols: [protocol] });
+  const timedOut = (): unknown =>
+    socket.destroy(Object.assign(new Error('the connection timed out'), { code: 'ETIMEDOUT' }));
+  const timer = setTimeout(timedOut, CONNECT_TIMEOUT_MS);
+  for (const event of ['secureConnect', 'error', 'close']) socket.once(event, () => clearTimeout(timer));
+  socket.setDefaultEncoding('latin1');
+  return socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS);
+}
+
+/** What an error means that came before anything was sent. Waiting mends a network, but no certificate. */
+export function breakageBeforeSending(error: unknown): Breakage {
+  const code = codeOf(error);
+  return code === undefined || (NETWORK_ERROR.test(code) && code !== 'EPROTO') ? 'unsent' : 'untrusted';
+}

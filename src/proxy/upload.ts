@@ -1,0 +1,55 @@
+import type { Writable } from 'node:stream';
+import type { Caller } from './caller.js';
+import type { HeaderList } from './headers.js';
+
+/** What an HTTP/2 client may send before it hears from the server. */
+const MOST_KEPT_BYTES = 64 * 1024;
+
+/** A request's body on its way to a replica, with backpressure. It stays unread until there is somewhere to send it. */
+export class Upload {
+  /** What has been read, while that is little enough to be sent again. */
+  private kept: Buffer[] | undefined = [];
+  private keptBytes = 0;
+  private detach: (() => void) | undefined;
+
+  constructor(private readonly caller: Pick<Caller, 'body' | 'trailers'>) {}
+
+  /** Whether another attempt could send all of it. */
+  get isRepeatable(): boolean {
+    return this.kept !== undefined;
+  }
+
+  /** `mayBeRefused` keeps its start, for an app that can turn a request down after it was sent. */
+  sendTo(sink: Writable, onEnd: (trailers: HeaderList) => void, mayBeRefused = false): void {
+    const { body } = this.caller;
+    const onData = (chunk: Buffer): void => {
+      this.keptBytes += chunk.length;
+      if (mayBeRefused && this.keptBytes <= MOST_KEPT_BYTES) this.kept?.push(chunk);
+      else this.kept = undefined;
+      if (!sink.write(chunk)) body.pause();
+    };
+    const onDrain = (): unknown => body.resume();
+    const finish = (): void => onEnd(this.caller.trailers);
+    for (const chunk of this.kept ?? []) sink.write(chunk);
+    if (body.readableEnded) {
+      finish();
+      return;
+    }
+    sink.on('drain', onDrain);
+    body.on('data', onData).once('end', finish).resume();
+    this.detach = (): void => {
+      sink.off('drain', onDrain);
+      body.off('data', onData).off('end', finish).pause();
+    };
+  }
+
+  /** The app has taken the request. */
+  forget(): void {
+    this.kept = undefined;
+  }
+
+  stop(): void {
+    this.detach?.();
+    this.detach = undefined;
+  }
+}
