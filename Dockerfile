@@ -13,6 +13,7 @@ COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules ./node_modules
 COPY --from=build /app/dist ./dist
 COPY proto ./proto
+COPY assets ./assets
 RUN ln -s /app/dist/cli/main.js /usr/local/bin/wakegate
 ENV NODE_ENV=production
 # A number, so that the kubelet can tell that it is not root.

@@ -102,27 +102,42 @@ export class TrafficMetrics {
   }
 }
 
-const SCALING_GAUGES: readonly [string, string, (status: AppStatus) => number][] = [
+type AppFigure = readonly [name: string, help: string, read: (status: AppStatus) => number | undefined];
+
+const SCALING_FIGURES: readonly AppFigure[] = [
   ['request_rate', 'Requests a second, averaged over the window.', (status) => status.requestRate],
   ['concurrency', 'Requests in flight or held, averaged over the window.', (status) => status.concurrency],
   ['replicas_desired', 'Replicas that the app should have.', (status) => status.replicas.desired],
   ['replicas_ready', 'Replicas that can take requests.', (status) => status.replicas.ready],
   ['bypassed', '1 while the traffic of the app goes around the proxies.', (status) => +(status.state === 'bypassed')],
+  ['replica_hours_used_total', 'Replica time, starting included.', ({ cost }) => cost?.replicaHoursUsed],
+  ['replica_hours_saved_total', 'Replica time saved against never sleeping.', ({ cost }) => cost?.replicaHoursSaved],
+  ['cost_used_total', 'Replica time at replica-cost-per-hour.', ({ cost }) => cost?.moneyUsed],
+  ['cost_saved_total', 'Saved replica time at replica-cost-per-hour.', ({ cost }) => cost?.moneySaved],
 ];
 
 /** What the autoscaler sees. */
 export function addScalingMetrics(registry: Registry, statuses: () => readonly AppStatus[]): void {
-  for (const [name, help, read] of SCALING_GAUGES) {
-    new Gauge({
-      name: `wakegate_${name}`,
-      help,
-      labelNames: APP_LABELS,
-      registers: [registry],
-      collect(): void {
-        this.reset();
-        for (const status of statuses()) this.set(labelsOf(status), read(status));
-      },
-    });
+  // The figures of one scrape are collected together, and share one reading.
+  let reading: readonly AppStatus[] | undefined;
+  const read = (): readonly AppStatus[] => {
+    if (!reading)
+      queueMicrotask(() => {
+        reading = undefined;
+      });
+    reading ??= statuses();
+    return reading;
+  };
+  for (const [name, help, figureOf] of SCALING_FIGURES) {
+    const collect = (): void => {
+      metric.reset();
+      for (const status of read()) {
+        const figure = figureOf(status);
+        if (figure !== undefined) metric.inc(labelsOf(status), figure);
+      }
+    };
+    const options = { name: `wakegate_${name}`, help, labelNames: APP_LABELS, registers: [registry], collect };
+    const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
   }
 }
 

@@ -2,12 +2,15 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { Registry } from 'prom-client';
 import { type Address, listen } from '../support/address.js';
 import { messageOf } from '../support/errors.js';
+import { costReport } from './costs.js';
+import { CONTENT_POLICY, dashboardFile } from './dashboard.js';
 import type { AppEvent } from './journal.js';
 import type { AppStatus } from './status.js';
 
 export interface AdminSource {
   readonly registry: Registry;
   isReady(): boolean;
+  isStarting?(): boolean;
   statuses(): readonly AppStatus[];
   events(): readonly AppEvent[];
   /** Further JSON routes, by path. */
@@ -26,7 +29,6 @@ interface Page {
 }
 
 const APP_PATH = /^\/api\/v1\/apps\/([^/]+)\/([^/]+)$/;
-const INDEX = ['/healthz', '/readyz', '/metrics', '/api/v1/apps', '/api/v1/apps/NAMESPACE/NAME', '/api/v1/events'];
 
 export async function openAdminPort(address: Address, source: AdminSource): Promise<AdminPort> {
   const server = createServer({ keepAliveTimeout: 75_000 }, (request, response) => {
@@ -41,13 +43,17 @@ export async function openAdminPort(address: Address, source: AdminSource): Prom
 async function pageFor({ method, url = '' }: IncomingMessage, source: AdminSource): Promise<Page> {
   if (method !== 'GET' && method !== 'HEAD') return json({ error: 'the admin port is read-only' }, 405);
   const [path = '', search] = url.split('?', 2);
-  if (path === '/') return text(`Wakegate\n\n${INDEX.join('\n')}`);
   if (path === '/healthz') return text('ok');
   if (path === '/readyz') return source.isReady() ? text('ok') : text('not ready', 503);
   if (path === '/metrics')
     return { status: 200, type: source.registry.contentType, body: await source.registry.metrics() };
+  // Empty figures from a process that is still starting must not pass for real ones.
+  if (path.startsWith('/api/') && source.isStarting?.()) return json({ error: 'still starting' }, 503);
   if (path === '/api/v1/events') return json({ events: source.events() });
   if (path === '/api/v1/apps') return json({ apps: source.statuses() });
+  if (path === '/api/v1/costs') return json(costReport(source.statuses()));
+  const file = await dashboardFile(path);
+  if (file) return { status: 200, ...file };
   const route = source.routes?.get(path);
   if (route) return json(await route(new URLSearchParams(search)));
   const [, namespace, name] = APP_PATH.exec(path)?.map(decodeURIComponent) ?? [];
@@ -69,6 +75,7 @@ function send(response: ServerResponse, { status, type, body }: Page): void {
   response.writeHead(status, {
     'Content-Type': type,
     'Content-Length': Buffer.byteLength(body),
+    'Content-Security-Policy': CONTENT_POLICY,
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',
   });

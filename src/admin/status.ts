@@ -1,5 +1,14 @@
 import { z } from 'zod';
 
+const COST = z.object({
+  since: z.string(),
+  replicaHoursUsed: z.number(),
+  replicaHoursSaved: z.number(),
+  /** With replica-cost-per-hour. */
+  moneyUsed: z.number().optional(),
+  moneySaved: z.number().optional(),
+});
+
 export const APP_STATUS = z.object({
   namespace: z.string(),
   name: z.string(),
@@ -13,7 +22,11 @@ export const APP_STATUS = z.object({
   held: z.number(),
   /** What is wrong, if anything, whatever the state. */
   problem: z.string().optional(),
+  lastWakeMs: z.number().optional(),
+  nextWakeAt: z.string().optional(),
+  cost: COST.optional(),
 });
 
 export type AppStatus = z.infer<typeof APP_STATUS>;
+export type Cost = z.infer<typeof COST>;
 export type AppState = AppStatus['state'];

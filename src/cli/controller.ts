@@ -60,6 +60,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     registry,
     statuses,
     isReady: () => control.isReady,
+    isStarting: () => !control.isReady,
     events: () => journal.events,
     routes: new Map([[ENVOY_PATH, () => envoys.sink?.snapshots() ?? []]]),
   });

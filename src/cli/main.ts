@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { address } from '../settings/network-values.js';
+import { duration } from '../settings/values.js';
 import { UserError } from '../support/errors.js';
 import { flushLog } from '../support/log.js';
 import { withControllerOptions, withProxyOptions, withReleaseOptions } from './cluster-options.js';
@@ -32,6 +33,20 @@ withControllerOptions(program.command('controller'))
 withReleaseOptions(program.command('release'))
   .description('undo everything in a cluster: wake the sleepers, restore the routes, remove our objects')
   .action(async (options) => (await import('./release.js')).release(options));
+
+program
+  .command('simulate')
+  .description('replay a trace or an access log through the real scaling code')
+  .argument('<trace>', 'a file, plain or gzipped, or - for standard input')
+  .option('--set <key=value>', 'a setting for every app; may be repeated', (pair, pairs: string[] = []) => [
+    ...pairs,
+    pair,
+  ])
+  .addOption(typed('--boot <duration>', 'how long a replica takes to start', duration(), '5s'))
+  .addOption(typed('--service-time <duration>', 'how long a request takes', duration(), '100ms'))
+  .option('--json', 'print JSON')
+  .option('--html <file>', 'also write plots, and a comparison of cooldowns')
+  .action(async (trace, options) => (await import('./simulate.js')).simulate(trace, options));
 
 program
   .command('check')

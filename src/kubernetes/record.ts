@@ -69,6 +69,8 @@ export interface Published extends KubeObject {
   readonly app: AppRecord | undefined;
   readonly settings: ClusterSettings | undefined;
   readonly sleep: SleepRecord | undefined;
+  /** Only controllers read it. */
+  readonly history: string | undefined;
   readonly isLaterFormat: boolean;
 }
 
@@ -86,6 +88,7 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
     app,
     settings: app?.annotations && readAccepted(app.annotations),
     sleep: parseJson(SLEEP_RECORD, data.sleep),
+    history: data.history,
     isLaterFormat: Number(data.version) > Number(RECORD_VERSION),
   };
 }

@@ -1,10 +1,11 @@
 import { resolve } from 'node:path';
+import { plannedStatus } from '../admin/costs.js';
 import type { Journal } from '../admin/journal.js';
 import type { Demand } from '../admin/keda-scaler.js';
 import type { TrafficMetrics } from '../admin/metrics.js';
 import type { AppState, AppStatus } from '../admin/status.js';
 import { App, type Endpoint } from '../proxy/index.js';
-import { Autoscaler, type Decision, type LoadCounters, loadBetween, ownReasonToBeAwake } from '../scaling/index.js';
+import { Autoscaler, type Decision, type LoadCounters, loadBetween, type Planner } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
@@ -32,11 +33,13 @@ export class LocalApp implements ReplicaSetOwner {
   private readonly certificateFiles: CertificateFiles;
   private counters: LoadCounters;
   private reason = 'no request yet';
+  private isOverBudget = false;
   private wakingSince: number | undefined;
 
   constructor(
     readonly name: string,
     public settings: LocalSettings,
+    readonly planner: Planner,
     private readonly context: LocalContext,
     onRequestWaits: (app: LocalApp) => void,
   ) {
@@ -73,31 +76,47 @@ export class LocalApp implements ReplicaSetOwner {
     };
   }
 
-  ownReason(now: number): string | undefined {
-    const { inFlight } = this.app.meter;
-    const isRunning = this.replicas.desired > 0;
-    return ownReasonToBeAwake(this.settings, { inFlight, idleMs: this.app.meter.idleMs(now), isRunning });
+  /** Takes in the load since the last call, and says why the app itself needs a replica. */
+  observe(now: number, wallNow: number): string | undefined {
+    const { meter } = this.app;
+    const { desired } = this.replicas;
+    const earlier = this.counters;
+    const { settings, planner } = this;
+    this.counters = meter.read(now);
+    const load = loadBetween(earlier, this.counters);
+    this.autoscaler.observe(settings, { load, from: earlier.at, to: now, isComplete: true });
+    planner.observe(settings, wallNow, {
+      hadLoad: load.requestRate + load.concurrency > 0,
+      replicas: desired,
+      baselineReplicas: 1,
+    });
+    return planner.reasonToBeAwake(settings, wallNow, {
+      inFlight: meter.inFlight,
+      idleMs: meter.idleMs(now),
+      isRunning: desired > 0,
+    });
   }
 
   wake(reason: string): void {
     if (this.replicas.desired === 0) this.apply({ replicas: Math.max(1, this.settings.minReplicas), reason });
   }
 
-  tick(now: number, awakeBecause: string | undefined): void {
-    const { settings, autoscaler, counters: earlier } = this;
+  decide(now: number, wallNow: number, awakeBecause: string | undefined): void {
+    const { settings, planner } = this;
     const { desired: current, ready } = this.replicas;
-    this.counters = this.app.meter.read(now);
-    autoscaler.observe(settings, {
-      load: loadBetween(earlier, this.counters),
-      from: earlier.at,
-      to: now,
-      isComplete: true,
-    });
-    const decision = autoscaler.decide(settings, { now, current, ready, awakeBecause });
-    // With no other scaler here, nothing but min-replicas can have raised the count.
-    const fixed = Math.min(decision.replicas, Math.max(1, settings.minReplicas));
-    if (current === 0 && decision.replicas === 0) this.replicas.scaleTo(0);
-    else this.apply(settings.autoscale ? decision : { ...decision, replicas: fixed });
+    if (current === 0 && awakeBecause === undefined) {
+      this.replicas.scaleTo(0);
+      return;
+    }
+    const situation = {
+      now,
+      current,
+      ready,
+      awakeBecause,
+      asleepBecause: planner.reasonToSleep(settings),
+      restingReplicas: 1,
+    };
+    this.apply(this.autoscaler.decide(planner.settingsAt(settings, wallNow), situation));
   }
 
   status(): AppStatus {
@@ -114,6 +133,7 @@ export class LocalApp implements ReplicaSetOwner {
       inFlight: app.meter.inFlight,
       held: app.held,
       problem: this.settingsProblem ?? this.certificateFiles.problem ?? replicas.problem,
+      ...plannedStatus(this.planner, this.settings, replicas.desired === 0),
     };
   }
 
@@ -131,6 +151,7 @@ export class LocalApp implements ReplicaSetOwner {
     if (wakingSince === undefined || endpoints.length === 0) return;
     const tookMs = performance.now() - wakingSince;
     this.wakingSince = undefined;
+    this.planner.noteBoot(tookMs);
     context.metrics.onAwake(app.id, tookMs);
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
   }
@@ -143,7 +164,7 @@ export class LocalApp implements ReplicaSetOwner {
     if (this.replicas.desired === 0) this.context.log.info({ app: this.name }, 'asleep');
   }
 
-  private apply({ replicas, reason }: Decision): void {
+  private apply({ replicas, reason, isOverBudget = false }: Decision): void {
     const { journal, metrics } = this.context;
     const { id } = this.app;
     const before = this.replicas.desired;
@@ -159,6 +180,8 @@ export class LocalApp implements ReplicaSetOwner {
     } else if (replicas !== before) {
       journal.record(id, 'scale', `scaling from ${before} to ${plural(replicas, 'replica')}: ${reason}`);
     }
+    if (isOverBudget && !this.isOverBudget) journal.record(id, 'problem', reason);
+    this.isOverBudget = isOverBudget;
     this.replicas.scaleTo(replicas);
   }
 

@@ -1,19 +1,22 @@
+import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Demand } from '../admin/keda-scaler.js';
 import type { AppStatus } from '../admin/status.js';
 import type { App, AppId, ProxyServer } from '../proxy/index.js';
-import { companionsOf, withCompanions } from '../scaling/index.js';
+import { companionsOf, type History, Planner, withCompanions } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
 import { messageOf } from '../support/errors.js';
 import { waitUntil } from '../support/wait.js';
+import { HistoryFile } from './history-file.js';
 import { LocalApp, type LocalContext } from './local-app.js';
 import { MovablePort } from './movable-port.js';
 import { ONLY_PORT } from './replica-set.js';
 
 const SLOWEST_TICK_MS = 1000;
+const SAVE_MS = 10_000;
 
 /** The apps of one settings file, run as child processes. */
 export class LocalPlatform {
@@ -24,6 +27,10 @@ export class LocalPlatform {
   private readonly leaving = new Set<LocalApp>();
   private lostClaims = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
+  private historyFile: HistoryFile | undefined;
+  /** From the file, until their apps take them. */
+  private histories = new Map<string, History>();
+  private savedAt = performance.now();
   private isStopped = false;
 
   constructor(
@@ -51,6 +58,7 @@ export class LocalPlatform {
   /** An app with a mistake keeps the settings that it had. Returns the problems that only trying can show. */
   async apply(file: SettingsFile): Promise<FileProblem[]> {
     const problems: FileProblem[] = [];
+    if (file.server) await this.useHistoryFile(resolve(this.context.folder, file.server.historyFile));
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
     for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
     this.route();
@@ -74,16 +82,19 @@ export class LocalPlatform {
     clearTimeout(this.timer);
     if (this.isStopped) return;
     const now = performance.now();
+    const wallNow = Date.now();
     const ownReasons = new Map<string, string>();
     let pauseMs = SLOWEST_TICK_MS;
     for (const [name, member] of this.members) {
-      const reason = member.ownReason(now);
+      const reason = member.observe(now, wallNow);
       if (reason !== undefined) ownReasons.set(name, reason);
       pauseMs = Math.min(pauseMs, member.settings.granularity);
     }
     const reasons = withCompanions(ownReasons, this.settingsOf);
-    for (const [name, member] of this.members) member.tick(now, reasons.get(name));
+    for (const [name, member] of this.members) member.decide(now, wallNow, reasons.get(name));
     for (const member of this.leaving) this.windDown(member);
+    if (now - this.savedAt > SAVE_MS && this.remembered().some(({ planner }) => planner.hasNews))
+      void this.saveHistory();
     this.timer = setTimeout(() => this.tick(), pauseMs);
   }
 
@@ -92,11 +103,31 @@ export class LocalPlatform {
     this.isStopped = true;
     clearTimeout(this.timer);
     const apps = this.everyApp();
+    await this.saveHistory();
     for (const { replicas, settings } of apps) replicas.halt(settings.stopTimeout);
     await waitUntil(() => apps.every(({ replicas }) => replicas.isEmpty), Number.POSITIVE_INFINITY);
   }
 
   private readonly settingsOf = (name: string): LocalSettings | undefined => this.members.get(name)?.settings;
+
+  private async useHistoryFile(path: string): Promise<void> {
+    const isFirst = !this.historyFile;
+    if (this.historyFile?.path !== path) this.historyFile = new HistoryFile(path, this.context.log);
+    if (isFirst) this.histories = await this.historyFile.read();
+  }
+
+  /** Nothing is written for those who use neither `auto` nor a cost. */
+  private remembered(): LocalApp[] {
+    return [...this.members.values()].filter(({ settings }) => settings.isCooldownAuto || settings.replicaCostPerHour);
+  }
+
+  private async saveHistory(): Promise<void> {
+    const members = this.remembered();
+    this.savedAt = performance.now();
+    for (const { planner } of members) planner.hasNews = false;
+    if (members.length > 0)
+      await this.historyFile?.write(new Map(members.map(({ name, planner }) => [name, planner.history()])));
+  }
 
   private everyApp(): LocalApp[] {
     return [...this.members.values(), ...this.leaving];
@@ -119,7 +150,9 @@ export class LocalPlatform {
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
     }
-    const member = new LocalApp(name, settings, this.context, (waiting) => this.wake(waiting));
+    const planner = new Planner(Date.now(), this.histories.get(name));
+    this.histories.delete(name);
+    const member = new LocalApp(name, settings, planner, this.context, (waiting) => this.wake(waiting));
     const port = new MovablePort(
       (address) => this.proxy.openOwnPort(address, { app: member.app, port: ONLY_PORT }),
       (url) => log.info({ app: name, url }, '%s', `has a port of its own at ${url}`),

@@ -1,5 +1,4 @@
 import type { AppSettings } from '../settings/app-settings.js';
-import { formatDuration } from '../support/text.js';
 import { type Load, LoadWindow, NO_LOAD } from './load-window.js';
 import { type CountMemory, type Decision, decideCount, NO_MEMORY } from './replica-count.js';
 
@@ -17,6 +16,9 @@ export interface Situation {
   readonly ready: number;
   /** Undefined when the app may sleep. */
   readonly awakeBecause: string | undefined;
+  readonly asleepBecause?: string;
+  /** The count that an app which is not autoscaled has when no minimum raises it. */
+  readonly restingReplicas: number;
 }
 
 const SHORT_WINDOW_SHARE = 0.1;
@@ -44,16 +46,19 @@ export class Autoscaler {
     this.recent = this.window.average(to, Math.max(settings.granularity, settings.window * SHORT_WINDOW_SHARE));
   }
 
-  decide(settings: AppSettings, { now, current, ready, awakeBecause }: Situation): Decision {
+  decide(settings: AppSettings, situation: Situation): Decision {
+    const { now, current, ready, awakeBecause, asleepBecause = 'it is idle' } = situation;
     if (awakeBecause === undefined) {
       this.memory = NO_MEMORY;
-      return { replicas: 0, reason: `no request for ${formatDuration(settings.cooldownPeriod)}` };
+      return { replicas: 0, reason: asleepBecause };
     }
-    if (!settings.autoscale) return { replicas: Math.max(current, settings.minReplicas, 1), reason: awakeBecause };
+    if (!settings.autoscale)
+      return { replicas: Math.max(situation.restingReplicas, settings.minReplicas, 1), reason: awakeBecause };
     const { average, recent, completeSince } = this;
     const facts = { now, current, ready, average, recent, completeSince };
-    const { replicas, reason, memory } = decideCount(settings, facts, this.memory);
+    const { memory, ...decision } = decideCount(settings, facts, this.memory);
     this.memory = memory;
-    return { replicas, reason: replicas === 1 && current <= 1 ? awakeBecause : reason };
+    const isAtMinimum = decision.replicas <= Math.max(1, settings.minReplicas) && current <= decision.replicas;
+    return isAtMinimum && !decision.isOverBudget ? { ...decision, reason: awakeBecause } : decision;
   }
 }

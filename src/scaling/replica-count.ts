@@ -5,6 +5,8 @@ import type { Load } from './load-window.js';
 export interface Decision {
   readonly replicas: number;
   readonly reason: string;
+  /** Set while the load asks for more than budget-per-hour allows. */
+  readonly isOverBudget?: boolean;
 }
 
 export interface CountFacts {
@@ -49,25 +51,32 @@ export function decideCount(
   const useRecent = isUnsettled && replicasFor(settings, facts.recent) > replicasFor(settings, facts.average);
   const load = useRecent ? facts.recent : facts.average;
   const asked = Math.ceil(replicasFor(settings, load) - ROUNDING);
-  const need = Math.min(settings.maxReplicas, Math.max(1, settings.minReplicas, asked));
+  const most = mostReplicas(settings);
+  const need = Math.min(most, Math.max(1, settings.minReplicas, asked));
+  const isOverBudget = asked > need && most < settings.maxReplicas;
   const next: CountMemory = {
     burstAt: isBurst ? now : memory.burstAt,
     needs: remember(memory.needs, need, now, settings.scaleDownDelay),
   };
 
   let reason = `${useRecent ? 'burst of ' : ''}${describeLoad(settings, load)}, target ${settings.targetValue}`;
-  if (asked > need) reason += ', capped by max-replicas';
-  else if (asked < need && settings.minReplicas === need) reason += ', kept up by min-replicas';
-  if (need >= current) return { replicas: need, reason, memory: next };
+  if (asked > need) reason += `, capped by ${isOverBudget ? 'budget-per-hour' : 'max-replicas'}`;
+  else if (asked < need && settings.minReplicas === need) reason += ', kept up by its minimum';
+  if (need >= current) return { replicas: need, reason, isOverBudget, memory: next };
 
   const floor = highestFloor(settings, facts, next);
   if (floor.replicas <= need) return { replicas: need, reason, memory: next };
   return { replicas: floor.replicas, reason: `${reason}; ${floor.reason}`, memory: next };
 }
 
+function mostReplicas({ maxReplicas, minReplicas, budgetPerHour, replicaCostPerHour }: AppSettings): number {
+  if (budgetPerHour === undefined || replicaCostPerHour === undefined) return maxReplicas;
+  return Math.min(maxReplicas, Math.max(1, minReplicas, Math.floor(budgetPerHour / replicaCostPerHour + ROUNDING)));
+}
+
 /** Of the rules that slow a scale-down, the one that allows the least. */
 function highestFloor(settings: AppSettings, facts: CountFacts, memory: CountMemory): Decision {
-  const kept = Math.min(facts.current, settings.maxReplicas);
+  const kept = Math.min(facts.current, mostReplicas(settings));
   const window = formatDuration(settings.window);
   const floors: Decision[] = [
     { replicas: facts.now - memory.burstAt < settings.window ? kept : 0, reason: `waiting for a calm ${window}` },

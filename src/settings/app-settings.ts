@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import { appName, exactPath, hostPattern, pathPrefix } from './network-values.js';
+import { schedule } from './schedule.js';
 import { type Mistake, optional, type Reading, setting, type Written } from './schema.js';
-import { boolean, duration, limitOrOff, listOf, oneOf, positive, text, whole } from './values.js';
+import { boolean, duration, durationOrAuto, limitOrOff, listOf, oneOf, positive, text, whole } from './values.js';
 
 const HOUR_MS = 3_600_000;
+const DEFAULT_COOLDOWN_MS = 300_000;
 const MAX_BUCKETS = 3600;
 const MAX_CLAIMS = 1000;
 const AUTOSCALING_KEYS = ['scaling-metric', 'target-value', 'max-replicas'];
@@ -31,7 +33,21 @@ export const APP_SCHEMA = z.object({
   minReplicas: setting(whole(0), '0', 'Above 0, the app never sleeps.'),
   maxReplicas: optional(whole(1), 'The most replicas that load can ask for.', 'locally `10`; `100` in a cluster'),
   scaleDownDelay: setting(duration(), '30s', 'How long a lower count must hold before it is applied.'),
-  cooldownPeriod: setting(duration(), '5m', 'Time with nothing in flight or held before the app sleeps.'),
+  cooldownPeriod: setting(
+    durationOrAuto,
+    '5m',
+    "Time with nothing in flight or held before the app sleeps. `auto` learns the app's gaps, and wakes it ahead.",
+  ),
+  schedule: setting(
+    schedule,
+    '',
+    'Minimum replicas by the clock: `CRON for DURATION min N [in ZONE]`, separated by `;`.',
+  ),
+  replicaCostPerHour: optional(positive, 'What a replica costs, in any currency, for the savings figures.'),
+  budgetPerHour: optional(
+    positive,
+    'With that cost: caps scaling out. It never blocks the first replica or a minimum.',
+  ),
   holdTimeout: setting(duration(1), '2m', 'The longest wait for a replica; then 504.'),
   maxHeld: setting(whole(1), '10000', 'Waiting requests for each app and proxy; then 503 with `Retry-After`.'),
   maxConcurrency: setting(limitOrOff, 'off', 'A hard cap on requests in flight per replica. The rest wait in order.'),
@@ -72,10 +88,13 @@ export interface PlatformDefaults {
   readonly maxReplicas: number;
 }
 
-export type AppSettings = Readonly<Omit<Parsed, keyof PlatformDefaults>> &
+export type AppSettings = Readonly<Omit<Parsed, keyof PlatformDefaults | 'cooldownPeriod'>> &
   PlatformDefaults & {
     /** Whether the user asked Wakegate to set the count above zero. */
     readonly autoscale: boolean;
+    /** With `auto`, the default, which holds while the history says little. */
+    readonly cooldownPeriod: number;
+    readonly isCooldownAuto: boolean;
   };
 
 /** Fills in the defaults that differ by platform, and checks the settings against each other. */
@@ -83,14 +102,20 @@ export function completeApp<Own extends Parsed>(
   parsed: Own,
   written: Written,
   defaults: PlatformDefaults,
-): Reading<Own & AppSettings> {
-  const maxReplicas = parsed.maxReplicas ?? Math.max(defaults.maxReplicas, parsed.minReplicas);
+): Reading<Omit<Own, 'cooldownPeriod'> & AppSettings> {
+  const scheduled = Math.max(0, ...parsed.schedule.map(({ replicas }) => replicas));
+  const maxReplicas = parsed.maxReplicas ?? Math.max(defaults.maxReplicas, parsed.minReplicas, scheduled);
   const granularity = written.has('granularity')
     ? parsed.granularity
     : Math.max(Math.min(parsed.granularity, parsed.window), Math.ceil(parsed.window / MAX_BUCKETS));
   const mistakes: Mistake[] = [];
   if (parsed.minReplicas > maxReplicas) {
     mistakes.push({ key: 'min-replicas', cause: `${parsed.minReplicas} is above max-replicas (${maxReplicas})` });
+  }
+  if (scheduled > maxReplicas)
+    mistakes.push({ key: 'schedule', cause: `min ${scheduled} is above max-replicas (${maxReplicas})` });
+  if (parsed.budgetPerHour !== undefined && parsed.replicaCostPerHour === undefined) {
+    mistakes.push({ key: 'budget-per-hour', cause: 'it needs replica-cost-per-hour' });
   }
   if (granularity > parsed.window) mistakes.push({ key: 'granularity', cause: 'it is longer than the window' });
   if (parsed.window / granularity > MAX_BUCKETS) {
@@ -101,7 +126,19 @@ export function completeApp<Own extends Parsed>(
   }
   if (mistakes.length > 0) return { mistakes };
   const autoscale = AUTOSCALING_KEYS.some((key) => written.has(key));
-  return { settings: { ...parsed, hosts: parsed.hosts ?? defaults.hosts, maxReplicas, granularity, autoscale } };
+  const isCooldownAuto = parsed.cooldownPeriod === 'auto';
+  const cooldownPeriod = parsed.cooldownPeriod === 'auto' ? DEFAULT_COOLDOWN_MS : parsed.cooldownPeriod;
+  return {
+    settings: {
+      ...parsed,
+      cooldownPeriod,
+      isCooldownAuto,
+      hosts: parsed.hosts ?? defaults.hosts,
+      maxReplicas,
+      granularity,
+      autoscale,
+    },
+  };
 }
 
 export interface Claim {

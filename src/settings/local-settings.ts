@@ -38,6 +38,12 @@ export const SERVER_SCHEMA = z.object({
   tlsListen: setting(address, '127.0.0.1:8443', 'A second shared listener, open while some app has a certificate.'),
   admin: setting(address, '127.0.0.1:9090', 'The admin port: health, metrics and the status API.'),
   accessLog: setting(boolean, 'false', 'Log a line for each request.'),
+  historyFile: setting(
+    argument,
+    'wakegate-history.json',
+    'Where history is kept, for apps with `cooldown-period: auto` or a cost. It is read at start-up.',
+    '`wakegate-history.json` beside this file',
+  ),
   drainTimeout: setting(duration(), '30s', 'At shutdown, how long running requests and tunnels get to finish.'),
 });
 

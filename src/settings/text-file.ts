@@ -7,8 +7,12 @@ const MAX_BYTES = 5 * 1024 * 1024;
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'no such file',
   EISDIR: 'this is a folder, not a file',
-  EACCES: 'this user may not read it',
+  EACCES: 'this user may not open it',
 };
+
+export function explainFileError(error: unknown): string {
+  return CAUSES[codeOf(error) ?? ''] ?? messageOf(error);
+}
 
 /** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte order mark, with any line ending. */
 export async function readTextFile(file: string): Promise<string> {
@@ -17,7 +21,7 @@ export async function readTextFile(file: string): Promise<string> {
     // One byte past the limit is enough to tell, even of a pipe that never ends.
     for await (const chunk of createReadStream(file, { end: MAX_BYTES })) chunks.push(chunk);
   } catch (error) {
-    throw new UserError(formatProblem(file, { cause: CAUSES[codeOf(error) ?? ''] ?? messageOf(error) }));
+    throw new UserError(formatProblem(file, { cause: explainFileError(error) }));
   }
   const bytes = Buffer.concat(chunks);
   if (bytes.length > MAX_BYTES) throw new UserError(formatProblem(file, { cause: 'the file is larger than 5 MB' }));

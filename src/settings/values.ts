@@ -50,6 +50,10 @@ export function duration(shortestMs = 0, longestMs = LONGEST_MS): Value<number> 
   );
 }
 
+export const durationOrAuto = scalar('a duration such as 500ms, 90s or 1h30m, or auto', (written) =>
+  foldWord(written) === 'auto' ? ('auto' as const) : parseDuration(written),
+).refine((ms) => ms === 'auto' || ms <= LONGEST_MS, `expected a duration up to ${formatDuration(LONGEST_MS)}`);
+
 export function parseWhole(written: string, least: number): number | undefined {
   const value = Number(written);
   return NUMBER.test(written) && Number.isInteger(value) && value >= least && value < 2 ** 31 ? value : undefined;

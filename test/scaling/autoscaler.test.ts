@@ -12,7 +12,13 @@ function replay(written, loads, start = 1) {
     const now = (second + 1) * 1000;
     const load = { concurrency: value ?? 0, requestRate: 0 };
     autoscaler.observe(settings, { load, from: now - 1000, to: now, isComplete: value !== null });
-    const decision = autoscaler.decide(settings, { now, current, ready: current, awakeBecause: 'in use' });
+    const decision = autoscaler.decide(settings, {
+      now,
+      current,
+      ready: current,
+      awakeBecause: 'in use',
+      restingReplicas: 1,
+    });
     const step = { ...decision, before: current };
     current = decision.replicas;
     return step;

@@ -1,3 +1,4 @@
+import { plannedStatus } from '../../admin/costs.js';
 import type { AppState, AppStatus } from '../../admin/status.js';
 import { round } from '../../support/text.js';
 import type { AppRecord, Published } from '../record.js';
@@ -18,6 +19,8 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
   const { scaled, figures, ready, isLeaving } = facts;
   const problem = [...app.problems, ...app.obstacles, scaled?.failure].filter(Boolean).join('; ') || undefined;
   const { requestRate, concurrency } = scaled?.average ?? figures.load;
+  const member = scaled?.members.find((one) => one.app.name === app.name);
+  const planned = member && plannedStatus(member.planner, member.settings, scaled?.workload.replicas === 0);
   return {
     namespace: app.namespace,
     name: app.name,
@@ -29,6 +32,8 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
     inFlight: figures.inFlight,
     held: figures.held,
     problem,
+    ...planned,
+    cost: member === scaled?.lead ? planned?.cost : undefined,
   };
 }
 

@@ -1,5 +1,5 @@
 import type { EventType } from '../../admin/journal.js';
-import { Autoscaler, type Decision, type Load } from '../../scaling/index.js';
+import { Autoscaler, type Decision, type Load, type Planner } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
 import { formatDuration, plural } from '../../support/text.js';
 import { type AppRecord, type Published, wakeReplicas } from '../record.js';
@@ -11,6 +11,7 @@ export interface Member {
   readonly published: Published;
   readonly app: AppRecord;
   readonly settings: ClusterSettings;
+  readonly planner: Planner;
   readonly figures: Figures;
   readonly readyPods: number;
 }
@@ -44,9 +45,21 @@ export class ScaledWorkload {
     return this.autoscaler.average;
   }
 
-  decide(now: number, awakeBecause: string | undefined, isAllSeen: boolean): Decision {
+  /** The app whose settings scale the workload, and that bears its cost. */
+  get lead(): Member | undefined {
+    return this.members.find(({ settings }) => settings.autoscale) ?? this.members[0];
+  }
+
+  /** The count that its owner has given it. One that a schedule has set is not that. */
+  get restingReplicas(): number {
+    const { replicas } = this.workload;
+    const scheduled = this.members.find(({ settings }) => settings.schedule.some((rule) => rule.replicas === replicas));
+    return scheduled ? Math.min(replicas, Math.max(1, scheduled.app.originalReplicas ?? 1)) : replicas;
+  }
+
+  decide(now: number, wallNow: number, awakeBecause: string | undefined, isAllSeen: boolean): Decision {
     const { members, workload, autoscaler } = this;
-    const lead = members.find(({ settings }) => settings.autoscale) ?? members[0];
+    const { lead } = this;
     if (!lead) return this.decision;
     this.isWanted = awakeBecause !== undefined;
     const sum = (metric: keyof Load): number => members.reduce((all, { figures }) => all + figures.load[metric], 0);
@@ -56,8 +69,21 @@ export class ScaledWorkload {
     this.observedTo = now;
     const ready = Math.max(...members.map(({ readyPods }) => readyPods));
     if (ready > 0) this.noteReady(now);
-    const own = autoscaler.decide(lead.settings, { now, current: workload.replicas, ready, awakeBecause });
-    this.decision = this.standBack(own, lead);
+    const minReplicas = Math.max(
+      ...members.map(({ planner, settings }) => planner.settingsAt(settings, wallNow).minReplicas),
+    );
+    const asleepBecause = lead.planner.reasonToSleep(lead.settings);
+    const situation = {
+      now,
+      current: workload.replicas,
+      ready,
+      awakeBecause,
+      asleepBecause,
+      restingReplicas: this.restingReplicas,
+    };
+    const decision = this.standBack(autoscaler.decide({ ...lead.settings, minReplicas }, situation), lead);
+    if (decision.isOverBudget && !this.decision.isOverBudget) this.tellAll('problem', decision.reason);
+    this.decision = decision;
     return this.decision;
   }
 
@@ -86,15 +112,17 @@ export class ScaledWorkload {
   }
 
   private noteReady(now: number): void {
-    if (this.wakingSince !== undefined) this.tellAll('ready', `awake within ${formatDuration(now - this.wakingSince)}`);
+    if (this.wakingSince === undefined) return;
+    for (const { planner } of this.members) planner.noteBoot(now - this.wakingSince);
+    this.tellAll('ready', `awake within ${formatDuration(now - this.wakingSince)}`);
     this.wakingSince = undefined;
   }
 
   /** An HPA or KEDA sets the count above zero. The wake is always ours. */
-  private standBack(own: Decision, { app: { scaler }, published, settings }: Member): Decision {
+  private standBack(own: Decision, { app: { scaler }, published }: Member): Decision {
     const current = this.workload.replicas;
     if (current === 0 && own.replicas > 0) {
-      return { ...own, replicas: Math.max(wakeReplicas(published), settings.autoscale && !scaler ? own.replicas : 0) };
+      return { ...own, replicas: Math.max(wakeReplicas(published), scaler ? 0 : own.replicas) };
     }
     if (!scaler || current === 0 || (own.replicas === 0 && scaler.zeroBy === 'wakegate')) return own;
     return { replicas: current, reason: `${scaler.kind} ${scaler.name} sets the count` };

@@ -1,16 +1,17 @@
 import type { Demand } from '../../admin/keda-scaler.js';
 import type { AppStatus } from '../../admin/status.js';
-import { ownReasonToBeAwake, withCompanions } from '../../scaling/index.js';
+import { withCompanions } from '../../scaling/index.js';
 import { messageOf } from '../../support/errors.js';
 import { keyOf, type Named } from '../api/objects.js';
 import type { EnvoyLoads } from '../envoy/envoy-loads.js';
-import type { AppRecord, Published } from '../record.js';
+import { type AppRecord, type Published, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
 import type { Announcer } from './announcer.js';
 import { statusOf } from './app-status.js';
 import type { Cluster } from './cluster.js';
 import type { Figures, Fleet } from './fleet.js';
 import type { HandOffs } from './hand-offs.js';
+import { Planners } from './planners.js';
 import { type Member, ScaledWorkload } from './scaled-workload.js';
 import { putToSleep, writeSleep } from './sleep-handshake.js';
 import { WorkQueue } from './work-queue.js';
@@ -26,6 +27,7 @@ export interface Standing {
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
 export class Scaler {
   private readonly scaled = new Map<string, ScaledWorkload>();
+  private readonly planners: Planners;
   private readonly changes = new WorkQueue(
     (key) => this.carryOut(key),
     (key, error) => this.onFailure(key, error),
@@ -37,6 +39,7 @@ export class Scaler {
     private readonly announcer: Announcer,
     private readonly standing: Standing,
   ) {
+    this.planners = new Planners(cluster, announcer, () => standing.isLeading);
     for (const mirror of cluster.workloads) {
       mirror.onChange(
         (now) => now && this.scaled.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
@@ -46,19 +49,25 @@ export class Scaler {
 
   tick(): void {
     const now = performance.now();
+    const wallNow = Date.now();
     this.gather(now);
     this.standing.handOffs.update(
       [...this.scaled.values()].flatMap(({ members }) => members),
       now,
     );
-    const reasons = this.reasonsToBeAwake(now);
+    const reasons = this.reasonsToBeAwake(now, wallNow);
     for (const [key, scaled] of this.scaled) {
       const awakeBecause = scaled.members
         .map(({ app }) => reasons.get(keyOf(app)))
         .find((reason) => reason !== undefined);
       const isAllSeen = !scaled.members.some((member) => this.unseenTraffic(member));
       const doubt = this.reasonNotToSleep(scaled);
-      const { replicas } = scaled.decide(now, isAllSeen ? (doubt ?? awakeBecause) : (awakeBecause ?? doubt), isAllSeen);
+      const { replicas } = scaled.decide(
+        now,
+        wallNow,
+        isAllSeen ? (doubt ?? awakeBecause) : (awakeBecause ?? doubt),
+        isAllSeen,
+      );
       const isDue = replicas !== scaled.workload.replicas || scaled.members.some(hasMark);
       if (isDue && this.standing.isLeading && !scaled.isChanging) this.changes.add(key);
     }
@@ -79,13 +88,14 @@ export class Scaler {
 
   /** What KEDA is told. While Wakegate is the one to take an app to zero, it is active for as long as it runs. */
   async demandOf(id: Named): Promise<Demand | undefined> {
-    const { app, settings } = this.cluster.published(id) ?? {};
+    const published = this.cluster.published(id);
+    const { app, settings } = published ?? {};
     const scaled = app?.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
-    if (!app || !settings || !scaled) return undefined;
+    if (!published || !app || !settings || !scaled) return undefined;
     const apps = scaled.members.map((member) => member.app);
     const isRunning = scaled.workload.replicas > 0;
     const isInUse = async (): Promise<boolean> =>
-      (await this.fleet.agreement(apps, '', settings.cooldownPeriod)) === 'busy';
+      (await this.fleet.agreement(apps, '', this.planners.of(app, published).shortestCooldown(settings))) === 'busy';
     const isActive =
       (scaled.isWanted && (isRunning || scaled.decision.replicas > 0)) ||
       (isRunning && (app.scaler?.zeroBy !== 'keda' || (await isInUse())));
@@ -131,6 +141,7 @@ export class Scaler {
         published,
         app,
         settings,
+        planner: this.planners.of(app, published),
         figures: this.figuresOf(app, published, now),
         readyPods: this.readyPods(app),
       };
@@ -148,17 +159,22 @@ export class Scaler {
     return app.obstacles[0] === undefined ? undefined : `kept awake: ${app.obstacles[0]}`;
   }
 
-  private reasonsToBeAwake(now: number): Map<string, string> {
+  private reasonsToBeAwake(now: number, wallNow: number): Map<string, string> {
     const own = new Map<string, string>();
     const companions = new Map<string, { wakeWith: string[]; maintenance: boolean }>();
     for (const scaled of this.scaled.values()) {
       for (const member of scaled.members) {
-        const { app, settings, figures } = member;
+        const { app, settings, figures, planner, published } = member;
+        const { replicas } = scaled.workload;
         const unseen = this.unseenTraffic(member);
         if (unseen || app.isWiring || this.isHandedOff(app)) scaled.activeAt = now;
         const idleMs = Math.min(figures.idleMs, now - scaled.activeAt);
         const activity = { inFlight: figures.inFlight, idleMs, isRunning: scaled.workload.replicas > 0 };
-        const reason = unseen ?? ownReasonToBeAwake(settings, activity);
+        const hadLoad =
+          unseen !== undefined || figures.inFlight + figures.load.requestRate + figures.load.concurrency > 0;
+        planner.observe(settings, wallNow, { hadLoad, replicas, baselineReplicas: wakeReplicas(published) });
+        this.planners.storeIfDue(app, replicas === 0 && !scaled.isChanging);
+        const reason = unseen ?? planner.reasonToBeAwake(settings, wallNow, activity);
         if (reason !== undefined) own.set(keyOf(app), reason);
         const wakeWith = settings.wakeWith.map((name) => `${app.namespace}/${name}`);
         companions.set(keyOf(app), { wakeWith, maintenance: settings.maintenance });
@@ -195,9 +211,13 @@ export class Scaler {
         const choose = (current: number): number => (current === workload.replicas ? decision.replicas : current);
         await changeScale(cluster.api, { namespace: workload.metadata.namespace, workload: workload.ref, choose });
       } else {
-        const idleMs = Math.min(...members.map(({ settings }) => settings.cooldownPeriod));
+        const idleMs = Math.min(...members.map(({ planner, settings }) => planner.shortestCooldown(settings)));
         const isStillDue = (): boolean => scaled.decision.replicas === 0 && isManaged() && !this.standing.isBypassed;
-        await putToSleep({ apps, workload, idleMs, isStillDue }, cluster, this.fleet);
+        await putToSleep(
+          { apps, workload, idleMs, isStillDue, restingReplicas: scaled.restingReplicas },
+          cluster,
+          this.fleet,
+        );
       }
       scaled.failure = undefined;
     } finally {

@@ -10,6 +10,8 @@ export interface SleepRequest {
   /** Every app that the workload serves. */
   readonly apps: readonly AppRecord[];
   readonly workload: Workload;
+  /** The count for the next wake. */
+  readonly restingReplicas: number;
   /** How long each must have been idle. */
   readonly idleMs: number;
   isStillDue(): boolean;
@@ -31,7 +33,7 @@ export async function putToSleep(request: SleepRequest, cluster: Cluster, fleet:
   const drain = { id: randomUUID(), holdMs: HOLD_MS, isCancelled: false };
   let mayHaveScaled = false;
   try {
-    await writeSleep(apps, { replicas, drain }, cluster);
+    await writeSleep(apps, { replicas: request.restingReplicas, drain }, cluster);
     for (;;) {
       const agreement = await fleet.agreement(apps, drain.id, idleMs);
       if (agreement === 'agreed') break;
@@ -49,7 +51,11 @@ export async function putToSleep(request: SleepRequest, cluster: Cluster, fleet:
     if (mayHaveScaled) await sleep(CALL_MS);
     throw error;
   } finally {
-    await writeSleep(apps, { replicas, drain: mayHaveScaled ? undefined : { ...drain, isCancelled: true } }, cluster);
+    await writeSleep(
+      apps,
+      { replicas: request.restingReplicas, drain: mayHaveScaled ? undefined : { ...drain, isCancelled: true } },
+      cluster,
+    );
   }
 }
 

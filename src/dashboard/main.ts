@@ -1,0 +1,102 @@
+import { type App, type Decision, type Figures, fetchFigures, keyOf } from './api.js';
+import { AppTable } from './app-table.js';
+import { byId, formatNumber, formatSavings, formatTime, make, setText } from './dom.js';
+import { ALL_APPS, Plots } from './plots.js';
+
+const POLL_MS = 1000;
+const STALE_MS = 5000;
+const PAGE_ROWS = 50;
+const SHOWN_DECISIONS = 40;
+
+const text = (id: string): HTMLElement => byId(id, HTMLElement);
+const search = byId('search', HTMLInputElement);
+const stateChoice = byId('state', HTMLSelectElement);
+const more = byId('more', HTMLButtonElement);
+const table = new AppTable(byId('apps', HTMLTableElement));
+const plots = new Plots(text('plots'));
+
+let figures: Figures = { apps: [], events: [] };
+let freshAt: number | undefined;
+let rows = PAGE_ROWS;
+let shownDecisions = '';
+
+function chosenApp(): string {
+  const key = location.hash.slice(1);
+  return figures.apps.map(keyOf).find((one) => encodeURIComponent(one) === key || one === key) ?? ALL_APPS;
+}
+
+function showTotals(apps: readonly App[]): void {
+  const sum = (read: (app: App) => number | undefined): number => apps.reduce((all, app) => all + (read(app) ?? 0), 0);
+  const hasPrices = apps.some(({ cost }) => cost?.moneySaved !== undefined);
+  const [saved, used] = [sum(({ cost }) => cost?.replicaHoursSaved), sum(({ cost }) => cost?.replicaHoursUsed)];
+  setText(text('asleep'), `${sum(({ state }) => Number(state === 'asleep'))} of ${apps.length}`);
+  setText(text('rate'), formatNumber(sum((app) => app.requestRate)));
+  setText(text('held'), formatNumber(sum((app) => app.held)));
+  setText(text('problems'), String(sum(({ problem }) => Number(problem !== undefined))));
+  setText(text('saved'), formatSavings(saved, hasPrices ? sum(({ cost }) => cost?.moneySaved) : undefined));
+  setText(text('share'), saved + used > 0 ? `${Math.round((100 * saved) / (saved + used))}% of never sleeping` : '');
+}
+
+function showDecisions(events: readonly Decision[], chosen: string): void {
+  const own = events.filter(({ namespace, app }) => chosen === ALL_APPS || `${namespace}/${app}` === chosen);
+  const latest = own.slice(-SHOWN_DECISIONS).reverse();
+  if (JSON.stringify(latest) === shownDecisions) return;
+  shownDecisions = JSON.stringify(latest);
+  const items = latest.map(({ time, namespace, app, type, message }) =>
+    make(
+      'li',
+      type,
+      make('time', '', formatTime(time)),
+      make('b', '', `${namespace}/${app}`),
+      make('span', '', message),
+    ),
+  );
+  text('decisions').replaceChildren(...(items.length > 0 ? items : [make('li', '', 'Nothing yet.')]));
+}
+
+function show(): void {
+  const chosen = chosenApp();
+  const wanted = search.value.trim().toLowerCase();
+  const matching = figures.apps
+    .filter((app) => keyOf(app).toLowerCase().includes(wanted))
+    .filter(({ state, problem }) => ['', state, problem && 'problem'].includes(stateChoice.value));
+  showTotals(figures.apps);
+  table.show(matching.slice(0, rows), chosen);
+  more.hidden = matching.length <= rows;
+  setText(text('count'), `${Math.min(rows, matching.length)} of ${matching.length} shown`);
+  setText(text('subject'), chosen || 'All apps');
+  text('all').hidden = chosen === ALL_APPS;
+  plots.show(chosen);
+  showDecisions(figures.events, chosen);
+}
+
+function showFreshness(): void {
+  const isStale = Date.now() - (freshAt ?? performance.timeOrigin) > STALE_MS;
+  const since =
+    freshAt === undefined ? 'No figures yet' : `These figures are stale: they are from ${formatTime(freshAt)}`;
+  document.body.classList.toggle('stale', isStale);
+  setText(text('freshness'), isStale ? `${since}. The admin port does not answer.` : freshAt ? 'Live' : 'Connecting');
+}
+
+async function poll(): Promise<void> {
+  const fetched = await fetchFigures().catch(() => undefined);
+  setTimeout(poll, POLL_MS);
+  if (!fetched) return;
+  figures = { ...fetched, apps: fetched.apps.toSorted((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1)) };
+  freshAt = Date.now();
+  plots.record(figures.apps);
+  show();
+  showFreshness();
+}
+
+for (const control of [search, stateChoice]) control.addEventListener('input', show);
+more.addEventListener('click', () => {
+  rows += 4 * PAGE_ROWS;
+  show();
+});
+addEventListener('hashchange', () => {
+  show();
+  text('subject').scrollIntoView({ block: 'nearest' });
+});
+setInterval(showFreshness, POLL_MS);
+void poll();

@@ -1,0 +1,53 @@
+import { copyFile, readFile, rename, writeFile } from 'node:fs/promises';
+import { z } from 'zod';
+import { HISTORY, type History, storeHistory } from '../scaling/index.js';
+import { codeOf, messageOf } from '../support/errors.js';
+import { parseJson } from '../support/json.js';
+import type { Log } from '../support/log.js';
+
+const FILE = z.object({ version: z.literal(1), apps: z.record(z.string(), z.unknown()) });
+
+/** Where `wakegate run` keeps what it has learned of its apps. No failure here stops anything else. */
+export class HistoryFile {
+  private writing: Promise<void> = Promise.resolve();
+  private hasFailed = false;
+
+  constructor(
+    readonly path: string,
+    private readonly log: Log,
+  ) {}
+
+  /** What is damaged is left out, and the file is copied aside. */
+  async read(): Promise<Map<string, History>> {
+    const histories = new Map<string, History>();
+    try {
+      const entries = parseJson(FILE, await readFile(this.path, 'utf8'))?.apps;
+      for (const [name, stored] of Object.entries(entries ?? {})) {
+        const history = HISTORY.safeParse(stored).data;
+        if (history) histories.set(name, history);
+      }
+      if (entries && histories.size === Object.keys(entries).length) return histories;
+      await copyFile(this.path, `${this.path}.damaged`);
+      this.log.warn('%s', `${this.path} is damaged, or from a later release; it is set aside as ${this.path}.damaged`);
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT') this.log.warn('%s', `cannot read the history: ${messageOf(error)}`);
+    }
+    return histories;
+  }
+
+  /** Replaces the file whole, so that a crash leaves the old one. */
+  write(histories: ReadonlyMap<string, History>): Promise<void> {
+    const apps = Object.fromEntries([...histories].map(([name, history]) => [name, storeHistory(history)]));
+    this.writing = this.writing.then(async () => {
+      try {
+        await writeFile(`${this.path}.part`, JSON.stringify({ version: 1, apps }));
+        await rename(`${this.path}.part`, this.path);
+        this.hasFailed = false;
+      } catch (error) {
+        if (!this.hasFailed) this.log.warn('%s', `cannot keep the history: ${messageOf(error)}`);
+        this.hasFailed = true;
+      }
+    });
+    return this.writing;
+  }
+}

@@ -1,0 +1,135 @@
+import type { AppSettings } from '../settings/app-settings.js';
+import { formatDuration } from '../support/text.js';
+import { SHORTEST_GAP_MS, type Span } from './gap-forecast.js';
+import type { History, Usage } from './history.js';
+import { Rhythm } from './rhythm.js';
+import { Schedule } from './schedule.js';
+import { type Activity, ownReasonToBeAwake } from './sleep.js';
+
+export interface Moment {
+  /** Whether there was any load since the last moment. */
+  readonly hadLoad: boolean;
+  /** Replicas that ran since then, and how many would have if the app never slept. */
+  readonly replicas: number;
+  readonly baselineReplicas: number;
+}
+
+const ASSUMED_BOOT_MS = 10_000;
+
+/** What goes by the calendar for one app: its schedule, its rhythm and its cost. Times are milliseconds since the epoch. */
+export class Planner {
+  /** Set when there is something new to store. */
+  hasNews = false;
+  lastBootMs: number | undefined;
+  private bootMs: number | undefined;
+  private readonly rhythm: Rhythm;
+  private schedule = new Schedule([]);
+  private readonly used: { -readonly [Key in keyof Usage]: number };
+  private replicas: number | undefined;
+
+  /** Time from `observedAt` to the first moment counts as that moment finds the app. */
+  constructor(
+    private observedAt: number,
+    history?: History,
+  ) {
+    this.rhythm = new Rhythm(history);
+    this.bootMs = history?.bootMs;
+    this.used = { since: observedAt, usedSeconds: 0, savedSeconds: 0, ...history?.usage };
+  }
+
+  get usage(): Usage {
+    return this.used;
+  }
+
+  history(): History {
+    const { observedAt: savedAt, bootMs, usage } = this;
+    return { ...this.rhythm.history(this.replicas === 0), savedAt, bootMs, usage };
+  }
+
+  observe(settings: AppSettings, now: number, { hadLoad, replicas, baselineReplicas }: Moment): void {
+    const seconds = Math.max(0, now - this.observedAt) / 1000;
+    this.observedAt = now;
+    this.used.usedSeconds += seconds * replicas;
+    if (replicas === 0) this.used.savedSeconds += seconds * baselineReplicas;
+    if (hadLoad && settings.isCooldownAuto && this.rhythm.noteActivity(now)) this.hasNews = true;
+    this.hasNews ||= replicas !== (this.replicas ?? replicas);
+    this.replicas = replicas;
+  }
+
+  /** A slow boot is believed at once, and forgotten slowly. */
+  noteBoot(ms: number): void {
+    this.lastBootMs = Math.round(ms);
+    this.bootMs = Math.round(Math.max(ms, 0.8 * (this.bootMs ?? 0) + 0.2 * ms));
+  }
+
+  /** The settings, with the minimum that the schedule asks for now. */
+  settingsAt<Settings extends AppSettings>(settings: Settings, now: number): Settings {
+    const scheduled = this.scheduledReplicas(settings, now);
+    return scheduled > settings.minReplicas ? { ...settings, minReplicas: scheduled } : settings;
+  }
+
+  /** Why the app needs a replica, whatever other apps do; undefined when it may sleep. */
+  reasonToBeAwake(settings: AppSettings, now: number, activity: Activity): string | undefined {
+    const scheduled = this.scheduledReplicas(settings, now);
+    if (scheduled > settings.minReplicas) return `the schedule asks for ${scheduled}`;
+    if (
+      !settings.isCooldownAuto ||
+      settings.minReplicas > 0 ||
+      activity.inFlight > 0 ||
+      this.rhythm.idleSince === undefined
+    ) {
+      return ownReasonToBeAwake(settings, activity);
+    }
+    const idleMs = Math.max(0, now - this.rhythm.idleSince);
+    const span = this.spanAt(settings, now);
+    if (span && span.from > 0 && span.from <= idleMs && !settings.maintenance) return 'a request is expected soon';
+    // Time that was not observed is no idleness here either.
+    const isKept = span?.from === 0 || activity.idleMs < SHORTEST_GAP_MS;
+    return isKept && activity.isRunning
+      ? `idle for ${formatDuration(idleMs)}, and a request is still likely`
+      : undefined;
+  }
+
+  reasonToSleep(settings: AppSettings): string {
+    const isLearned = settings.isCooldownAuto && this.rhythm.idleSince !== undefined;
+    return isLearned ? 'no request is likely soon' : `no request for ${formatDuration(settings.cooldownPeriod)}`;
+  }
+
+  /** The least time without a request after which the app may sleep. */
+  shortestCooldown(settings: AppSettings): number {
+    return settings.isCooldownAuto ? SHORTEST_GAP_MS : settings.cooldownPeriod;
+  }
+
+  /** For an app that sleeps: when it will be woken if no request comes first. */
+  nextWakeAt(settings: AppSettings, now: number): number | undefined {
+    const span = this.spanAt(settings, now);
+    const ahead = span && span.from > 0 ? (this.rhythm.idleSince ?? now) + span.from : Number.POSITIVE_INFINITY;
+    const first = Math.min(ahead, this.scheduleOf(settings).nextChange(now));
+    return Number.isFinite(first) && !settings.maintenance ? first : undefined;
+  }
+
+  /** If no request comes, the first time at which `reasonToBeAwake` or `settingsAt` may give another answer. */
+  nextChange(settings: AppSettings, now: number, idleMs: number): number {
+    const span = this.spanAt(settings, now);
+    const since = this.rhythm.idleSince ?? now;
+    const times = [now - idleMs + this.shortestCooldown(settings), this.scheduleOf(settings).nextChange(now)];
+    if (span) times.push(since + span.from, since + span.to);
+    return times.reduce((first, time) => (time > now && time < first ? time : first), Number.POSITIVE_INFINITY);
+  }
+
+  private spanAt(settings: AppSettings, now: number): Span | undefined {
+    const since = settings.isCooldownAuto ? this.rhythm.idleSince : undefined;
+    return since === undefined
+      ? undefined
+      : this.rhythm.spanAt(now - since, settings.cooldownPeriod, this.bootMs ?? ASSUMED_BOOT_MS);
+  }
+
+  private scheduledReplicas(settings: AppSettings, now: number): number {
+    return settings.schedule.length === 0 || settings.maintenance ? 0 : this.scheduleOf(settings).replicasAt(now);
+  }
+
+  private scheduleOf({ schedule: rules }: AppSettings): Schedule {
+    if (rules !== this.schedule.rules) this.schedule = new Schedule(rules);
+    return this.schedule;
+  }
+}

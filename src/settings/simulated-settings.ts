@@ -1,0 +1,26 @@
+import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
+import { keysOf, type Reading, readerOf, type Written } from './schema.js';
+
+const SIMULATED = new Set([
+  'scaling-metric',
+  'target-value',
+  'window',
+  'granularity',
+  'min-replicas',
+  'max-replicas',
+  'scale-down-delay',
+  'cooldown-period',
+  'schedule',
+  'replica-cost-per-hour',
+  'budget-per-hour',
+]);
+
+const readFields = readerOf(APP_SCHEMA);
+
+/** Only the keys that change a simulation are taken. The defaults are a cluster's. */
+export function readSimulated(written: Written): Reading<AppSettings> {
+  const idle = keysOf(APP_SCHEMA).filter((key) => written.has(key) && !SIMULATED.has(key));
+  if (idle.length > 0) return { mistakes: idle.map((key) => ({ key, cause: 'the simulation does not model this' })) };
+  const { settings, mistakes } = readFields(written);
+  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: [], maxReplicas: 100 });
+}

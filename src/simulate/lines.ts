@@ -1,0 +1,59 @@
+import { createReadStream } from 'node:fs';
+import { Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+
+const LONGEST_LINE = 32 * 1024 * 1024;
+const SNIFFED_BYTES = 4;
+
+/** Yields a file's lines in batches: plain or gzipped, UTF-8 or UTF-16, with any line ending. `-` is standard input. */
+export async function* linesOf(file: string, onBytes: (count: number) => void): AsyncGenerator<string[]> {
+  const source = file === '-' ? process.stdin : createReadStream(file);
+  const raw = await peek(counted(source, onBytes));
+  const { start, chunks } = raw.start[0] === 0x1f && raw.start[1] === 0x8b ? await peek(gunzipped(raw.chunks)) : raw;
+  const decoder = new TextDecoder(encodingOf(start));
+  let rest = '';
+  for await (const chunk of chunks) {
+    const text = rest + decoder.decode(chunk, { stream: true });
+    // A final CR may be half of a CRLF.
+    const whole = text.endsWith('\r') ? text.slice(0, -1) : text;
+    const lines = whole.split(/\r\n|\n|\r/);
+    rest = (lines.pop() ?? '') + text.slice(whole.length);
+    if (rest.length > LONGEST_LINE) throw new Error('a line is longer than 32 MB');
+    yield lines;
+  }
+  yield [rest];
+}
+
+async function* counted(source: AsyncIterable<Buffer>, onBytes: (count: number) => void): AsyncGenerator<Buffer> {
+  for await (const chunk of source) {
+    onBytes(chunk.length);
+    yield chunk;
+  }
+}
+
+function gunzipped(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  const gunzip = createGunzip();
+  return Readable.from(chunks)
+    .on('error', (error) => gunzip.destroy(error))
+    .pipe(gunzip);
+}
+
+async function peek(source: AsyncIterable<Buffer>): Promise<{ start: Buffer; chunks: AsyncIterable<Buffer> }> {
+  const iterator = source[Symbol.asyncIterator]();
+  let start = Buffer.alloc(0);
+  while (start.length < SNIFFED_BYTES) {
+    const { value, done } = await iterator.next();
+    if (done) break;
+    start = Buffer.concat([start, value]);
+  }
+  async function* chunks(): AsyncGenerator<Buffer> {
+    yield start;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return { start, chunks: chunks() };
+}
+
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : 'utf-8';
+}
