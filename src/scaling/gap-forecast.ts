@@ -18,7 +18,9 @@ const DAY_MS = 86_400_000;
 /** Lengths are told apart in steps of this ratio, up to four days. */
 const STEP = 1.015;
 const BINS = Math.ceil(Math.log((4 * DAY_MS) / SHORTEST_GAP_MS) / Math.log(STEP));
-const EDGES = Array.from({ length: BINS + 1 }, (_, bin) => SHORTEST_GAP_MS * STEP ** bin);
+const EDGES = Float64Array.from({ length: BINS + 1 }, (_, bin) => SHORTEST_GAP_MS * STEP ** bin);
+/** How the chance changes from one bin to the next. One array serves every forecast, as a simulation makes millions. */
+const STEPS = new Float64Array(BINS + 1);
 /** How fast trust moves to the hunches that are right, and the least that each keeps. */
 const LEARNING_RATE = 0.03;
 const LEAST_TRUST = 0.002;
@@ -30,8 +32,13 @@ class Guesses {
   total = 0;
 
   add(bin: number, weight: number): void {
-    this.bins.push(bin);
-    this.weights.push(weight);
+    // A steady rhythm repeats one length, so the lists stay short.
+    const at = this.bins.indexOf(bin);
+    if (at >= 0) this.weights[at] = (this.weights[at] ?? 0) + weight;
+    else {
+      this.bins.push(bin);
+      this.weights.push(weight);
+    }
     this.total += weight;
   }
 }
@@ -54,7 +61,7 @@ const HUNCHES: readonly (readonly [Basis, number])[] = [
 export const EVEN_TRUST: readonly number[] = HUNCHES.map(() => 1 / HUNCHES.length);
 
 export function binOf(ms: number): number {
-  return Math.max(0, Math.min(BINS - 1, Math.floor(Math.log(ms / SHORTEST_GAP_MS) / Math.log(STEP))));
+  return Math.max(0, Math.min(BINS - 1, Math.floor(Math.log(ms / SHORTEST_GAP_MS) / Math.log(STEP)))) | 0;
 }
 
 /** How long the gap that began at `startedAt` may last: a blend of hunches, each trusted as far as it has been right. */
@@ -76,16 +83,18 @@ export class GapForecast {
    * pays wherever the chance that the gap ends now, given that it has lasted, is above one in `coldStartMs`.
    */
   spansWorthWaking(coldStartMs: number): Span[] {
-    const steps = new Float64Array(BINS + 1);
+    const steps = STEPS.fill(0);
     let left = 0;
     for (const [index, [basis, blur]] of HUNCHES.entries()) {
       const { bins, weights, total } = this.guesses[basis];
-      const trust = total > 0 ? (this.trust[index] ?? 0) : 0;
+      if (total === 0) continue;
+      const trust = this.trust[index] ?? 0;
+      const share = trust / total;
       left += trust;
       for (let guess = 0; guess < bins.length; guess++) {
         const from = Math.max(0, (bins[guess] ?? 0) - blur);
         const to = Math.min(BINS, (bins[guess] ?? 0) + blur + 1);
-        const chance = (trust * (weights[guess] ?? 0)) / total / (to - from);
+        const chance = (share * (weights[guess] ?? 0)) / (to - from);
         steps[from] = (steps[from] ?? 0) + chance;
         steps[to] = (steps[to] ?? 0) - chance;
       }
@@ -93,7 +102,8 @@ export class GapForecast {
     const spans = [{ from: 0, to: SHORTEST_GAP_MS }];
     for (let bin = 0, chance = 0; bin < BINS - 1; bin++, left -= chance) {
       chance += steps[bin] ?? 0;
-      const [from, to] = [EDGES[bin] ?? 0, EDGES[bin + 1] ?? 0];
+      const from = EDGES[bin] ?? 0;
+      const to = EDGES[bin + 1] ?? 0;
       if (chance * coldStartMs < (left - chance / 2) * (to - from)) continue;
       const last = spans[spans.length - 1];
       if (last?.to === from) last.to = to;

@@ -1,0 +1,96 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { call } from '../support/sockets.js';
+import { fixtureApp, ROOT, startWakegate } from '../support/wakegate.js';
+import { leader } from './support/cluster.js';
+
+let browser;
+
+beforeAll(async () => {
+  browser = await chromium.launch({ executablePath: execFileSync('which', ['chromium'], { encoding: 'utf8' }).trim() });
+});
+afterAll(() => browser.close());
+
+async function open(port, options = {}) {
+  const page = await browser.newPage(options);
+  const faults = [];
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('console', (message) => message.text().includes('Content Security Policy') && faults.push(message.text()));
+  page.on('request', (request) => request.url().startsWith(`http://127.0.0.1:${port}/`) || faults.push(request.url()));
+  onTestFinished(async () => {
+    await page.close();
+    if (faults.length > 0) throw new Error(faults.join('\n'));
+  });
+  await page.goto(`http://127.0.0.1:${port}/`);
+  return page;
+}
+
+test('the dashboard shows an app wake and sleep, while the waiting page turns into the app', async () => {
+  const gate = await startWakegate({
+    app: fixtureApp({ 'waiting-page': true, 'cooldown-period': '3s', env: { BOOT_MS: 3000 } }),
+  });
+  const dashboard = await open(gate.admin);
+  const shows = (state) => dashboard.locator(`tr[data-state=${state}]`, { hasText: 'local/app' }).waitFor();
+  await shows('asleep');
+  const visitor = await open(gate.port);
+  expect(await visitor.title()).toBe('Waking app');
+  await shows('waking');
+  await visitor.getByText('"pid"').waitFor();
+  await shows('awake');
+  await shows('asleep');
+  expect(await dashboard.locator('#decisions').innerText()).toMatch(
+    /going to sleep.*awake after.*waking: a request arrived/s,
+  );
+  expect(await dashboard.locator('td[data-heading="Last wake"]').innerText()).toMatch(/^\d.* s$/);
+  expect(await dashboard.locator('#plots canvas').count()).toBe(3);
+
+  gate.child.kill('SIGKILL');
+  await dashboard.getByText('These figures are stale').waitFor();
+});
+
+test('markup in a name or an error shows as text', async () => {
+  const markup = '<img src=x onerror=alert(1)>';
+  const gate = await startWakegate({
+    app: fixtureApp({ command: `echo 'Error: ${markup}'; exit 1`, 'min-replicas': 1 }),
+  });
+  const dashboard = await open(gate.admin);
+  await dashboard.locator('td.why', { hasText: markup }).waitFor();
+  await dashboard.locator('#decisions', { hasText: markup }).waitFor();
+  // No app can be given such a name, so the answer is changed on its way.
+  await dashboard.route('**/api/v1/apps', async (route) =>
+    route.fulfill({ json: { apps: [{ ...(await gate.status()), name: markup }] } }),
+  );
+  await dashboard.getByRole('link', { name: markup }).click();
+  await dashboard.getByRole('heading', { name: markup }).waitFor();
+  expect(await dashboard.locator('img').count()).toBe(0);
+});
+
+test('with 1,000 apps, one is found by keyboard on a phone, and nothing spills over', async () => {
+  const apps = Array.from({ length: 1000 }, (_, index) => [
+    `app-${index}`,
+    { command: 'true', hosts: `app-${index}.test` },
+  ]);
+  const gate = await startWakegate(Object.fromEntries(apps));
+  const dashboard = await open(gate.admin, { viewport: { width: 360, height: 700 }, colorScheme: 'dark' });
+  await dashboard.getByText('50 of 1000 shown').waitFor();
+  await dashboard.keyboard.press('Tab');
+  await dashboard.keyboard.type('app-777');
+  for (const key of ['Tab', 'Tab']) await dashboard.keyboard.press(key);
+  // The focus must outlast an update.
+  await dashboard.waitForResponse('**/api/v1/apps');
+  await dashboard.waitForResponse('**/api/v1/apps');
+  await dashboard.keyboard.press('Enter');
+  await dashboard.getByRole('heading', { name: 'local/app-777' }).waitFor();
+  expect(await dashboard.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(360);
+});
+
+test('the Grafana dashboard and the alerts name only metrics that exist', async () => {
+  const gate = await startWakegate({ app: fixtureApp() });
+  const own = (await call(gate.admin, '/metrics')).text + (await (await leader()).admin('/metrics'));
+  const used = ['grafana-dashboard.json', 'chart/alerts.yaml'].flatMap((file) =>
+    readFileSync(`${ROOT}/manifests/${file}`, 'utf8').match(/wakegate_\w+/g),
+  );
+  expect(used.filter((name) => !own.includes(`# TYPE ${name.replace(/_bucket$/, '')} `))).toEqual([]);
+});

@@ -1,0 +1,128 @@
+import { readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { linesOf } from '../../src/simulate/lines.js';
+import { Replay } from '../../src/simulate/replay.js';
+import { settingsOf } from '../support/proxy.js';
+import { cli, tempFile } from '../support/wakegate.js';
+
+/** Two requests 3 s apart, and one ten minutes later. */
+const CLOCKS = ['10:00:00', '10:00:03', '10:10:00'];
+const lines = (format) => `${CLOCKS.map(format).join('\n')}\n`;
+const nginx = (clock) => `10.0.0.1 - bob [05/Jan/2027:${clock} +0100] "GET /?q=[a] HTTP/1.1" 200 5 "-" "curl {"a"} x"`;
+const envoy = (clock) =>
+  `[2027-01-05T${clock}.000Z] "GET / HTTP/1.1" 200 - 0 5 3 2 "1.1.1.1" "curl" "id" "Shop.test:80" "10.0.0.2:80"`;
+const CSV = `TIMESTAMP,Tokens\n${lines((clock) => `2027-01-05 ${clock}.0000000,5`)}`;
+
+async function replayed(content) {
+  const replay = new Replay(
+    [{ settings: settingsOf({ 'cooldown-period': 60 }), bootMs: 5000, serviceMs: 100 }],
+    'trace',
+  );
+  for await (const batch of linesOf(tempFile(content), () => {})) for (const line of batch) replay.take(line);
+  replay.finish();
+  return replay;
+}
+
+test.each([
+  ['a CSV of requests', CSV, 'trace'],
+  ['that with a BOM and CRLF', `\ufeff${CSV.replaceAll('\n', '\r\n')}`, 'trace'],
+  ['that in UTF-16', Buffer.from(`\ufeff${CSV}`, 'utf16le'), 'trace'],
+  ['that from a spreadsheet', `sep=;\n"app";"Timestamp"\n${lines((clock) => `"a;b";"2027-01-05 ${clock},0"`)}`, 'a;b'],
+  ["nginx's log", lines(nginx), 'trace'],
+  [
+    'that gzipped in two parts',
+    Buffer.concat([gzipSync(`${nginx(CLOCKS[0])}\n`), gzipSync(CLOCKS.slice(1).map(nginx).join('\n'))]),
+    'trace',
+  ],
+  ['that newest first', CLOCKS.toReversed().map(nginx).join('\n'), 'trace'],
+  ['that with a prefix', lines((clock) => `[pod/web-6d4cf56db6-abcde/nginx] ${nginx(clock)}`), 'trace'],
+  ["that in Docker's JSON", lines((clock) => JSON.stringify({ log: `${nginx(clock)}\n`, time: 'x' })), 'trace'],
+  [
+    "nginx's JSON",
+    lines((clock) => JSON.stringify({ time_iso8601: `2027-01-05T${clock}+01:00`, host: 'shop.test' })),
+    'shop.test',
+  ],
+  ["Envoy's log", lines(envoy), 'shop.test'],
+  [
+    "Envoy's JSON",
+    lines((clock) => JSON.stringify({ start_time: `2027-01-05T${clock}.000Z`, ':authority': 'shop.test' })),
+    'shop.test',
+  ],
+  [
+    'our own from a terminal',
+    `09:00:00 listening on http://x\n${lines((clock) => `${clock} shop: GET shop.test/ 200 in 5ms`)}`,
+    'shop',
+  ],
+])('%s is read', async (_, content, name) => {
+  const { results, unreadable } = await replayed(content);
+  expect(unreadable).toBeUndefined();
+  // Each wake is 5 s of boot, 0.1 s of work, and a cooldown that ends at the next whole second.
+  const tally = {
+    requests: 3,
+    coldStarts: 2,
+    wakes: 2,
+    heldRequests: 3,
+    replicaSeconds: expect.closeTo(132),
+    idleReplicaSeconds: expect.closeTo(121.8),
+  };
+  expect(results).toEqual([{ name, peakReplicas: 1, tallies: [tally] }]);
+});
+
+test("a minute's count is spread evenly over it", async () => {
+  const { results } = await replayed(
+    'HashApp,HashFunction,Trigger,480,481,482,483\nx,busy,http,60,0,0,1\nx,none,http,0,0,0,0\n',
+  );
+  expect(results).toMatchObject([
+    { name: 'busy', tallies: [{ requests: 61, heldRequests: 6, coldStarts: 2 }] },
+    { name: 'none', tallies: [{ requests: 0, replicaSeconds: 0 }] },
+  ]);
+});
+
+test('the command prints JSON, counts bad lines, names the first, and writes plots in which names are text', async () => {
+  const file = tempFile(
+    `${envoy(CLOCKS[0])}\nnonsense\n${envoy(CLOCKS[2]).replace('Shop.test', '<script>')}\nmore\n`,
+    'access.log',
+  );
+  const { code, stdout, stderr } = await cli(
+    'simulate',
+    file,
+    '--json',
+    '--html',
+    `${file}.html`,
+    '--set',
+    'cooldown-period=1m',
+    '--boot',
+    '1',
+  );
+  expect([code, stderr]).toEqual([0, `${file}:2: 2 lines could not be read; the first is "nonsense"\n`]);
+  const one = { requests: 1, coldStarts: 1, wakes: 1, heldRequests: 1, replicaSeconds: 62, idleReplicaSeconds: 60.9 };
+  const total = Object.fromEntries(Object.entries(one).map(([key, value]) => [key, 2 * value]));
+  expect(JSON.parse(stdout)).toEqual({
+    apps: [
+      { name: 'shop.test', ...one },
+      { name: '<script>', ...one },
+    ],
+    total,
+  });
+  const html = readFileSync(`${file}.html`, 'utf8');
+  expect([html.match(/<svg/g).length, html.includes('<script'), html.includes('>auto<')]).toEqual([3, false, true]);
+});
+
+test('bad input ends with one clear line', async () => {
+  const trace = tempFile(CSV);
+  const results = await Promise.all([
+    cli('simulate', 'missing.csv'),
+    cli('simulate', tempFile('')),
+    cli('simulate', trace, '--set', 'cooldown=1'),
+    cli('simulate', trace, '--set', 'hosts=a'),
+  ]);
+  expect(results).toMatchObject(
+    [
+      /^missing.csv: no such file\n$/,
+      /found no request.*\n$/,
+      /nearest is "cooldown-period"\n$/,
+      /does not model this\n$/,
+    ].map((pattern) => ({ code: 1, stderr: expect.stringMatching(pattern) })),
+  );
+});
