@@ -1,13 +1,18 @@
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { cpuChart } from './chart.js';
 import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
 import { type Result, runScenarios, tableOf } from './report.js';
+import { BESIDE_PEERS } from './scenarios/beside-peers.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
+import { manyApps } from './scenarios/many-apps.js';
+import { soak } from './scenarios/soak.js';
+import { step } from './scenarios/step.js';
 import { wake } from './scenarios/wake.js';
 
-const LOCAL_SCENARIOS = [wake, heldBurst, largeStream];
+const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, heldBurst, step, soak];
 const RESULTS = resolve(import.meta.dirname, 'results');
 
 const asked = process.argv.slice(2);
@@ -40,4 +45,5 @@ mkdirSync(RESULTS, { recursive: true });
 const results = await runScenarios(LOCAL_SCENARIOS.filter(isAsked('local')));
 results.push(...runInCluster(CLUSTER_SCENARIOS.filter(isAsked('cluster')).map(({ name }) => name)));
 writeFileSync(`${RESULTS}/results.json`, JSON.stringify(results, null, 2));
-console.log(tableOf(results));
+writeFileSync(`${RESULTS}/cpu.svg`, cpuChart(results));
+console.log(`${tableOf(results)}\n\nAlso in bench/results, as JSON and as a chart.`);

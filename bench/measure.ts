@@ -4,13 +4,17 @@ export interface Figure {
   readonly name: string;
   readonly value: number;
   readonly unit: string;
+  /** The lowest and highest over the rounds. */
+  readonly spread?: readonly [number, number];
   /** The most that is acceptable. */
   readonly atMost?: number;
 }
 
+export type Progress = (text: string) => void;
+
 export interface Scenario {
   readonly name: string;
-  run(progress: (text: string) => void): Promise<Figure[]>;
+  run(progress: Progress): Promise<Figure[]>;
 }
 
 export function percentile(values: readonly number[], share: number): number {
@@ -26,4 +30,16 @@ export function median(values: readonly number[]): number {
 export function memoryMb(pid: number, which: 'now' | 'peak' = 'now'): number {
   const field = which === 'now' ? /VmRSS:\s+(\d+)/ : /VmHWM:\s+(\d+)/;
   return (Number(field.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024) / 1e6;
+}
+
+export function summarize(name: string, unit: string, values: readonly number[]): Figure {
+  return { name, unit, value: median(values), spread: [Math.min(...values), Math.max(...values)] };
+}
+
+/** User and system time of all of a process's threads, which Linux counts in hundredths of a second. */
+export function cpuSeconds(pid: number): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .replace(/^.*\) /s, '')
+    .split(' ');
+  return (Number(fields[11]) + Number(fields[12])) / 100;
 }

@@ -15,10 +15,20 @@ export async function runScenarios(scenarios: readonly Scenario[]): Promise<Resu
   return results;
 }
 
+function short(value: number): number {
+  return round(value, Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
+}
+
 export function tableOf(results: readonly Result[]): string {
-  const rows = results.map(({ scenario, name, value, unit, atMost }) => {
+  const rows = results.map(({ scenario, name, value, unit, spread, atMost }) => {
     const target = atMost === undefined ? '' : `at most ${round(atMost, 2)}: ${value <= atMost ? 'met' : 'MISSED'}`;
-    return [scenario, name, `${round(value, 2)} ${unit}`, target];
+    return [
+      scenario,
+      name,
+      Number.isFinite(value) ? `${short(value)} ${unit}` : '',
+      spread?.map(short).join(' to ') ?? '',
+      target,
+    ];
   });
-  return formatTable([['SCENARIO', 'MEASURE', 'RESULT', 'TARGET'], ...rows]);
+  return formatTable([['SCENARIO', 'MEASURE', 'RESULT', 'SPREAD', 'TARGET'], ...rows]);
 }

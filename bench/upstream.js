@@ -1,4 +1,5 @@
 // The app behind every scenario.
+import { createHash } from 'node:crypto';
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -34,6 +35,20 @@ const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) =
   routes[pathname](request, response, searchParams);
 });
 
+server.on('upgrade', ({ headers }, socket) => {
+  const accept = createHash('sha1')
+    .update(`${headers['sec-websocket-key']}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`)
+    .digest('base64');
+  socket.write(
+    `HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: ${accept}\r\n\r\n`,
+  );
+  socket
+    .on('error', () => {})
+    .on('end', () => socket.end())
+    .resume();
+});
+
+console.log(`port ${process.env.PORT}`);
 server.listen(Number(process.env.PORT), '127.0.0.1', () => {
   // This clock starts with the process.
   listeningAt = performance.now();

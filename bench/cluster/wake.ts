@@ -1,5 +1,6 @@
 import { deployApp } from '../../test/e2e/support/apps.js';
-import { auditLog, newNamespace, remove } from '../../test/e2e/support/cluster.js';
+import { auditLog, leader, newNamespace, remove } from '../../test/e2e/support/cluster.js';
+import { kedaClient } from '../../test/support/keda.js';
 import { median, type Scenario } from '../measure.js';
 
 const ROUNDS = 15;
@@ -27,21 +28,27 @@ export const clusterWake: Scenario = {
       { replicas: 0, env: { BOOT_MS: 1000 }, container },
     );
     await app.fronted();
+    const { ip } = await leader();
+    const { stream } = kedaClient(`${ip}:9091`, namespace, { service: 'shop' }).listen();
+    const toPush: number[] = [];
     const toCall: number[] = [];
     const toForward: number[] = [];
     for (let round = 1; round <= ROUNDS; round++) {
       progress(`${round} of ${ROUNDS}`);
       await app.asleep();
       const sentAt = Date.now();
+      stream.once('data', () => toPush.push(Date.now() - sentAt));
       const { waitedMs } = JSON.parse((await app.call('/?since-listening')).text);
       const call: AuditEntry = auditLog().findLast(isWakeCall);
       toCall.push(Date.parse(call.requestReceivedTimestamp) - sentAt);
       toForward.push(waitedMs);
     }
+    stream.cancel();
     await remove('Namespace', '', namespace);
     return [
       { name: 'request sent to scale call received, median', value: median(toCall), unit: 'ms', atMost: 20 },
       { name: 'pod listening to request received, median', value: median(toForward), unit: 'ms', atMost: 50 },
+      { name: "request sent to KEDA's push, median", value: median(toPush), unit: 'ms', atMost: 50 },
     ];
   },
 };

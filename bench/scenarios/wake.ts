@@ -1,27 +1,36 @@
+import { once } from 'node:events';
+import { kedaClient } from '../../test/support/keda.js';
 import { timedGet } from '../client.js';
-import { median, percentile, type Scenario } from '../measure.js';
-import { UPSTREAM, withWakegate } from '../wakegate.js';
+import { type Figure, type Progress, type Scenario, summarize } from '../measure.js';
+import { type Running, UPSTREAM, withWakegate } from '../wakegate.js';
 
 const ROUNDS = 30;
+const APP = { command: UPSTREAM, 'cooldown-period': '50ms', granularity: '50ms' };
+
+async function measure(gate: Running, progress: Progress): Promise<Figure[]> {
+  const { stream } = kedaClient(gate.scaler, 'local', { service: 'app' }).listen();
+  const boots: number[] = [];
+  const added: number[] = [];
+  const pushes: number[] = [];
+  for (let round = 1; round <= ROUNDS; round++) {
+    progress(`${round} of ${ROUNDS}`);
+    await gate.until(({ state }) => state === 'asleep');
+    const sentAt = performance.now();
+    const pushed = once(stream, 'data').then(() => pushes.push(performance.now() - sentAt));
+    const [{ body, ms }] = await Promise.all([timedGet(`${gate.url}/boot`), pushed]);
+    const { bootMs } = JSON.parse(body);
+    boots.push(bootMs);
+    added.push(ms - bootMs);
+  }
+  stream.cancel();
+  return [
+    summarize("the app's own boot", 'ms', boots),
+    { ...summarize('added to it', 'ms', added), atMost: 50 },
+    { ...summarize("request sent to KEDA's push", 'ms', pushes), atMost: 50 },
+  ];
+}
 
 export const wake: Scenario = {
   name: 'wake',
-  run: (progress) =>
-    withWakegate({ app: { command: UPSTREAM, 'cooldown-period': '50ms', granularity: '50ms' } }, async (gate) => {
-      const boots: number[] = [];
-      const added: number[] = [];
-      for (let round = 1; round <= ROUNDS; round++) {
-        progress(`${round} of ${ROUNDS}`);
-        await gate.until(({ state }) => state === 'asleep');
-        const { body, ms } = await timedGet(`${gate.url}/boot`);
-        const { bootMs } = JSON.parse(body);
-        boots.push(bootMs);
-        added.push(ms - bootMs);
-      }
-      return [
-        { name: "the app's own boot, median", value: median(boots), unit: 'ms' },
-        { name: 'added to it, median', value: median(added), unit: 'ms', atMost: 50 },
-        { name: 'added to it, worst', value: percentile(added, 1), unit: 'ms' },
-      ];
-    }),
+  run: (progress) => withWakegate({ app: APP }, (gate) => measure(gate, progress), ['--scaler-listen', '0']),
 };

@@ -1,0 +1,106 @@
+import { writeFileSync } from 'node:fs';
+import autocannon from 'autocannon';
+import { Command } from 'commander';
+import { typed } from '../src/cli/options.js';
+import { duration, oneOf, whole } from '../src/settings/values.js';
+import { lineChart } from '../src/support/svg-chart.js';
+
+interface Options {
+  readonly latency: number;
+  readonly percentile: 'p50' | 'p90' | 'p99';
+  readonly step: number;
+  readonly most: number;
+  readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  readonly header?: readonly string[];
+  readonly body?: string;
+  readonly svg?: string;
+}
+
+interface Step {
+  readonly concurrency: number;
+  readonly latencyMs: number;
+  readonly errors: number;
+}
+
+/** The share of its limit that a replica should carry, which leaves room for the time that scaling takes. */
+const HEADROOM = 0.7;
+const BAR_WIDTH = 30;
+
+async function measure(url: string, options: Options, concurrency: number): Promise<Step> {
+  const { method, body, header = [], step, latency } = options;
+  const headers = Object.fromEntries(header.map((line) => line.split(/:\s*(.*)/s, 2)));
+  const timeout = Math.max(10, (4 * latency) / 1000);
+  const result = await autocannon({
+    url,
+    method,
+    body,
+    headers,
+    timeout,
+    connections: concurrency,
+    duration: step / 1000,
+    sampleInt: Math.min(1000, step),
+  });
+  const latencyMs = result.latency[options.percentile];
+  const errors = result.errors + result['4xx'] + result['5xx'] + Number(result.requests.total === 0);
+  const bar = '#'.repeat(Math.min(2 * BAR_WIDTH, Math.round((latencyMs / latency) * BAR_WIDTH))).padEnd(BAR_WIDTH);
+  const figures = `${latencyMs} ms, ${Math.round(result.requests.total / result.duration)} a second${errors ? `, ${errors} failed` : ''}`;
+  console.log(`${String(concurrency).padStart(5)} ${bar.slice(0, BAR_WIDTH)}|${bar.slice(BAR_WIDTH)} ${figures}`);
+  return { concurrency, latencyMs, errors };
+}
+
+/** Doubles the load until the latency is missed, and then narrows down on the limit. */
+async function tune(url: string, options: Options): Promise<void> {
+  const steps: Step[] = [];
+  let [good, bad] = [0, Number.POSITIVE_INFINITY];
+  console.log(`Requests in flight, and ${options.percentile} latency. The line is ${options.latency} ms.`);
+  while (good < options.most && bad - good > Math.max(1, good / 10)) {
+    const concurrency = Number.isFinite(bad)
+      ? Math.floor((good + bad) / 2)
+      : Math.min(options.most, Math.max(1, good * 2));
+    const step = await measure(url, options, concurrency);
+    steps.push(step);
+    if (step.errors === 0 && step.latencyMs <= options.latency) good = concurrency;
+    else bad = concurrency;
+  }
+  if (options.svg) {
+    const points = steps.map(({ concurrency: x, latencyMs: y }) => ({ x, y, label: '' })).sort((a, b) => a.x - b.x);
+    const limit = [0, points.at(-1)?.x ?? 1].map((x) => ({ x, y: options.latency }));
+    const series = [
+      { points, colour: '#2f7ed8' },
+      { points: limit, colour: '#d9730d' },
+    ];
+    writeFileSync(
+      options.svg,
+      lineChart({ title: url, xLabel: 'requests in flight', yLabel: `${options.percentile}, ms`, series }),
+    );
+  }
+  if (good === 0)
+    program.error(
+      steps[0]?.errors
+        ? 'Even single requests fail: check the URL, and that the app is awake.'
+        : 'Even a single request is slower than that.',
+    );
+  if (!Number.isFinite(bad)) console.log(`\nThe limit is above --most ${options.most}, so these are on the low side.`);
+  console.log(
+    `\nwakegate.dev/target-value: "${Math.max(HEADROOM, Math.floor(good * HEADROOM))}"\nwakegate.dev/max-concurrency: "${good}"`,
+  );
+}
+
+const program: Command = new Command('npm run tune --')
+  .description('find how many requests one replica of your app can carry within a latency')
+  .argument('<url>', 'one replica, reached directly', (url) =>
+    /^https?:\/\//.test(url) && URL.canParse(url)
+      ? url
+      : program.error('expected a URL such as http://127.0.0.1:3000/'),
+  )
+  .addOption(typed('--latency <duration>', 'the latency to keep', duration(1)).makeOptionMandatory())
+  .addOption(typed('--percentile <rank>', 'p50, p90 or p99', oneOf('p50', 'p90', 'p99'), 'p99'))
+  .addOption(typed('--step <duration>', 'how long each step lasts', duration(100), '5s'))
+  .addOption(typed('--most <count>', 'the most requests in flight', whole(1), '1024'))
+  .addOption(typed('--method <method>', 'the method', oneOf('GET', 'POST', 'PUT', 'PATCH', 'DELETE'), 'GET'))
+  .option('--header <line>', 'NAME: VALUE; may be repeated', (line, lines: string[] = []) => [...lines, line])
+  .option('--body <text>', 'the body')
+  .option('--svg <file>', 'also write the plot')
+  .action(tune);
+
+await program.parseAsync();

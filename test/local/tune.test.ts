@@ -1,0 +1,30 @@
+import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { closedPort, httpApp } from '../support/sockets.js';
+import { ROOT, tempFile } from '../support/wakegate.js';
+
+const tune = (port, ...more) =>
+  promisify(execFile)(`${ROOT}/node_modules/.bin/tsx`, [
+    `${ROOT}/bench/tune.ts`,
+    `http://127.0.0.1:${port}/`,
+    '--latency',
+    '5s',
+    '--step',
+    '600ms',
+    ...more,
+  ]);
+
+test('tune finds the most requests that an app can carry, and gives annotations', async () => {
+  const app = await httpApp((_, response) => response.writeHead(app.sockets.size > 6 ? 503 : 200).end());
+  const svg = tempFile('', 'plot.svg');
+  expect((await tune(app.port, '--svg', svg)).stdout).toContain(
+    'wakegate.dev/target-value: "4"\nwakegate.dev/max-concurrency: "6"\n',
+  );
+  expect(readFileSync(svg, 'utf8')).toContain('<polyline');
+});
+
+test('tune recommends nothing for an app that does not answer', async () => {
+  await expect(tune(await closedPort())).rejects.toThrow(/Even single requests fail/);
+});
