@@ -31,7 +31,10 @@ export class Slices extends Mirror<EndpointSlice> {
   pods(serviceKey: string, preferredType = 'IPv4'): Pod[] {
     const pods = new Map<string, Pod>();
     const rank = (slice: EndpointSlice): number => Number(slice.addressType === preferredType);
-    for (const slice of this.of(serviceKey).sort((a, b) => rank(a) - rank(b))) {
+    // Our own slices lead to the proxies, which must never be taken for an app's pods.
+    for (const slice of this.of(serviceKey)
+      .filter((one) => !isOurSlice(one))
+      .sort((a, b) => rank(a) - rank(b))) {
       const ports = new Map<string, number>();
       for (const { name = '', port } of slice.ports ?? []) if (port !== undefined) ports.set(name, port);
       for (const entry of slice.endpoints ?? []) {

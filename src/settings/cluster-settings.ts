@@ -10,6 +10,8 @@ export const WORKLOAD_KINDS = ['Deployment', 'StatefulSet', 'Rollout'] as const;
 export type WorkloadKind = (typeof WORKLOAD_KINDS)[number];
 export const OBJECT_NAME = /^[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?$/;
 
+/** Proxy ports are shared by the whole cluster. */
+const MOST_PORTS = 32;
 const SHORT_KINDS: Readonly<Record<string, WorkloadKind>> = { deploy: 'Deployment', sts: 'StatefulSet', ro: 'Rollout' };
 
 function parseWorkload(written: string): { kind: WorkloadKind | undefined; name: string } | undefined {
@@ -35,7 +37,10 @@ export const CLUSTER_SCHEMA = z.object({
     'the one whose pods the Service selects',
   ),
   port: optional(
-    listOf(objectName).refine((ports) => ports.length > 0, 'expected at least one port'),
+    listOf(objectName).refine(
+      (ports) => ports.length > 0 && ports.length <= MOST_PORTS,
+      `expected 1 to ${MOST_PORTS} ports`,
+    ),
     'Service ports to front, by name or number. The shared listener uses the first.',
     'every TCP port',
   ),
@@ -117,8 +122,13 @@ export function readService(written: Written, service: ServiceShape): Reading<Cl
 
 export function frontedPorts<Port extends ServicePort>(settings: ClusterSettings, service: ServiceShape<Port>): Port[] {
   const tcp = tcpPorts(service);
-  if (!settings.port) return tcp;
-  return [...new Set(settings.port.flatMap((wanted) => tcp.filter((port) => isPort(port, wanted))))];
+  const named = new Set(settings.port?.flatMap((wanted) => tcp.filter((port) => isPort(port, wanted))));
+  // The last good settings may name a port that has since been renamed.
+  return (named.size > 0 ? [...named] : tcp).slice(0, MOST_PORTS);
+}
+
+export function canBeFronted(service: ServiceShape): boolean {
+  return service.type !== 'ExternalName' && tcpPorts(service).length > 0;
 }
 
 export function isPort({ name, port }: ServicePort, wanted: string | number): boolean {
@@ -134,11 +144,16 @@ function mistakesAgainst(settings: ClusterSettings, service: ServiceShape): Mist
   const hasSelector = Object.keys(service.selector ?? {}).length > 0;
   const isServiceMode = settings.trafficAutowire.includes('service');
   const missing = settings.port?.find((wanted) => !tcp.some((port) => isPort(port, wanted)));
-  const known = tcp.map(({ name, port }) => (name ? `${name} (${port})` : port)).join(', ');
+  const known = tcp
+    .slice(0, MOST_PORTS)
+    .map(({ name, port }) => (name ? `${name} (${port})` : port))
+    .join(', ');
   if (service.type === 'ExternalName') return [{ key: 'enabled', cause: 'an ExternalName Service has no pods' }];
   if (tcp.length === 0) return [{ key: 'enabled', cause: 'the Service has no TCP port' }];
   if (missing !== undefined)
     return [{ key: 'port', cause: `the Service has no TCP port ${quote(missing)}, only ${known}` }];
+  if (!settings.port && tcp.length > MOST_PORTS)
+    return [{ key: 'port', cause: `name the ports to front, at most ${MOST_PORTS}` }];
   if (isServiceMode && (hasSelector || !settings.backendService)) {
     const cause = 'with "service", this Service must have no selector, and backend-service must name one that has';
     return [{ key: 'traffic-autowire', cause }];

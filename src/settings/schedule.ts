@@ -12,6 +12,7 @@ export interface ScheduleRule {
 }
 
 const RULE = /^(.+?) for (.+?) min (\S+)(?: in (\S+))?$/i;
+const LONGEST_RULE = 300;
 const MOST_RULES = 50;
 const LONGEST_MS = 31 * 86_400_000;
 
@@ -25,11 +26,18 @@ const rule = text.transform((written, context): ScheduleRule => {
 });
 
 export const schedule: Value<ScheduleRule[]> = z.preprocess(
-  (raw) => (typeof raw === 'string' ? raw.split(/[;\n]/).filter((one) => one.trim() !== '') : raw),
+  (raw) =>
+    typeof raw === 'string'
+      ? raw
+          .split(/[;\n]/)
+          .filter((one) => one.trim() !== '')
+          .slice(0, MOST_RULES + 1)
+      : raw,
   z.array(rule, { error: 'expected rules separated by ;' }).max(MOST_RULES, `expected at most ${MOST_RULES} rules`),
 );
 
 function parseRule(written: string): ScheduleRule {
+  if (written.length > LONGEST_RULE) throw new Error(`expected at most ${LONGEST_RULE} characters`);
   const [, cron = '', length = '', count = '', zone = 'UTC'] = RULE.exec(written) ?? [];
   const [durationMs = 0, replicas] = [parseDuration(length), parseWhole(count, 1)];
   if (cron === '') throw new Error('expected CRON for DURATION min N [in ZONE]');

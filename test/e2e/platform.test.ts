@@ -11,6 +11,7 @@ import {
   isWrite,
   kubectl,
   list,
+  newNamespace,
   podsOf,
   ROOT,
   restart,
@@ -134,18 +135,22 @@ test('with watchNamespaces, Roles in those namespaces are enough', async ({ name
   // The test's own install must not take the same app.
   await scale('wakegate', 'wakegate-controller', 0);
   try {
-    const sets = `watchNamespaces={${namespace}},proxy.replicas=2,controller.replicas=1,proxy.shutdownDelaySeconds=0`;
+    const gone = await newNamespace();
+    const sets = `watchNamespaces={${namespace},${gone}},proxy.replicas=2,controller.replicas=1,proxy.shutdownDelaySeconds=0`;
     await run('helm', ['install', 'second', 'manifests/chart', '-n', home, '--set', sets]);
     await eventually(
       () => wakegatePods('controller'),
       (pods) => pods.length === 0,
     );
+    // The loss of one watched namespace must not keep new pods from starting.
+    await kubectl('-n', gone, 'delete', 'rolebindings', '--all');
+    await Promise.all([restart(home, 'wakegate-proxy'), restart(home, 'wakegate-controller')]);
     const unwatched = await deployApp(home, {}, { replicas: 0 });
     const app = await (await deployApp(namespace, { 'cooldown-period': '2s' })).fronted();
     await app.asleep();
     expect([(await app.call()).status, await unwatched.front()]).toEqual([200, undefined]);
     for (const pod of await podsOf(home, 'app.kubernetes.io/name=wakegate'))
-      expect(pod.log()).not.toContain('forbidden');
+      expect(pod.log()).not.toMatch(new RegExp(`forbidden(?!.*${gone})`));
   } finally {
     await run('helm', ['uninstall', 'second', '-n', home, '--no-hooks']);
     await scale('wakegate', 'wakegate-controller', 2);

@@ -267,6 +267,25 @@ describe.concurrent('wiring', () => {
     expect([(await app.frontAddresses()).length, (await app.call()).status]).toEqual([2, 200]);
   });
 
+  test('a route to another Service of the same pods keeps the app awake', async ({ namespace, expect }) => {
+    const app = await (await deployApp(namespace, QUICK)).asleep();
+    await create('Service', namespace, 'public', {
+      spec: { selector: { app: 'shop' }, ports: [{ name: 'http', port: 80 }] },
+    });
+    await create('Ingress', namespace, 'web', ingressTo('public'));
+    await app.told(/reaches the pods through the Service public, which is not opted in/);
+    await app.awake();
+    await remove('Ingress', namespace, 'web');
+    expect(await (await app.asleep()).replicas()).toBe(0);
+  });
+
+  test('a Service that names itself as its backend makes no loop', async ({ namespace, expect }) => {
+    const settings = { 'traffic-autowire': 'service', 'backend-service': 'shop', 'hold-timeout': '1s' };
+    const app = await (await deployApp(namespace, settings, { service: { selector: undefined } })).fronted();
+    await app.told(/there is no Service shop with a selector/);
+    expect((await app.call()).status).toBe(504);
+  });
+
   test('deleting the Service restores its routes and its replicas', async ({ namespace, expect }) => {
     await create('Ingress', namespace, 'web', ingressTo('shop'));
     const app = await deployApp(namespace, QUICK);

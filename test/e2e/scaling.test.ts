@@ -1,7 +1,7 @@
 import { beforeAll, describe } from 'vitest';
 import { call, sleep, steadyLoad } from '../support/client.js';
-import { deployApp, GRACEFUL, numberedLoad } from './support/apps.js';
-import { create, eventually, get, healthy, kubectl, patch, restart, wakegatePods } from './support/cluster.js';
+import { deployApp, GRACEFUL, numberedLoad, workloadSpec } from './support/apps.js';
+import { create, eventually, get, healthy, kubectl, patch, remove, restart, wakegatePods } from './support/cluster.js';
 import { installCrd } from './support/crds.js';
 import { test } from './support/test.js';
 import { watch } from './testbed/api.js';
@@ -213,6 +213,32 @@ describe.concurrent('Services', () => {
     await app.fronted();
     expect((await app.slices())[0].ports).toContainEqual(ports[0]);
     expect((await app.call('/', { port: 79 })).status).toBe(200);
+  });
+
+  test('renaming a port under load loses no request, though the annotation names the old one', async ({
+    namespace,
+    expect,
+  }) => {
+    const app = await (await deployApp(namespace, { port: 'http' })).fronted();
+    const load = numberedLoad(await app.awake());
+    await patch('Service', namespace, 'shop', [{ op: 'replace', path: '/spec/ports/0/name', value: 'web' }]);
+    await eventually(app.slices, ([slice]) => slice.ports[0].name === 'web');
+    await sleep(2000);
+    expect(await load.verdict()).toMatchObject({ failed: [], repeatedPosts: 0 });
+  });
+
+  test('a sleeper keeps its workload and its count through a second match and a lost ConfigMap', async ({
+    namespace,
+    expect,
+  }) => {
+    const app = await (await deployApp(namespace, QUICK, { replicas: 2 })).fronted();
+    await app.asleep();
+    await remove('ConfigMap', 'wakegate', `app.${namespace}.shop`);
+    await eventually(() => get('ConfigMap', 'wakegate', `app.${namespace}.shop`));
+    await create('Deployment', namespace, 'canary', { spec: workloadSpec('shop', 0) });
+    await app.told(/could be the workload/);
+    await sleep(3000);
+    expect([(await app.call()).status, await app.replicas()]).toEqual([200, 2]);
   });
 
   test("a Service cannot take another namespace's hosts or workload", async ({ namespace, otherNamespace, expect }) => {

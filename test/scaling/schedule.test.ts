@@ -52,6 +52,7 @@ test.each([
   ['0 9 * * * for ever min 2', 'expected a duration'],
   ['0 9 * * * for 1h min 2 in Mars/Base', 'there is no time zone'],
   ['0 99 * * * for 1h min 2', 'hour'],
+  [`x${' for'.repeat(200)}`, 'at most 300 characters'],
   ['0 9 30 2 * for 1h min 2', 'never comes due'],
 ])('the mistake in "%s" is named', (schedule, cause) => {
   expect(() => settingsOf({ schedule })).toThrow(cause);

@@ -10,6 +10,8 @@ import { Store } from './store.js';
 /** Undefined for all. */
 export type Namespaces = readonly string[] | undefined;
 
+const REFUSALS_TO_GO_ON = 6;
+
 /** One kind as the cluster has it. What is written through it shows in it at once, ahead of the watch. */
 export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends Store<T> {
   readonly kind: Kind;
@@ -26,8 +28,14 @@ export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends 
     setMaxListeners(0, connection.signal);
   }
 
+  /** A namespace that was deleted, or a custom resource that is broken, must not keep all else from starting. */
   get isSynced(): boolean {
-    return this.reflectors.every((reflector) => reflector.isSynced);
+    const mayLag = this.kind.isOptional || this.reflectors.length > 1;
+    return this.reflectors.every(({ isSynced, refusals }) => isSynced || (mayLag && refusals >= REFUSALS_TO_GO_ON));
+  }
+
+  hasRead(wanted: string): boolean {
+    return this.reflectorFor(wanted)?.isSynced ?? false;
   }
 
   get syncError(): unknown {
@@ -56,9 +64,11 @@ export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends 
   }
 
   private remember(raw: Raw): void {
-    this.reflectors
-      .find(({ namespace = raw.metadata.namespace }) => namespace === raw.metadata.namespace)
-      ?.remember(raw);
+    this.reflectorFor(raw.metadata.namespace)?.remember(raw);
+  }
+
+  private reflectorFor(wanted: string): Reflector<Raw, T> | undefined {
+    return this.reflectors.find(({ namespace = wanted }) => namespace === wanted);
   }
 }
 

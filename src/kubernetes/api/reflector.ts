@@ -42,6 +42,8 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
   /** Set once a first list has succeeded. */
   isSynced = false;
   lastError: unknown;
+  /** How often in a row the server has answered, but with a refusal. */
+  refusals = 0;
   /** How far the stream has come; undefined when a list is due. */
   private version: string | undefined;
 
@@ -71,6 +73,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
           pauseMs = ABSENT_KIND_MS;
         } else if (!signal.aborted && !hasStatus(error, 410)) {
           this.lastError = error;
+          this.refusals = error instanceof ApiError ? this.refusals + 1 : 0;
           const level = failures % 30 === 2 ? 'warn' : 'debug';
           log[level]('%s', `cannot watch ${this.source.kind.plural}: ${messageOf(error)}`);
         }

@@ -1,7 +1,7 @@
-import { isOptedIn, WORKLOAD_KINDS } from '../../settings/cluster-settings.js';
+import { canBeFronted, isOptedIn, WORKLOAD_KINDS } from '../../settings/cluster-settings.js';
 import type { ApiClient } from '../api/client.js';
 import { KINDS } from '../api/kinds.js';
-import { Mirror, type Namespaces, sync } from '../api/mirror.js';
+import { Mirror, type Namespaces, type Syncing, sync } from '../api/mirror.js';
 import { type ConfigMap, keyOf, type Labels, type Named, type Service, slim } from '../api/objects.js';
 import type { Connection } from '../api/reflector.js';
 import type { Lookup } from '../api/store.js';
@@ -12,7 +12,9 @@ import { Routes } from '../routes/routes.js';
 import {
   isSelected,
   labelKeys,
+  lastingSelector,
   type OtherScaler,
+  oneLabelKey,
   type RawScaler,
   type RawWorkload,
   readScaler,
@@ -29,6 +31,8 @@ export interface Scope {
 
 /** Everything that the controller reads, kept current by watches. */
 export class Cluster {
+  /** The mark of a release also goes with an uninstall, a moment before the controllers do. */
+  mayBeUninstalled = false;
   readonly api: ApiClient;
   readonly services: Mirror<Service>;
   readonly slices: Slices;
@@ -40,6 +44,7 @@ export class Cluster {
   /** Holds the one ConfigMap that `wakegate release` leaves, if it has run. */
   readonly releaseMarks: Mirror<ConfigMap>;
   private readonly workloadsLabelled: readonly Lookup<Workload>[];
+  private readonly servicesByLabel: Lookup<Service>;
   private readonly scalersOf: readonly Lookup<OtherScaler>[];
 
   constructor(
@@ -63,6 +68,9 @@ export class Cluster {
     this.releaseMarks = new Mirror<ConfigMap>(connection, { kind: KINDS.ConfigMap, fieldSelector, trim: slim }, [
       namespace,
     ]);
+    this.servicesByLabel = this.services.index(({ metadata, spec }) =>
+      oneLabelKey(metadata, lastingSelector(spec.selector)),
+    );
     this.workloadsLabelled = this.workloads.map((mirror) =>
       mirror.index(({ metadata, podLabels }) => labelKeys(metadata.namespace, podLabels)),
     );
@@ -72,27 +80,37 @@ export class Cluster {
   }
 
   get isReleased(): boolean {
-    return this.releaseMarks.get(`${this.scope.namespace}/${RELEASED_NAME}`) !== undefined;
+    return this.mayBeUninstalled || this.releaseMarks.get(`${this.scope.namespace}/${RELEASED_NAME}`) !== undefined;
   }
 
   sync(limitMs?: number): Promise<void> {
-    const { services, slices, records, routes, workloads, scalers, releaseMarks } = this;
-    return sync(
-      [services, slices, records, releaseMarks, routes.grants, ...routes.mirrors, ...workloads, ...scalers],
-      limitMs,
-    );
+    return sync([this.records, this.releaseMarks, ...this.aroundApps()], limitMs);
+  }
+
+  /** A kind that could not be read in this namespace yet. Until it is, nothing there is put to sleep or released. */
+  unreadIn(namespace: string): string | undefined {
+    return this.aroundApps().find((mirror) => !mirror.hasRead(namespace))?.kind.plural;
   }
 
   /** The app's Service, while Wakegate is to look after it. */
   managedService(app: Named): Service | undefined {
     const service = this.services.get(keyOf(app));
-    const isManaged =
-      isOptedIn(service?.metadata.annotations) && !service?.metadata.deletionTimestamp && !this.isReleased;
-    return isManaged ? service : undefined;
+    if (!service || service.metadata.deletionTimestamp || !isOptedIn(service.metadata.annotations) || this.isReleased)
+      return undefined;
+    // One that can no longer be fronted at all is released first, and then reported.
+    return canBeFronted(service.spec) || !this.published(app)?.app?.ports.length ? service : undefined;
   }
 
   isWatched(namespace: string): boolean {
     return this.scope.watchNamespaces?.includes(namespace) ?? true;
+  }
+
+  /** Every Service that selects the workload's pods. */
+  servicesSelecting(workload: Workload): Service[] {
+    const candidates = labelKeys(workload.metadata.namespace, workload.podLabels).flatMap(this.servicesByLabel);
+    return candidates
+      .filter(({ spec }) => isSelected(workload, lastingSelector(spec.selector)))
+      .sort((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
   }
 
   published(app: Named): Published | undefined {
@@ -114,5 +132,10 @@ export class Cluster {
 
   scalerOf(namespace: string, workload: WorkloadRef): AppRecord['scaler'] {
     return this.scalersOf.flatMap((lookup) => lookup(workloadKey(namespace, workload)))[0]?.summary;
+  }
+
+  private aroundApps(): readonly (Syncing & Pick<Mirror<Service>, 'kind' | 'hasRead'>)[] {
+    const { services, slices, routes, workloads, scalers } = this;
+    return [services, slices, routes.grants, ...routes.mirrors, ...workloads, ...scalers];
   }
 }

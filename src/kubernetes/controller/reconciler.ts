@@ -2,13 +2,14 @@ import { claimsOf } from '../../settings/app-settings.js';
 import { messageOf } from '../../support/errors.js';
 import { isSameJson } from '../../support/json.js';
 import { printable } from '../../support/text.js';
-import { hasStatus } from '../api/client.js';
+import { hasStatus, unlessMissing } from '../api/client.js';
 import { keyOf, type Named, namedBy, type Service } from '../api/objects.js';
 import { LABELS, recordName } from '../names.js';
 import { isHttp2Port } from '../port-protocols.js';
-import { type AppRecord, RECORD_VERSION } from '../record.js';
+import { type AppRecord, RECORD_VERSION, wakeReplicas } from '../record.js';
 import { describeRoute } from '../routes/route.js';
 import { Wirer, type WiringPlan } from '../routes/wirer.js';
+import { changeScale } from '../scale.js';
 import type { Announcer } from './announcer.js';
 import { Claims } from './claims.js';
 import type { Cluster } from './cluster.js';
@@ -40,6 +41,7 @@ interface Notes {
 const FRONT_SETTLE_MS = 2000;
 const WIRING_PATIENCE_MS = 10_000;
 const SOON_MS = 250;
+const UNREAD_MS = 5000;
 const MOST_OBSTACLES = 10;
 
 /** Brings the cluster in line with one Service's annotations. It lives for one term of leadership. */
@@ -69,7 +71,7 @@ export class Reconciler {
     const app = namedBy(key);
     const service = cluster.managedService(app);
     if (cluster.published(app)?.isLaterFormat || !cluster.isWatched(app.namespace)) return undefined;
-    if (!service) return this.release(app);
+    if (!service) return cluster.unreadIn(app.namespace) ? UNREAD_MS : this.release(app);
     this.releaser.forget(app);
     const notes = this.notes.get(key) ?? {};
     this.notes.set(key, notes);
@@ -110,26 +112,36 @@ export class Reconciler {
     const now = performance.now();
     const wiring = this.wirer.plan({ app, settings, ports: service.spec.ports ?? [], frontedPorts: fronted }, now);
     noteWiring(record, wiring, notes, now);
+    await this.leaveFormerWorkload(record);
     // First, so that an app is kept awake from the moment that a route goes around us.
     await this.publish(record);
-    if (
-      wiring.toRestore.length > 0 &&
-      cluster.slices.pods(`${app.namespace}/${record.backend}`).some((pod) => pod.isReady)
-    ) {
-      for (const { route, patch } of wiring.toRestore) await cluster.routes.patch(route, patch);
-    }
 
-    await ensureFront(service, resolved, cluster);
+    // Whatever else is refused, the front Service must go on following the proxies.
+    const hasPod = cluster.slices.pods(`${app.namespace}/${record.backend}`).some((pod) => pod.isReady);
+    const restoring = hasPod ? wiring.toRestore.map(({ route, patch }) => cluster.routes.patch(route, patch)) : [];
+    const results = await Promise.allSettled([...restoring, ensureFront(service, resolved, cluster)]);
     const front = frontOf(app, cluster);
     const leadsTo = front && (await steer(service, front, resolved, cluster, this.context));
-    if (front && leadsTo) await removeForeignSlices(front, cluster);
+    if (front && leadsTo && !front.spec.selector) await removeForeignSlices(front, cluster);
     notes.frontedSince = leadsTo === 'proxies' ? (notes.frontedSince ?? now) : undefined;
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
 
     if (wiring.toWire.length === 0) return Number.isFinite(wiring.retryAt) ? wiring.retryAt - now : undefined;
     if (notes.frontedSince === undefined || now - notes.frontedSince < FRONT_SETTLE_MS)
       return leadsTo === 'pods' ? 2000 : SOON_MS;
     await this.wire(app, wiring);
     return 0;
+  }
+
+  /** A workload that the app no longer names is not left asleep. */
+  private async leaveFormerWorkload(record: AppRecord): Promise<void> {
+    const { cluster } = this.context;
+    const published = cluster.published(record);
+    const workload = published?.app?.workload;
+    if (!published?.sleep || !workload || isSameJson(workload, record.workload)) return;
+    const choose = (current: number): number => current || wakeReplicas(published);
+    await changeScale(cluster.api, { namespace: record.namespace, workload, choose }).catch(unlessMissing);
+    await cluster.records.patch(published.metadata, { data: { sleep: null } });
   }
 
   /** One route that is refused does not keep the others from being wired. */
@@ -146,12 +158,15 @@ export class Reconciler {
 
   private async assignPorts({ record, fronted, backend }: Resolved): Promise<void> {
     const earlier = this.context.cluster.published(record)?.app?.ports ?? [];
-    // An only port may gain or lose its name, and is still the same port.
-    const only =
-      earlier.length === 1 && !fronted.some(({ name = '' }) => name === earlier[0]?.name) ? earlier[0] : undefined;
-    for (const [index, port] of fronted.entries()) {
+    const front = frontOf(record, this.context.cluster);
+    for (const port of fronted) {
       const name = port.name ?? '';
-      const kept = earlier.find((old) => old.name === name) ?? (index === 0 && fronted.length === 1 ? only : undefined);
+      // A port that was only renamed is still the same port.
+      const formerly = front?.spec.ports?.find(
+        (old) => old.port === port.port && !fronted.some((one) => one.name === old.name),
+      );
+      const kept =
+        earlier.find((old) => old.name === name) ?? earlier.find((old) => old.proxyPort === formerly?.targetPort);
       const backendPort = (backend && backendPortOf(port, backend)) ?? port;
       record.ports.push({
         name,

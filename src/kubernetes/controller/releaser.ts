@@ -87,7 +87,8 @@ export class Releaser {
     }
 
     if (own && !(await this.makeOrdinary(app, own, backend))) return false;
-    if (front && service && (isHandWired || options.terms().keepsFronts || front.spec.selector)) {
+    const isKept = (isHandWired || options.terms().keepsFronts) && backend?.spec.selector;
+    if (front && service && (isKept || front.spec.selector)) {
       if (!(await this.makeOrdinary(app, front, backend))) return false;
     } else if (front) {
       await this.act(app, `delete the Service ${front.metadata.name}`, async () => {

@@ -9,10 +9,12 @@ import {
 } from '../../settings/cluster-settings.js';
 import { printable } from '../../support/text.js';
 import { keyOf, type Service, type ServicePort } from '../api/objects.js';
+import { LABELS } from '../names.js';
 import { isOurSlice } from '../pods.js';
 import type { AppRecord } from '../record.js';
 import { backendsNaming, describeRoute } from '../routes/route.js';
 import type { Cluster } from './cluster.js';
+import { frontOf, restoreOf } from './front-service.js';
 import { lastingSelector, type Workload } from './workloads.js';
 
 /** What an annotated Service asks for, in terms of the objects around it. */
@@ -34,7 +36,8 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   const annotations = reading.settings ? Object.fromEntries(written) : previous?.annotations;
   const settings = reading.settings ?? (annotations && readAccepted(annotations));
   const backendName = settings?.backendService ?? name;
-  const backend = cluster.services.get(`${namespace}/${backendName}`);
+  const named = cluster.services.get(`${namespace}/${backendName}`);
+  const backend = named?.spec.selector ? named : undefined;
   const outcome = annotations ? 'The last good settings stay' : 'The Service is not fronted yet';
   const record: AppRecord = {
     namespace,
@@ -54,14 +57,18 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   };
   if (!settings) return { settings, backend, fronted: [], record };
 
-  const workload = backend
+  const found = backend
     ? findWorkload(record, settings, cluster)
-    : `there is no Service ${backendName} to be the backend`;
-  if (typeof workload === 'string') record.problems.push(workload);
-  else {
+    : `there is no Service ${backendName} with a selector, to be the backend`;
+  if (typeof found === 'string') record.problems.push(found);
+  // The last good workload stays, or a sleeper could be neither woken nor restored.
+  const workload =
+    typeof found === 'string' ? previous?.workload && cluster.workload(namespace, previous.workload) : found;
+  if (workload) {
     const isSame = previous?.workload?.kind === workload.ref.kind && previous.workload.name === workload.ref.name;
     record.workload = workload.ref;
-    record.originalReplicas = (isSame ? previous.originalReplicas : undefined) ?? workload.replicas;
+    record.originalReplicas =
+      (isSame ? previous.originalReplicas : undefined) ?? (workload.replicas || survivingCount(service, cluster));
     record.scaler = cluster.scalerOf(namespace, workload.ref);
     record.probes = workload.probes;
   }
@@ -73,7 +80,7 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   for (const port of backend ? fronted.filter((one) => !backendPortOf(one, backend)) : []) {
     record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);
   }
-  record.obstacles = waysAround(service, settings, backend, cluster);
+  record.obstacles = waysAround(service, backend, workload, cluster);
   return { settings, backend, fronted, record };
 }
 
@@ -106,25 +113,34 @@ function findWorkload(
   return `no ${kinds} in this namespace ${named ? `is named ${named.name}` : 'has pods that the Service selects'}`;
 }
 
+/** What the front Service remembers of a sleeper whose ConfigMap was lost. */
+function survivingCount(service: Service, cluster: Cluster): number {
+  const restore = restoreOf(undefined, frontOf(service.metadata, cluster));
+  return Math.max(restore?.replicas ?? 0, restore?.atLeast ?? 0);
+}
+
 /** Ways to the pods that go around Wakegate, other than routes that name the app's own Service. */
 function waysAround(
   service: Service,
-  settings: ClusterSettings,
   backend: Service | undefined,
+  workload: Workload | undefined,
   cluster: Cluster,
 ): string[] {
+  const { routes, slices } = cluster;
   const ways: string[] = [];
-  if (!backend) return ways;
-  if (backend.spec.type === 'LoadBalancer' || backend.spec.externalIPs?.length) {
-    ways.push(`the Service ${backend.metadata.name} takes traffic from outside straight to the pods; see service mode`);
+  const others = (workload ? cluster.servicesSelecting(workload) : []).filter(
+    ({ metadata }) => !cluster.managedService(metadata) && metadata.labels?.[LABELS.frontOf] !== service.metadata.name,
+  );
+  for (const { metadata, spec } of new Set([...(backend ? [backend] : []), ...others])) {
+    if (spec.type === 'LoadBalancer' || spec.externalIPs?.length) {
+      ways.push(`the Service ${metadata.name} takes traffic from outside straight to the pods; see service mode`);
+    }
+    for (const route of metadata.uid === service.metadata.uid ? [] : routes.concerning(metadata)) {
+      if (backendsNaming(route, metadata).length === 0 || !routes.mayReach(route, metadata)) continue;
+      ways.push(`${describeRoute(route)} reaches the pods through the Service ${metadata.name}, which is not opted in`);
+    }
   }
-  if (!settings.backendService) return ways;
-  for (const route of cluster.routes.concerning(backend.metadata)) {
-    if (backendsNaming(route, backend.metadata).length === 0 || !cluster.routes.mayReach(route, backend.metadata))
-      continue;
-    ways.push(`${describeRoute(route)} names the backend Service; point it at ${service.metadata.name}`);
-  }
-  if (cluster.slices.of(keyOf(service.metadata)).some((slice) => !isOurSlice(slice))) {
+  if (!service.spec.selector && slices.of(keyOf(service.metadata)).some((slice) => !isOurSlice(slice))) {
     ways.push('the Service still has Endpoints or EndpointSlices from when it had a selector; delete them');
   }
   return ways;

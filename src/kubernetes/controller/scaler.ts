@@ -186,7 +186,8 @@ export class Scaler {
   /** What keeps a running app from sleep, but wakes none. */
   private reasonNotToSleep({ members, workload }: ScaledWorkload): string | undefined {
     if (workload.replicas === 0) return undefined;
-    const gap = members.find(({ figures }) => figures.gap)?.figures.gap;
+    const unread = this.cluster.unreadIn(workload.metadata.namespace);
+    const gap = unread ? `cannot read ${unread}` : members.find(({ figures }) => figures.gap)?.figures.gap;
     if (gap) return `kept awake: ${gap}`;
     if (members.some(({ app }) => this.isHandedOff(app))) return 'kept awake until its traffic is back';
     return members.some(({ app }) => app.isWiring) ? 'kept awake until its routes are wired' : undefined;

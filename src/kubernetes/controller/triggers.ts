@@ -7,7 +7,8 @@ import { serviceKeyOf } from '../pods.js';
 import type { Published } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
 import type { Cluster } from './cluster.js';
-import { labelKeys, workloadKey } from './workloads.js';
+import { followReleaseMark } from './release-mark.js';
+import { labelKeys, lastingSelector, oneLabelKey, workloadKey } from './workloads.js';
 
 /** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
 export function allAppKeys(cluster: Cluster): string[] {
@@ -30,6 +31,12 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
   const touch = (dependency: string): void => {
     for (const { app } of dependents(dependency)) if (app) enqueue(keyOf(app));
   };
+  const touchBehind = (service: Service | undefined): void => {
+    if (!service) return;
+    const { namespace } = service.metadata;
+    for (const { ref } of cluster.workloadsSelectedBy(namespace, lastingSelector(service.spec.selector)))
+      touch(workloadKey(namespace, ref));
+  };
   const each = <T extends KubeObject>(store: Store<T>, handle: (object: T) => void): void =>
     store.onChange((now, before) => {
       for (const object of [before, now]) if (object) handle(object);
@@ -39,13 +46,17 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
   each(cluster.services, (service) => {
     appKeysOf(service).forEach(enqueue);
     touch(keyOf(service.metadata));
+    touchBehind(service);
   });
   each(cluster.slices, (slice) => touch(serviceKeyOf(slice)));
   each(cluster.routes.grants, ({ metadata }) => touch(metadata.namespace));
-  each(cluster.releaseMarks, () => allAppKeys(cluster).forEach(enqueue));
+  followReleaseMark(cluster, () => allAppKeys(cluster).forEach(enqueue));
   for (const routes of cluster.routes.mirrors) {
     each(routes, (route) => {
-      servicesOf(route).forEach(touch);
+      for (const key of servicesOf(route)) {
+        touch(key);
+        touchBehind(cluster.services.get(key));
+      }
       for (const entry of route.wired) enqueue(keyOf(entry));
     });
   }
@@ -73,13 +84,12 @@ function dependenciesOf({ app, settings }: Published): string[] {
   if (!app) return [];
   const { namespace, name, backend, workload, selector } = app;
   const services = [name, frontName(name), backend, ...(settings?.wakeWith ?? [])];
-  // A workload must have every label of the selector, so one of them is enough to hear of it.
-  const labels = labelKeys(namespace, selector);
-  const label = labels.find((one) => one.includes(backend, namespace.length)) ?? labels[0];
   return [
     namespace,
     ...services.map((service) => `${namespace}/${service}`),
     ...(workload ? [workloadKey(namespace, workload)] : []),
-    settings?.workload ? `${namespace} ${settings.workload.name}` : (label ?? namespace),
+    ...(settings?.workload
+      ? [`${namespace} ${settings.workload.name}`]
+      : oneLabelKey({ namespace, name: backend }, selector)),
   ];
 }

@@ -1,5 +1,5 @@
 import type { WorkloadKind } from '../../settings/cluster-settings.js';
-import { identityOf, type KubeObject, type Labels } from '../api/objects.js';
+import { identityOf, type KubeObject, type Labels, type Named } from '../api/objects.js';
 import type { AppRecord, Probe, WorkloadRef } from '../record.js';
 
 interface RawProbe {
@@ -102,6 +102,13 @@ export function lastingSelector(selector: Labels = {}): Record<string, string> {
 
 export function labelKeys(namespace: string, labels: Labels): string[] {
   return Object.entries(labels).map(([key, value]) => `${namespace} ${key}=${value}`);
+}
+
+/** What matches a selector has all of its labels, so one is enough to index it by. Its own name is likely the rarest. */
+export function oneLabelKey({ namespace, name }: Named, selector: Labels): string[] {
+  const keys = labelKeys(namespace, selector);
+  const key = keys.find((one) => one.includes(name, namespace.length)) ?? keys[0];
+  return key === undefined ? [] : [key];
 }
 
 export function isSelected({ podLabels }: Workload, selector: Labels): boolean {

@@ -33,7 +33,7 @@ export class AppTls {
     const trust = this.trustFor([...claims.map(({ host }) => host), ...services]);
     app.setLinks((port) => ({
       trust,
-      protocol: protocol ?? (ports.some((one) => one.backendPort === port && one.isHttp2) ? 'h2c' : undefined),
+      protocol: protocol ?? (ports.some((one) => String(one.proxyPort) === port && one.isHttp2) ? 'h2c' : undefined),
     }));
   }
 

@@ -79,11 +79,10 @@ export class ServedApp {
 
   get sharedDestination(): Destination {
     const { ports, claims } = this.published.app;
-    return { app: this.app, port: ports[0]?.backendPort ?? '', claims };
+    return { app: this.app, port: String(ports[0]?.proxyPort), claims };
   }
 
   update(published: Servable): void {
-    const before = this.published.app.ports;
     this.published = published;
     this.app.configure(published.settings);
     this.app.isShedding = published.app.isHandedOff ?? false;
@@ -92,9 +91,8 @@ export class ServedApp {
     if (this.drain.agreed !== undefined) this.wakingSince = undefined;
     this.refreshPods();
     this.waker.hurry();
-    for (const old of before) {
-      const kept = published.app.ports.find(({ proxyPort }) => proxyPort === old.proxyPort);
-      if (kept?.backendPort !== old.backendPort) this.closePort(old.proxyPort);
+    for (const number of [...this.ports.keys()]) {
+      if (!published.app.ports.some(({ proxyPort }) => proxyPort === number)) this.closePort(number);
     }
     this.openPorts();
   }
@@ -149,7 +147,13 @@ export class ServedApp {
     const usable = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
     if (usable.length === 0 && this.usable > 0) this.waker.hurry();
     this.usable = usable.length;
-    this.app.setEndpoints(usable);
+    // The proxy knows a port by our own number for it, which stays the same when the port is renamed.
+    const portsOf = ({ ports }: Pod): [string, number][] =>
+      this.published.app.ports.flatMap(({ proxyPort, backendPort }): [string, number][] => {
+        const port = ports.get(backendPort);
+        return port === undefined ? [] : [[String(proxyPort), port]];
+      });
+    this.app.setEndpoints(usable.map((pod) => ({ id: pod.id, host: pod.host, ports: new Map(portsOf(pod)) })));
     if (usable.length === 0 || this.wakingSince === undefined) return;
     const tookMs = performance.now() - this.wakingSince;
     this.wakingSince = undefined;
@@ -171,10 +175,10 @@ export class ServedApp {
   }
 
   private openPorts(): void {
-    for (const { proxyPort, backendPort } of this.isRetired ? [] : this.published.app.ports) {
+    for (const { proxyPort } of this.isRetired ? [] : this.published.app.ports) {
       if (this.ports.has(proxyPort)) continue;
       this.ports.set(proxyPort, undefined);
-      this.context.proxy.openOwnPort({ host: '', port: proxyPort }, { app: this.app, port: backendPort }).then(
+      this.context.proxy.openOwnPort({ host: '', port: proxyPort }, { app: this.app, port: String(proxyPort) }).then(
         (port) => (this.ports.has(proxyPort) ? this.ports.set(proxyPort, port) : port.close()),
         (error) => {
           this.ports.delete(proxyPort);
