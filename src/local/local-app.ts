@@ -11,7 +11,7 @@ import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
 import type { Recipe } from './replica.js';
-import { ReplicaSet, type ReplicaSetOwner } from './replica-set.js';
+import { ONLY_PORT, ReplicaSet, type ReplicaSetOwner } from './replica-set.js';
 import type { Watchdog } from './watchdog.js';
 
 export interface LocalContext {
@@ -34,6 +34,7 @@ export class LocalApp implements ReplicaSetOwner {
   private counters: LoadCounters;
   private reason = 'no request yet';
   private isOverBudget = false;
+  private deafSince: number | undefined;
   private wakingSince: number | undefined;
 
   constructor(
@@ -108,6 +109,7 @@ export class LocalApp implements ReplicaSetOwner {
       this.replicas.scaleTo(0);
       return;
     }
+    this.replaceIfDeaf(now);
     const situation = {
       now,
       current,
@@ -164,6 +166,15 @@ export class LocalApp implements ReplicaSetOwner {
     if (this.replicas.desired === 0) this.context.log.info({ app: this.name }, 'asleep');
   }
 
+  /** A server may die under a wrapper that lives on. */
+  private replaceIfDeaf(now: number): void {
+    const isDeaf = this.replicas.ready > 0 && !this.app.gate(ONLY_PORT).isOpen;
+    this.deafSince = isDeaf ? (this.deafSince ?? now) : undefined;
+    const limitMs = this.settings.holdTimeout / 2;
+    if (now - (this.deafSince ?? now) > limitMs)
+      this.replicas.replaceReady(`has refused connections for ${formatDuration(limitMs)}`);
+  }
+
   private apply({ replicas, reason, isOverBudget = false }: Decision): void {
     const { journal, metrics } = this.context;
     const { id } = this.app;
@@ -200,7 +211,13 @@ export class LocalApp implements ReplicaSetOwner {
   }
 
   private recipe(): Recipe {
-    const { command, cwd, env, readyPath } = this.settings;
-    return { command, env, readyPath, cwd: resolve(this.context.folder, cwd) };
+    const { command, cwd, env, readyPath, protocol } = this.settings;
+    return {
+      command,
+      env,
+      readyPath,
+      isHttp2: protocol === 'h2c' && readyPath !== undefined,
+      cwd: resolve(this.context.folder, cwd),
+    };
   }
 }

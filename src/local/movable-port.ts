@@ -3,6 +3,7 @@ import { type Address, formatAddress } from '../support/address.js';
 interface Opened {
   readonly address: Address;
   close(): void;
+  destroy?(): void;
 }
 
 /** A port whose address is a setting. If a new address cannot be had, the old one stays open. */
@@ -34,6 +35,10 @@ export class MovablePort {
 
   close(): void {
     this.current?.port.close();
-    this.current = undefined;
+  }
+
+  /** Cuts the connections that are still open. */
+  destroy(): void {
+    this.current?.port.destroy?.();
   }
 }

@@ -22,7 +22,7 @@ const SAVE_MS = 10_000;
 export class LocalPlatform {
   /** Oldest first. */
   private readonly members = new Map<string, LocalApp>();
-  private readonly ownPorts = new Map<string, MovablePort>();
+  private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
   /** Apps that have left the file, but still have requests to finish. */
   private readonly leaving = new Set<LocalApp>();
   private lostClaims = new Set<string>();
@@ -63,9 +63,10 @@ export class LocalPlatform {
     for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
     this.route();
     for (const [name, settings] of file.apps) {
-      if (!settings) continue;
+      const member = this.members.get(name);
+      if (!settings || !member) continue;
       await this.ownPorts
-        .get(name)
+        .get(member)
         ?.moveTo(settings.listen)
         .catch((error) => problems.push(file.problemAt(['apps', name, 'listen'], messageOf(error))));
     }
@@ -159,15 +160,14 @@ export class LocalPlatform {
     );
     await member.configure(settings);
     this.members.set(name, member);
-    this.ownPorts.set(name, port);
+    this.ownPorts.set(member, port);
     const rules = claimsOf(settings).map(({ host, path }) => host + path);
     journal.record(member.app.id, 'settings', `asleep until a request for ${rules.join(', ') || 'its own port'}`);
   }
 
   private dismiss(member: LocalApp): void {
     this.members.delete(member.name);
-    this.ownPorts.get(member.name)?.close();
-    this.ownPorts.delete(member.name);
+    this.ownPorts.get(member)?.close();
     this.leaving.add(member);
     this.context.journal.record(member.app.id, 'settings', 'removed from the settings file');
   }
@@ -176,6 +176,7 @@ export class LocalPlatform {
     const { app, replicas } = member;
     if (app.meter.inFlight > 0) return;
     app.remove();
+    this.ownPorts.get(member)?.destroy();
     replicas.scaleTo(0);
     if (!replicas.isEmpty) return;
     member.dispose();

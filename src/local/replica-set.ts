@@ -65,6 +65,10 @@ export class ReplicaSet implements ReplicaOwner {
     this.endBackoff();
   }
 
+  replaceReady(cause: string): void {
+    for (const replica of this.inState('ready')) replica.die(cause);
+  }
+
   /** Stops every replica now, whatever it has in flight. */
   halt(timeoutMs: number): void {
     this.desired = 0;

@@ -4,10 +4,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../support/address.js';
 import { codeOf, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import { acceptsConnections, answersProbe } from '../support/probe.js';
+import { acceptsConnections, answersHttp2Probe, answersProbe } from '../support/probe.js';
 import { quote } from '../support/text.js';
 import { returnPort, takePort } from './free-port.js';
 import { readLines } from './output.js';
+import { isGroupRunning, signalGroup } from './process-group.js';
 import type { Watchdog } from './watchdog.js';
 
 /** All that makes one replica differ from another. When it changes, replicas are replaced. */
@@ -16,6 +17,7 @@ export interface Recipe {
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
   readonly readyPath: string | undefined;
+  readonly isHttp2: boolean;
 }
 
 export interface ReplicaOwner {
@@ -81,7 +83,7 @@ export class Replica {
     if (child.pid === undefined) return;
     this.owner.watchdog.watch(child.pid);
     child.on('exit', (code, signal) => this.die(signal ? `was ended by ${signal}` : `exited with code ${code}`));
-    child.on('close', () => this.finish());
+    child.on('close', () => this.finishOnceEmpty());
     for (const stream of [child.stdout, child.stderr]) readLines(stream, (line) => this.onLine(line));
     await this.awaitReadiness();
   }
@@ -94,11 +96,13 @@ export class Replica {
 
   private async awaitReadiness(): Promise<void> {
     const startedAt = performance.now();
-    const { readyPath: path } = this.recipe;
+    const { readyPath: path, isHttp2 } = this.recipe;
     while (this.state === 'starting') {
       for (const host of LOOPBACK) {
         const address = { ...this.address, host };
-        const isReady = await (path ? answersProbe(address, { path, timeoutMs: 10_000 }) : acceptsConnections(address));
+        const isReady = await (path
+          ? (isHttp2 ? answersHttp2Probe : answersProbe)(address, { path, timeoutMs: 10_000 })
+          : acceptsConnections(address));
         if (!isReady || this.state !== 'starting') continue;
         this.address = address;
         this.state = 'ready';
@@ -111,7 +115,7 @@ export class Replica {
     }
   }
 
-  private die(cause: string): void {
+  die(cause: string): void {
     if (this.state === 'stopping') {
       if (this.child?.pid === undefined) this.finish();
       return;
@@ -121,6 +125,13 @@ export class Replica {
     this.signal('SIGKILL');
     this.timer = setTimeout(() => this.finish(), LAST_OUTPUT_MS);
     this.owner.onDying(this);
+  }
+
+  /** A shell ends at once, while what it started may still be tidying up with its output elsewhere. */
+  private finishOnceEmpty(): void {
+    const group = this.child?.pid;
+    if (!this.isGone && group !== undefined && isGroupRunning(group)) setTimeout(() => this.finishOnceEmpty(), 50);
+    else this.finish();
   }
 
   private finish(): void {
@@ -135,11 +146,7 @@ export class Replica {
   }
 
   private signal(name: NodeJS.Signals): void {
-    try {
-      if (this.child?.pid !== undefined) process.kill(-this.child.pid, name);
-    } catch {
-      // The group is already empty.
-    }
+    if (this.child?.pid !== undefined) signalGroup(this.child.pid, name);
   }
 
   private explain(error: unknown): string {

@@ -55,7 +55,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     private readonly onEnded: (outcome: Outcome) => void,
   ) {
     this.isHealthCheck = isHealthCheck(route.app.settings, head);
-    this.upload = head.body === 'none' ? undefined : new Upload(caller);
+    this.upload = head.body === 'none' ? undefined : new Upload(caller, (isStalled) => this.awaitApp(isStalled));
   }
 
   get isRetry(): boolean {
@@ -116,18 +116,24 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   onSent(): void {
-    if (this.caller.status !== 0) return;
-    const { responseTimeout } = this.route.app.settings;
-    this.timer = setTimeout(() => this.fail(FAILURES.responseTimeout(responseTimeout)), responseTimeout);
+    this.awaitApp(true);
   }
 
   onInterim(head: AnswerHead): void {
-    this.caller.sendInterim(head);
+    try {
+      this.caller.sendInterim(head);
+    } catch {
+      this.fail(FAILURES.badAnswer);
+    }
   }
 
   onHead(head: AnswerHead): void {
     clearTimeout(this.timer);
-    this.caller.sendHead(head, this.timing());
+    try {
+      this.caller.sendHead(head, this.timing());
+    } catch {
+      this.fail(FAILURES.badAnswer);
+    }
     this.turn?.end();
   }
 
@@ -160,6 +166,14 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
       this.passHealthCheck();
     } else if (app.settings.maintenance) this.fail(FAILURES.maintenance(app.id.name));
     else this.hold(true);
+  }
+
+  /** The response timeout runs while it is the app's turn: it has the whole request, or takes no more of it. */
+  private awaitApp(isItsTurn: boolean): void {
+    clearTimeout(this.timer);
+    if (!isItsTurn || this.caller.status !== 0) return;
+    const { responseTimeout } = this.route.app.settings;
+    this.timer = setTimeout(() => this.fail(FAILURES.responseTimeout(responseTimeout)), responseTimeout);
   }
 
   private passHealthCheck(): void {

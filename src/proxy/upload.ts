@@ -12,7 +12,11 @@ export class Upload {
   private keptBytes = 0;
   private detach: (() => void) | undefined;
 
-  constructor(private readonly caller: Pick<Caller, 'body' | 'trailers'>) {}
+  /** `onStall` hears when the app stops reading, and when it goes on. */
+  constructor(
+    private readonly caller: Pick<Caller, 'body' | 'trailers'>,
+    private readonly onStall: (isStalled: boolean) => void,
+  ) {}
 
   /** Whether another attempt could send all of it. */
   get isRepeatable(): boolean {
@@ -26,9 +30,14 @@ export class Upload {
       this.keptBytes += chunk.length;
       if (mayBeRefused && this.keptBytes <= MOST_KEPT_BYTES) this.kept?.push(chunk);
       else this.kept = undefined;
-      if (!sink.write(chunk)) body.pause();
+      if (sink.write(chunk)) return;
+      body.pause();
+      this.onStall(true);
     };
-    const onDrain = (): unknown => body.resume();
+    const onDrain = (): void => {
+      if (!body.readableEnded) this.onStall(false);
+      body.resume();
+    };
     const finish = (): void => onEnd(this.caller.trailers);
     for (const chunk of this.kept ?? []) sink.write(chunk);
     if (body.readableEnded) {

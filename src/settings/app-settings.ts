@@ -54,7 +54,7 @@ export const APP_SCHEMA = z.object({
   responseTimeout: setting(
     duration(1),
     '5m',
-    "From the request's last byte to the response's headers; then 504. Bodies and tunnels have no limit.",
+    "From the request's last byte to the response's headers, or for an app that stops reading; then 504. Bodies and tunnels have no limit.",
   ),
   healthcheckPath: setting(listOf(exactPath), '', 'Exact paths, query ignored. They are never counted and never wake.'),
   healthcheckResponse: setting(

@@ -1,6 +1,7 @@
 import { get, type OutgoingHttpHeaders } from 'node:http';
+import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:net';
-import type { Address } from './address.js';
+import { type Address, formatAddress } from './address.js';
 
 const TIMEOUT_MS = 1000;
 
@@ -23,7 +24,11 @@ export function acceptsConnections(address: Address): Promise<boolean> {
   });
 }
 
-/** Success is a status from 200 to 399, as for the kubelet. */
+/** As for the kubelet. */
+function isSuccess(status: number): boolean {
+  return status >= 200 && status < 400;
+}
+
 export function answersProbe(address: Address, probe: HttpProbe): Promise<boolean> {
   return new Promise<boolean>((resolve) => {
     const signal = AbortSignal.timeout(probe.timeoutMs ?? TIMEOUT_MS);
@@ -31,9 +36,19 @@ export function answersProbe(address: Address, probe: HttpProbe): Promise<boolea
     get({ ...address, path: probe.path, headers, signal, agent: false }, (answer) => {
       const status = answer.statusCode ?? 0;
       answer.on('error', () => resolve(false)).resume();
-      resolve(status >= 200 && status < 400);
+      resolve(isSuccess(status));
     })
       .on('error', () => resolve(false))
       .on('close', () => resolve(false));
   }).catch(() => false);
+}
+
+export function answersHttp2Probe(address: Address, { path, timeoutMs = TIMEOUT_MS }: HttpProbe): Promise<boolean> {
+  const session = connectHttp2(`http://${formatAddress(address)}`);
+  return new Promise<boolean>((resolve) => {
+    const fail = (): void => resolve(false);
+    session.on('error', fail).setTimeout(timeoutMs, fail);
+    const stream = session.request({ ':path': path }).on('error', fail).on('close', fail);
+    stream.on('response', (headers) => resolve(isSuccess(headers[':status'] ?? 0)));
+  }).finally(() => session.destroy());
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { call, closedPort, head, httpApp, rawClient } from '../support/sockets.js';
+import { call, closedPort, head, httpApp, rawClient, sleep } from '../support/sockets.js';
 import { cli, FIXTURE, fixtureApp, isRunning, startWakegate, steadyLoad, tempFile } from '../support/wakegate.js';
 
 const pidOf = ({ text }) => JSON.parse(text).pid;
@@ -47,6 +47,33 @@ test.each(['SIGTERM', 'SIGKILL'])('the whole process group ends when Wakegate ge
   expect(pids.map(isRunning)).toEqual([true, true]);
   gate.child.kill(signal);
   await expect.poll(() => pids.map(isRunning)).toEqual([false, false]);
+});
+
+test('an app whose shell line redirects its output still gets its stop-timeout', async () => {
+  const command = `"${process.execPath}" "${FIXTURE}" >/dev/null 2>&1; true`;
+  const gate = await startWakegate({
+    app: fixtureApp({ command, 'cooldown-period': '100ms', env: { STOP_MS: 5000 } }),
+  });
+  const pid = pidOf(await call(gate.port));
+  await gate.says(/going to sleep/);
+  await sleep(500);
+  expect([isRunning(pid), (await gate.status()).state]).toEqual([true, 'draining']);
+});
+
+test('a server that dies under a wrapper that lives on is replaced', async () => {
+  const command = `"${process.execPath}" "${FIXTURE}"; sleep 60`;
+  const gate = await startWakegate({ app: fixtureApp({ command, 'hold-timeout': '6s' }) });
+  await post(gate.port, '/?crash');
+  expect((await call(gate.port)).status).toBe(200);
+  await gate.says(/app-1 has refused connections for 3s/);
+});
+
+test('ready-path is asked over HTTP/2 of an app that speaks only that', async () => {
+  const script = "require('http2').createServer((_, answer) => answer.end('h2')).listen(process.env.PORT, '127.0.0.1')";
+  const gate = await startWakegate({
+    app: fixtureApp({ command: [process.execPath, '-e', script], protocol: 'h2c', 'ready-path': '/' }),
+  });
+  expect((await call(gate.port)).text).toBe('h2');
 });
 
 test('a replica that dies is replaced, and its output is labelled', async () => {

@@ -62,6 +62,32 @@ describe('holding', () => {
     await rig.settled();
   });
 
+  test('a held body that comes together with its head is left unread too', async () => {
+    const rig = await startProxy();
+    const { socket } = await rawClient(rig.port, head('POST /', `Content-Length: ${32 << 20}`) + 'x'.repeat(32 << 20));
+    await rig.held(1);
+    await sleep(500);
+    expect(socket.writableLength).toBeGreaterThan(0);
+  });
+
+  test('an app that stops reading an upload gets response-timeout', async () => {
+    const rig = await beforeHttpApp(() => {}, { 'response-timeout': '200ms' });
+    await (await rawClient(rig.port, head('POST /', `Content-Length: ${32 << 20}`) + 'x'.repeat(32 << 20))).until(
+      /^HTTP\/1.1 504/,
+    );
+    await rig.settled();
+  });
+
+  test('a POST whose body is late survives the closing of a connection that seemed idle', async () => {
+    const rig = await beforeHttpApp(echo);
+    const client = await rawClient(rig.port, head('POST /', 'Content-Length: 2'));
+    await expect.poll(() => rig.upstream.sockets.size).toBe(1);
+    [...rig.upstream.sockets][0].destroy();
+    await sleep(100);
+    client.socket.write('hi');
+    await client.until(/^HTTP\/1.1 200.*"body":"hi"/s);
+  });
+
   test('max-concurrency caps each replica, and the rest go in order', async () => {
     const open = [];
     const rig = await beforeHttpApp((_, response) => open.push(response), { 'max-concurrency': 2 });

@@ -43,7 +43,7 @@ describe('HTTP/2 from clients', () => {
   test("an app's interim answers, repeats and trailers arrive, and its connection's headers do not", async () => {
     const { port } = await beforeRawApp(
       'HTTP/1.1 103 Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\nConnection: close\r\nSet-Cookie: a\r\nSet-Cookie: b\r\n' +
-        'ETag: 1\r\nETag: 2\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nhi\r\n0\r\nX-Sum: 7\r\n\r\n',
+        'ETag: 1\r\nETag: 2\r\nHost: a\r\nHost: b\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nhi\r\n0\r\nX-Sum: 7\r\n\r\n',
     );
     expect(await ask(connect(port))).toMatchObject({
       interim: [{ ':status': 103, link: '</a>' }],
@@ -193,6 +193,14 @@ describe('HTTP/2 towards apps', () => {
     });
     await expect(call(rig.port)).rejects.toThrow('aborted');
     await rig.settled();
+  });
+
+  test('a reset with no error in mid-body never looks complete', async () => {
+    const { port } = await beforeHttp2App((stream) => {
+      stream.respond({}, { waitForTrailers: true });
+      stream.write('half', () => setTimeout(() => stream.destroy(), 30));
+    });
+    await expect(call(port)).rejects.toThrow('aborted');
   });
 
   test("more requests than the app's limit on streams get more connections", async () => {

@@ -163,7 +163,9 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   private breakOff(): void {
     if (this.isOver) return;
     this.cancel();
-    this.outgoing.onBroken(this.line.hasFailedToConnect ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
+    // undici holds the head back until the body's first byte, and an app may close a connection that seems idle.
+    const isUnsent = this.line.hasFailedToConnect || (!this.hasHeard && this.outgoing.upload?.isRepeatable === true);
+    this.outgoing.onBroken(isUnsent ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
   }
 
   private finish(): void {

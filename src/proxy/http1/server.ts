@@ -1,5 +1,5 @@
 import { createServer, type Server, type ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Door, Peer } from '../caller.js';
 import { MAX_HEADER_BYTES } from '../transport.js';
@@ -46,6 +46,7 @@ export class Http1Server {
   serve(socket: Socket, peer: Peer, door: Door): Connection {
     const connection = new Connection(socket, peer, door);
     this.connections.set(socket, connection);
+    socket.pause = pauseAnew;
     this.http.emit('connection', socket);
     socket.resume();
     return connection;
@@ -54,4 +55,13 @@ export class Http1Server {
   close(): void {
     this.http.close();
   }
+}
+
+/**
+ * node:http stops reading on the `pause` event. A socket whose first bytes were put back starts reading again by itself
+ * while it counts as paused, and without a second event would take a whole held body into memory.
+ */
+function pauseAnew(this: Socket): Socket {
+  if (this.readableFlowing === false) this.emit('pause');
+  return Socket.prototype.pause.call(this);
 }

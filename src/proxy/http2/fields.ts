@@ -17,7 +17,7 @@ export const { NGHTTP2_FLAG_END_STREAM: END_STREAM } = constants;
 
 // node:http2 refuses these more than once.
 const SINGLE =
-  /^(access-control-(allow-credentials|max-age|request-method)|age|(proxy-)?authorization|content-(encoding|language|length|location|md5|range|type)|date|dnt|etag|expires|from|if-.*|last-modified|location|max-forwards|range|referer|retry-after|tk|upgrade-insecure-requests|user-agent|x-content-type-options)$/;
+  /^(access-control-(allow-credentials|max-age|request-method)|age|(proxy-)?authorization|content-(encoding|language|length|location|md5|range|type)|date|dnt|etag|expires|from|host|if-.*|last-modified|location|max-forwards|range|referer|retry-after|tk|upgrade-insecure-requests|user-agent|x-content-type-options)$/;
 
 /** Headers as node:http2 takes them. */
 export function toFields(...lists: HeaderList[]): OutgoingHttpHeaders {

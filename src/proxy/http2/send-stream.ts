@@ -95,6 +95,12 @@ class StreamAttempt implements Attempt {
     const { outgoing } = this;
     const resume = (): unknown => stream.resume();
     stream.on('error', ignore);
+    // node:http2 ends a body alike for END_STREAM and for a reset with no error. Only the first comes while it is open.
+    const push = stream.push.bind(stream);
+    stream.push = (chunk): boolean => {
+      if (chunk === null && !stream.closed && !stream.destroyed) this.trailers ??= [];
+      return push(chunk);
+    };
     stream.on('headers', (fields: IncomingHttpStatusHeader, _flags: number, raw: string[] = []) => {
       if (!this.isOver) outgoing.onInterim(headOf(fields, raw, false));
     });
@@ -116,12 +122,12 @@ class StreamAttempt implements Attempt {
 
   private conclude(stream: ClientHttp2Stream, isAllRead: boolean): void {
     if (this.isOver) return;
-    if (this.hasHeard && isAllRead && (this.trailers || !stream.rstCode)) {
+    if (this.hasHeard && isAllRead && this.trailers) {
       this.isOver = true;
       this.outgoing.upload?.stop();
       if (!stream.writableEnded) stream.close(constants.NGHTTP2_CANCEL);
       this.session.leave(this.onReady);
-      this.outgoing.onEnd(this.trailers ?? []);
+      this.outgoing.onEnd(this.trailers);
       return;
     }
     // With this code the app promises that it has not acted, as when it shuts down while the request is on its way.

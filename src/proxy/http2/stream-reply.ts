@@ -100,12 +100,12 @@ export class StreamReply implements Caller {
   }
 
   private respond(status: number, fields: OutgoingHttpHeaders, isWhole: boolean): void {
-    this.status = status;
     if (!this.isOpen) return;
     const endStream = isWhole || this.headers[':method'] === 'HEAD' || [204, 205, 304].includes(status);
     fields[':status'] = status;
     // Waiting for trailers also keeps node:http2 from ending the stream cleanly when it is reset.
     this.body.respond(fields, { endStream, waitForTrailers: !endStream });
+    this.status = status;
     if (endStream) this.afterEnd();
   }
 
