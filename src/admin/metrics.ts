@@ -1,5 +1,6 @@
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { App, AppId, Outcome } from '../proxy/index.js';
+import { AppHistogram } from './app-histogram.js';
 import type { AppStatus } from './status.js';
 
 const APP_LABELS = ['namespace', 'app'];
@@ -17,9 +18,9 @@ function labelsOf({ namespace, name }: AppId): { namespace: string; app: string 
 
 /** What a proxy sees. Counts are copied from the apps' meters at each scrape, which keeps them off a request's path. */
 export class TrafficMetrics {
-  private readonly durations: Histogram;
+  private readonly durations: AppHistogram;
   private readonly wakes: Counter;
-  private readonly wakeDurations: Histogram;
+  private readonly wakeDurations: AppHistogram;
 
   constructor(registry: Registry, apps: () => Iterable<App>) {
     const registers = [registry];
@@ -59,13 +60,13 @@ export class TrafficMetrics {
         for (const app of apps()) this.set(labelsOf(app.id), app.held);
       },
     });
-    this.durations = new Histogram({
-      name: 'wakegate_request_duration_seconds',
-      help: 'From the headers of a request to the end of its answer, time held included.',
-      labelNames: APP_LABELS,
-      buckets: [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120],
-      registers,
-    });
+    this.durations = new AppHistogram(
+      registry,
+      'wakegate_request_duration_seconds',
+      'From the headers of a request to the end of its answer, time held included.',
+      [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 10, 30, 120],
+      apps,
+    );
     this.wakes = new Counter({
       name: 'wakegate_wakes_total',
       help: 'Times that this process took the app from zero replicas.',
@@ -76,17 +77,17 @@ export class TrafficMetrics {
         for (const app of apps()) this.inc(labelsOf(app.id), 0);
       },
     });
-    this.wakeDurations = new Histogram({
-      name: 'wakegate_wake_duration_seconds',
-      help: 'From a wake to the first ready replica.',
-      labelNames: APP_LABELS,
-      buckets: [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120],
-      registers,
-    });
+    this.wakeDurations = new AppHistogram(
+      registry,
+      'wakegate_wake_duration_seconds',
+      'From a wake to the first ready replica.',
+      [0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120],
+      apps,
+    );
   }
 
   readonly onRequestEnded = ({ route, isHealthCheck, durationMs }: Outcome): void => {
-    if (route && !isHealthCheck) this.durations.observe(labelsOf(route.app.id), durationMs / 1000);
+    if (route && !isHealthCheck) this.durations.observe(route.app.id, durationMs / 1000);
   };
 
   onWake(id: AppId): void {
@@ -94,11 +95,11 @@ export class TrafficMetrics {
   }
 
   onAwake(id: AppId, tookMs: number): void {
-    this.wakeDurations.observe(labelsOf(id), tookMs / 1000);
+    this.wakeDurations.observe(id, tookMs / 1000);
   }
 
   forget(id: AppId): void {
-    for (const metric of [this.durations, this.wakes, this.wakeDurations]) metric.remove(labelsOf(id));
+    this.wakes.remove(labelsOf(id));
   }
 }
 

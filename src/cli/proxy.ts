@@ -13,10 +13,11 @@ import { ProxyServer } from '../proxy/index.js';
 import { createLog } from '../support/log.js';
 import { formatDuration, plural } from '../support/text.js';
 import type { ProxyOptions } from './cluster-options.js';
-import { outliveFaults, stopSignal } from './lifecycle.js';
+import { keepHeapSmall, outliveFaults, stopSignal } from './lifecycle.js';
 import { scopeOf } from './scope.js';
 
 export async function proxy(options: ProxyOptions): Promise<void> {
+  keepHeapSmall();
   const log = createLog(options);
   const stopped = stopSignal(log);
   const { namespace, watchNamespaces } = scopeOf(options);

@@ -17,9 +17,10 @@ import { messageOf, UserError } from '../support/errors.js';
 import { createLog, type Log, type LogOptions } from '../support/log.js';
 import { plural } from '../support/text.js';
 import { waitUntil } from '../support/wait.js';
-import { outliveFaults, stopSignal } from './lifecycle.js';
+import { keepHeapSmall, outliveFaults, stopSignal } from './lifecycle.js';
 
 export async function run(options: LogOptions & { config: string; scalerListen?: Address }): Promise<void> {
+  keepHeapSmall();
   const log = createLog(options);
   const stopped = stopSignal(log);
   const version = await versionOf(options.config);

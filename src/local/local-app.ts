@@ -5,7 +5,7 @@ import type { Demand } from '../admin/keda-scaler.js';
 import type { TrafficMetrics } from '../admin/metrics.js';
 import type { AppState, AppStatus } from '../admin/status.js';
 import { App, type Endpoint } from '../proxy/index.js';
-import { Autoscaler, type Decision, type LoadCounters, loadBetween, type Planner } from '../scaling/index.js';
+import { Autoscaler, type Decision, type LoadCounters, loadBetween, NO_LOAD, type Planner } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
@@ -98,8 +98,37 @@ export class LocalApp implements ReplicaSetOwner {
     });
   }
 
+  /** Whether nothing but a request or a new setting can change it, so that it needs no decisions. */
+  get isDormant(): boolean {
+    const { settings, replicas, app } = this;
+    const isQuiet =
+      app.meter.inFlight === 0 && this.autoscaler.average.requestRate + this.autoscaler.average.concurrency === 0;
+    return (
+      isQuiet &&
+      replicas.desired === 0 &&
+      replicas.isEmpty &&
+      !settings.isCooldownAuto &&
+      settings.schedule.length === 0
+    );
+  }
+
+  /** Counts the time since its last decision as it was spent, which matters after a dormant spell. */
+  catchUp(): void {
+    this.planner.observe(this.settings, Date.now(), {
+      hadLoad: false,
+      replicas: this.replicas.desired,
+      baselineReplicas: 1,
+    });
+  }
+
   wake(reason: string): void {
-    if (this.replicas.desired === 0) this.apply({ replicas: Math.max(1, this.settings.minReplicas), reason });
+    if (this.replicas.desired > 0) return;
+    // The silence up to now is observed by itself, or the load that is coming would be spread over all of it.
+    const now = performance.now();
+    this.autoscaler.observe(this.settings, { load: NO_LOAD, from: this.counters.at, to: now, isComplete: true });
+    this.counters = { ...this.counters, at: now };
+    this.catchUp();
+    this.apply({ replicas: Math.max(1, this.settings.minReplicas), reason });
   }
 
   decide(now: number, wallNow: number, awakeBecause: string | undefined): void {
@@ -122,6 +151,7 @@ export class LocalApp implements ReplicaSetOwner {
   }
 
   status(): AppStatus {
+    this.catchUp();
     const { app, replicas } = this;
     const state = this.state();
     const { requestRate, concurrency } = this.autoscaler.average;

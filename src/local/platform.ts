@@ -25,6 +25,9 @@ export class LocalPlatform {
   private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
   /** Apps that have left the file, but still have requests to finish. */
   private readonly leaving = new Set<LocalApp>();
+  /** The members that are not dormant. Thousands of sleepers must cost nothing at a tick. */
+  private readonly lively = new Set<LocalApp>();
+  private tickMs = SLOWEST_TICK_MS;
   private lostClaims = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
   private historyFile: HistoryFile | undefined;
@@ -62,6 +65,11 @@ export class LocalPlatform {
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
     for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
     this.route();
+    this.tickMs = SLOWEST_TICK_MS;
+    for (const member of this.members.values()) {
+      this.lively.add(member);
+      this.tickMs = Math.min(this.tickMs, member.settings.granularity);
+    }
     for (const [name, settings] of file.apps) {
       const member = this.members.get(name);
       if (!settings || !member) continue;
@@ -85,18 +93,22 @@ export class LocalPlatform {
     const now = performance.now();
     const wallNow = Date.now();
     const ownReasons = new Map<string, string>();
-    let pauseMs = SLOWEST_TICK_MS;
-    for (const [name, member] of this.members) {
+    for (const member of this.lively) {
       const reason = member.observe(now, wallNow);
-      if (reason !== undefined) ownReasons.set(name, reason);
-      pauseMs = Math.min(pauseMs, member.settings.granularity);
+      if (reason !== undefined) ownReasons.set(member.name, reason);
     }
     const reasons = withCompanions(ownReasons, this.settingsOf);
-    for (const [name, member] of this.members) member.decide(now, wallNow, reasons.get(name));
+    for (const [name, reason] of reasons) this.wakeOne(this.members.get(name), reason);
+    for (const member of this.lively) {
+      member.decide(now, wallNow, reasons.get(member.name));
+      if (member.isDormant) this.lively.delete(member);
+    }
     for (const member of this.leaving) this.windDown(member);
-    if (now - this.savedAt > SAVE_MS && this.remembered().some(({ planner }) => planner.hasNews))
-      void this.saveHistory();
-    this.timer = setTimeout(() => this.tick(), pauseMs);
+    if (now - this.savedAt > SAVE_MS) {
+      this.savedAt = now;
+      if (this.remembered().some(({ planner }) => planner.hasNews)) void this.saveHistory();
+    }
+    this.timer = setTimeout(() => this.tick(), this.tickMs);
   }
 
   /** Resolves when no replica is left. */
@@ -124,8 +136,10 @@ export class LocalPlatform {
 
   private async saveHistory(): Promise<void> {
     const members = this.remembered();
-    this.savedAt = performance.now();
-    for (const { planner } of members) planner.hasNews = false;
+    for (const member of members) {
+      member.catchUp();
+      member.planner.hasNews = false;
+    }
     if (members.length > 0)
       await this.historyFile?.write(new Map(members.map(({ name, planner }) => [name, planner.history()])));
   }
@@ -136,10 +150,14 @@ export class LocalPlatform {
 
   private wake(member: LocalApp): void {
     if (this.isStopped) return;
-    member.wake('a request arrived');
-    for (const name of companionsOf(member.name, this.settingsOf)) {
-      this.members.get(name)?.wake(`awake with ${member.name}`);
-    }
+    this.wakeOne(member, 'a request arrived');
+    for (const name of companionsOf(member.name, this.settingsOf))
+      this.wakeOne(this.members.get(name), `awake with ${member.name}`);
+  }
+
+  private wakeOne(member: LocalApp | undefined, reason: string): void {
+    member?.wake(reason);
+    if (member && !this.leaving.has(member)) this.lively.add(member);
   }
 
   private async adopt(name: string, settings: LocalSettings): Promise<void> {
@@ -168,6 +186,7 @@ export class LocalPlatform {
   private dismiss(member: LocalApp): void {
     this.members.delete(member.name);
     this.ownPorts.get(member)?.close();
+    this.lively.delete(member);
     this.leaving.add(member);
     this.context.journal.record(member.app.id, 'settings', 'removed from the settings file');
   }

@@ -17,6 +17,10 @@ test('metrics count each request once, under the rule that matched', async () =>
       `wakegate_requests_total{${app},host="*.x.test",path="/",code="200"} 1`,
       `wakegate_requests_in_flight{${app},host="*.x.test",path="/"} 0`,
       `wakegate_request_duration_seconds_count{${app}} 3`,
+      `wakegate_request_duration_seconds_bucket{le="120",${app}} 3`,
+      `wakegate_request_duration_seconds_bucket{le="+Inf",${app}} 3`,
+      `wakegate_wake_duration_seconds_bucket{le="+Inf",${app}} 1`,
+      '# TYPE wakegate_request_duration_seconds histogram',
       `wakegate_requests_held{${app}} 0`,
       `wakegate_replicas_desired{${app}} 1`,
       `wakegate_replicas_ready{${app}} 1`,
@@ -45,7 +49,9 @@ test('wakegate status prints a table or JSON, and says when nothing listens', as
   const gate = await startWakegate({ app: fixtureApp() });
   const url = `127.0.0.1:${gate.admin}`;
   expect((await cli('status', '--url', url)).stdout).toMatch(/REASON\nlocal +app +asleep +0\/0 .* no request yet\n$/);
-  expect(JSON.parse((await cli('status', '--url', url, '--json')).stdout)).toEqual({ apps: [await gate.status()] });
+  expect(JSON.parse((await cli('status', '--url', url, '--json')).stdout)).toEqual({
+    apps: [{ ...(await gate.status()), cost: expect.any(Object) }],
+  });
   expect(await cli('status', '--url', `127.0.0.1:${await closedPort()}`)).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(/^cannot reach .*nothing listens there.*\n$/),

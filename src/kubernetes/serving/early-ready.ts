@@ -3,7 +3,7 @@ import { answersProbe } from '../../support/probe.js';
 import type { Pod } from '../pods.js';
 import type { Probe } from '../record.js';
 
-const WHILE_HOLDING_MS = 20;
+const WHILE_HOLDING_MS = 10;
 const ONCE_PASSING_MS = 1000;
 const MOST_AT_ONCE = 8;
 

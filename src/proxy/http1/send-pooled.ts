@@ -1,5 +1,6 @@
 import { PassThrough } from 'node:stream';
-import { Client, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
+import Client from 'undici/lib/dispatcher/client.js';
 import { type Address, formatAddress } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
 import { AppSocket, UNASKED_CONTINUE } from '../app-socket.js';
