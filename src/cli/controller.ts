@@ -18,12 +18,13 @@ import { Certificate } from '../proxy/index.js';
 import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';
 import type { ControllerOptions } from './cluster-options.js';
-import { keepHeapSmall, outliveFaults, stopSignal } from './lifecycle.js';
+import { outliveFaults, stopSignal } from './lifecycle.js';
+import { tuneRuntime } from './runtime.js';
 import { scopeOf } from './scope.js';
 
 export async function controller(options: ControllerOptions): Promise<void> {
   if (options.envoySinkToken && !options.scalerListen) throw new UserError('--envoy-sink-token needs --scaler-listen');
-  keepHeapSmall();
+  tuneRuntime();
   const log = createLog(options);
   const stopped = stopSignal(log);
   const stopping = new AbortController();

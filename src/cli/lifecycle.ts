@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Log } from '../support/log.js';
 
 // A terminal and npm each pass on the same Ctrl-C.
@@ -22,9 +21,4 @@ export function stopSignal(log: Log): Promise<NodeJS.Signals> {
 /** A fault in the handling of one request must not end all the others. */
 export function outliveFaults(log: Log): void {
   process.on('uncaughtException', (err) => log.error({ err }, 'an internal fault; please report it'));
-}
-
-/** V8 lets a heap grow to four times what is live when the machine is large, which is no measure of a pod. */
-export function keepHeapSmall(): void {
-  setFlagsFromString('--heap-growing-percent=40');
 }

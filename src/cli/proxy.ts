@@ -13,11 +13,12 @@ import { ProxyServer } from '../proxy/index.js';
 import { createLog } from '../support/log.js';
 import { formatDuration, plural } from '../support/text.js';
 import type { ProxyOptions } from './cluster-options.js';
-import { keepHeapSmall, outliveFaults, stopSignal } from './lifecycle.js';
+import { outliveFaults, stopSignal } from './lifecycle.js';
+import { tuneRuntime } from './runtime.js';
 import { scopeOf } from './scope.js';
 
 export async function proxy(options: ProxyOptions): Promise<void> {
-  keepHeapSmall();
+  tuneRuntime();
   const log = createLog(options);
   const stopped = stopSignal(log);
   const { namespace, watchNamespaces } = scopeOf(options);

@@ -17,10 +17,11 @@ import { messageOf, UserError } from '../support/errors.js';
 import { createLog, type Log, type LogOptions } from '../support/log.js';
 import { plural } from '../support/text.js';
 import { waitUntil } from '../support/wait.js';
-import { keepHeapSmall, outliveFaults, stopSignal } from './lifecycle.js';
+import { outliveFaults, stopSignal } from './lifecycle.js';
+import { tuneRuntime } from './runtime.js';
 
 export async function run(options: LogOptions & { config: string; scalerListen?: Address }): Promise<void> {
-  keepHeapSmall();
+  tuneRuntime();
   const log = createLog(options);
   const stopped = stopSignal(log);
   const version = await versionOf(options.config);
