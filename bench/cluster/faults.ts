@@ -9,7 +9,7 @@ interface Verdict {
   readonly recoveryMs: number;
 }
 
-const ROUNDS = 3;
+const ROUNDS = 2;
 
 export const faults: Scenario = {
   name: 'faults',

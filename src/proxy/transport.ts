@@ -5,6 +5,8 @@ import type { RequestHead } from './request-head.js';
 import type { Upload } from './upload.js';
 
 export const MAX_HEADER_BYTES = 64 * 1024;
+/** What may wait to be written before reading pauses. Below two reads, every read would pause and resume. */
+export const RELAY_BYTES = 160 * 1024;
 export const CONNECT_TIMEOUT_MS = 3000;
 export const CONTINUE: AnswerHead = { status: 100, reason: 'Continue', headers: [] };
 export const TCP_KEEPALIVE_MS = 30_000;

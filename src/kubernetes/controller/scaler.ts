@@ -1,37 +1,24 @@
 import type { Demand } from '../../admin/keda-scaler.js';
 import type { AppStatus } from '../../admin/status.js';
-import { withCompanions } from '../../scaling/index.js';
-import { messageOf } from '../../support/errors.js';
 import { keyOf, type Named } from '../api/objects.js';
-import type { EnvoyLoads } from '../envoy/envoy-loads.js';
-import { type AppRecord, type Published, wakeReplicas } from '../record.js';
-import { changeScale } from '../scale.js';
+import type { AppRecord, Published } from '../record.js';
 import type { Announcer } from './announcer.js';
 import { statusOf } from './app-status.js';
 import type { Cluster } from './cluster.js';
+import { CountChanges } from './count-changes.js';
 import type { Figures, Fleet } from './fleet.js';
-import type { HandOffs } from './hand-offs.js';
 import { Planners } from './planners.js';
 import { type Member, ScaledWorkload } from './scaled-workload.js';
-import { putToSleep, writeSleep } from './sleep-handshake.js';
-import { WorkQueue } from './work-queue.js';
+import type { Standing } from './standing.js';
+import { Wakefulness } from './wakefulness.js';
 import { workloadKey } from './workloads.js';
-
-export interface Standing {
-  readonly isLeading: boolean;
-  readonly isBypassed: boolean;
-  readonly envoy: EnvoyLoads;
-  readonly handOffs: HandOffs;
-}
 
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
 export class Scaler {
   private readonly scaled = new Map<string, ScaledWorkload>();
   private readonly planners: Planners;
-  private readonly changes = new WorkQueue(
-    (key) => this.carryOut(key),
-    (key, error) => this.onFailure(key, error),
-  );
+  private readonly wakefulness: Wakefulness;
+  private readonly changes: CountChanges;
 
   constructor(
     private readonly cluster: Cluster,
@@ -40,6 +27,8 @@ export class Scaler {
     private readonly standing: Standing,
   ) {
     this.planners = new Planners(cluster, announcer, () => standing.isLeading);
+    this.wakefulness = new Wakefulness(cluster, standing);
+    this.changes = new CountChanges(this.scaled, cluster, fleet, standing);
     for (const mirror of cluster.workloads) {
       mirror.onChange(
         (now) => now && this.scaled.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
@@ -55,21 +44,13 @@ export class Scaler {
       [...this.scaled.values()].flatMap(({ members }) => members),
       now,
     );
-    const reasons = this.reasonsToBeAwake(now, wallNow);
+    const verdictOf = this.wakefulness.judge([...this.scaled.values()], now, wallNow);
     for (const [key, scaled] of this.scaled) {
-      const awakeBecause = scaled.members
-        .map(({ app }) => reasons.get(keyOf(app)))
-        .find((reason) => reason !== undefined);
-      const isAllSeen = !scaled.members.some((member) => this.unseenTraffic(member));
-      const doubt = this.reasonNotToSleep(scaled);
-      const { replicas } = scaled.decide(
-        now,
-        wallNow,
-        isAllSeen ? (doubt ?? awakeBecause) : (awakeBecause ?? doubt),
-        isAllSeen,
-      );
-      const isDue = replicas !== scaled.workload.replicas || scaled.members.some(hasMark);
-      if (isDue && this.standing.isLeading && !scaled.isChanging) this.changes.add(key);
+      const { awakeBecause, isAllSeen } = verdictOf(scaled);
+      scaled.decide(now, wallNow, awakeBecause, isAllSeen);
+      for (const { app } of scaled.members)
+        this.planners.storeIfDue(app, scaled.workload.replicas === 0 && !scaled.isChanging);
+      this.changes.startIfDue(key);
     }
   }
 
@@ -119,10 +100,6 @@ export class Scaler {
     };
   }
 
-  private isHandedOff(app: AppRecord): boolean {
-    return app.isHandedOff === true || this.standing.handOffs.has(app);
-  }
-
   private readyPods(app: AppRecord): number {
     return this.cluster.slices.pods(`${app.namespace}/${app.backend}`).filter((pod) => pod.isReady).length;
   }
@@ -152,89 +129,4 @@ export class Scaler {
       if (scaled.members.length === 0) this.scaled.delete(key);
     }
   }
-
-  /** Why callers may reach the app without a proxy's knowing. */
-  private unseenTraffic({ app, settings }: Member): string | undefined {
-    if (this.standing.isBypassed && !settings.maintenance) return 'the proxies are bypassed';
-    return app.obstacles[0] === undefined ? undefined : `kept awake: ${app.obstacles[0]}`;
-  }
-
-  private reasonsToBeAwake(now: number, wallNow: number): Map<string, string> {
-    const own = new Map<string, string>();
-    const companions = new Map<string, { wakeWith: string[]; maintenance: boolean }>();
-    for (const scaled of this.scaled.values()) {
-      for (const member of scaled.members) {
-        const { app, settings, figures, planner, published } = member;
-        const { replicas } = scaled.workload;
-        const unseen = this.unseenTraffic(member);
-        if (unseen || app.isWiring || this.isHandedOff(app)) scaled.activeAt = now;
-        const idleMs = Math.min(figures.idleMs, now - scaled.activeAt);
-        const activity = { inFlight: figures.inFlight, idleMs, isRunning: scaled.workload.replicas > 0 };
-        const hadLoad =
-          unseen !== undefined || figures.inFlight + figures.load.requestRate + figures.load.concurrency > 0;
-        planner.observe(settings, wallNow, { hadLoad, replicas, baselineReplicas: wakeReplicas(published) });
-        this.planners.storeIfDue(app, replicas === 0 && !scaled.isChanging);
-        const reason = unseen ?? planner.reasonToBeAwake(settings, wallNow, activity);
-        if (reason !== undefined) own.set(keyOf(app), reason);
-        const wakeWith = settings.wakeWith.map((name) => `${app.namespace}/${name}`);
-        companions.set(keyOf(app), { wakeWith, maintenance: settings.maintenance });
-      }
-    }
-    return withCompanions(own, (key) => companions.get(key));
-  }
-
-  /** What keeps a running app from sleep, but wakes none. */
-  private reasonNotToSleep({ members, workload }: ScaledWorkload): string | undefined {
-    if (workload.replicas === 0) return undefined;
-    const unread = this.cluster.unreadIn(workload.metadata.namespace);
-    const gap = unread ? `cannot read ${unread}` : members.find(({ figures }) => figures.gap)?.figures.gap;
-    if (gap) return `kept awake: ${gap}`;
-    if (members.some(({ app }) => this.isHandedOff(app))) return 'kept awake until its traffic is back';
-    return members.some(({ app }) => app.isWiring) ? 'kept awake until its routes are wired' : undefined;
-  }
-
-  private async carryOut(key: string): Promise<undefined> {
-    const scaled = this.scaled.get(key);
-    if (!scaled || !this.standing.isLeading) return;
-    const { cluster } = this;
-    const { workload, members, decision } = scaled;
-    const apps = members.map(({ app }) => app);
-    const isManaged = (): boolean => apps.every((app) => cluster.managedService(app));
-    scaled.isChanging = true;
-    try {
-      // A mark that no handshake of ours is waiting on was left by a leader that has gone.
-      for (const app of apps) {
-        const sleep = cluster.published(app)?.sleep;
-        if (sleep?.drain?.isCancelled === false) await writeSleep([app], { replicas: sleep.replicas }, cluster);
-      }
-      if (decision.replicas === workload.replicas || !isManaged()) return;
-      if (decision.replicas > 0) {
-        const choose = (current: number): number => (current === workload.replicas ? decision.replicas : current);
-        await changeScale(cluster.api, { namespace: workload.metadata.namespace, workload: workload.ref, choose });
-      } else {
-        const idleMs = Math.min(...members.map(({ planner, settings }) => planner.shortestCooldown(settings)));
-        const isStillDue = (): boolean => scaled.decision.replicas === 0 && isManaged() && !this.standing.isBypassed;
-        await putToSleep(
-          { apps, workload, idleMs, isStillDue, restingReplicas: scaled.restingReplicas },
-          cluster,
-          this.fleet,
-        );
-      }
-      scaled.failure = undefined;
-    } finally {
-      scaled.isChanging = false;
-    }
-  }
-
-  private onFailure(key: string, error: unknown): void {
-    const scaled = this.scaled.get(key);
-    if (!scaled) return;
-    const failure = `cannot scale ${scaled.workload.ref.name}: ${messageOf(error)}`;
-    if (scaled.failure === undefined) scaled.tellAll('problem', failure);
-    scaled.failure = failure;
-  }
-}
-
-function hasMark({ published }: Member): boolean {
-  return published.sleep?.drain?.isCancelled === false;
 }

@@ -5,6 +5,7 @@ import type { AnswerHead, Caller, Door, Peer } from '../caller.js';
 import { FAILURES, formatHead, type OwnAnswer } from '../failures.js';
 import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../headers.js';
 import { type RequestHead, readHead } from '../request-head.js';
+import { RELAY_BYTES } from '../transport.js';
 import type { Incoming } from './incoming.js';
 import { joinSockets } from './tunnel.js';
 
@@ -73,7 +74,7 @@ export class Reply implements Caller {
   }
 
   sendBody(chunk: Buffer, resume: () => void): boolean {
-    if (this.response.write(chunk)) return true;
+    if (this.response.write(chunk) || this.response.writableLength < RELAY_BYTES) return true;
     this.response.once('drain', resume);
     return false;
   }

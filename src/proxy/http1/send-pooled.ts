@@ -12,6 +12,7 @@ import {
   isForwardable,
   MAX_HEADER_BYTES,
   type Outgoing,
+  RELAY_BYTES,
   type Sender,
 } from '../transport.js';
 
@@ -87,7 +88,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     private readonly idle: Line[],
     private readonly outgoing: Outgoing,
   ) {
-    this.body = outgoing.upload ? new PassThrough().on('error', ignore) : null;
+    this.body = outgoing.upload ? new PassThrough({ writableHighWaterMark: RELAY_BYTES }).on('error', ignore) : null;
   }
 
   cancel(): void {
