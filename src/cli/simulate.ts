@@ -45,7 +45,9 @@ export async function simulate(file: string, options: SimulateOptions): Promise<
     warn(`${file}: ${plural(lateRequests, 'request')} came too far out of order to be put in place; sort the file`);
   if (!timeline)
     throw new UserError(
-      printable(`${file}: found no request; expected a CSV trace, or an access log of nginx, Envoy or Wakegate`),
+      printable(
+        `${file}: found no request; expected a CSV trace with times such as 2027-01-31 18:00:00, or an access log of nginx, Envoy or Wakegate`,
+      ),
     );
   console.log(options.json ? JSON.stringify(jsonOf(results), null, 2) : formatTable(rowsOf(results)));
   if (options.html === undefined) return;

@@ -38,5 +38,5 @@ export function formatSavings(hours: number, money: number | undefined): string 
   const time = hours < 1 ? `${formatNumber(hours * 60)} min` : `${formatNumber(hours)} h`;
   return money === undefined
     ? time
-    : `${time} · ${money.toLocaleString(undefined, { minimumFractionDigits: 2, maximumFractionDigits: 2 })}`;
+    : `${time}, worth ${money.toLocaleString(undefined, { minimumFractionDigits: 2, maximumFractionDigits: 2 })}`;
 }

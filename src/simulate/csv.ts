@@ -25,7 +25,7 @@ const MOST_IN_A_MINUTE = 100_000_000;
 export function columnsOf(header: string): RequestColumns | MinuteColumns | undefined {
   const count = (mark: string): number => header.split(mark).length;
   const [delimiter = ','] = [',', ';', '\t'].sort((a, b) => count(b) - count(a));
-  const names = cellsOf(header, delimiter).map((name) => name.toLowerCase());
+  const names = cellsOf(header.normalize('NFKC'), delimiter).map((name) => name.toLowerCase());
   const find = (wanted: string[]): number =>
     wanted.map((name) => names.indexOf(name)).find((column) => column >= 0) ?? -1;
   const [timeColumn, appColumn] = [find(TIME_NAMES), find(APP_NAMES)];
@@ -42,15 +42,17 @@ export function columnsOf(header: string): RequestColumns | MinuteColumns | unde
     };
     return { form: 'requests', read };
   }
-  const minutes = names.flatMap((name, column) => (/^\d{1,7}$/.test(name) ? [{ column, minute: Number(name) }] : []));
+  const minutes = names.flatMap((name, column) => (isMinute(name) ? [{ column, minute: Number(name) }] : []));
   const isRising = minutes.every(({ minute }, index) => minute > (minutes[index - 1]?.minute ?? -1));
   if (minutes.length < 2 || !isRising) return undefined;
-  const nameColumn = appColumn >= 0 ? appColumn : names.findIndex((name) => !/^\d+$/.test(name));
+  const nameColumn = appColumn >= 0 ? appColumn : names.findIndex((name) => !isMinute(name));
   return {
     form: 'minutes',
     starts: minutes.map(({ minute }) => FIRST_MINUTE_AT + (minute - 1) * 60_000),
     read(line) {
       const cells = cellsOf(line, delimiter);
+      // A spreadsheet's own rows are no apps.
+      if (cells.every((cell) => cell === '') || /^(total|sum)$/i.test(cells[nameColumn] ?? '')) return undefined;
       const counts = minutes.map(({ column }) => Number(cells[column]));
       const isWhole = counts.every((one) => Number.isInteger(one) && one >= 0 && one <= MOST_IN_A_MINUTE);
       return isWhole && line !== header && cells.slice(names.length).every((cell) => cell === '')
@@ -58,6 +60,10 @@ export function columnsOf(header: string): RequestColumns | MinuteColumns | unde
         : undefined;
     },
   };
+}
+
+function isMinute(name: string): boolean {
+  return /^\d/.test(name) && Number.isInteger(Number(name)) && Number(name) < 1e7;
 }
 
 function cellsOf(line: string, delimiter: string): string[] {

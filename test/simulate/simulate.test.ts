@@ -71,7 +71,7 @@ test.each([
 
 test("a minute's count is spread evenly over it", async () => {
   const { results } = await replayed(
-    'HashApp,HashFunction,Trigger,480,481,482,483\nx,busy,http,60,0,0,1\nx,none,http,0,0,0,0\n',
+    'HashApp,HashFunction,Trigger,480,481,482,483.0\nx,busy,http,60,0,0,1\nx,none,http,0,0,0,0\n,,,,,,\n,Total,,60,0,0,1\n',
   );
   expect(results).toMatchObject([
     { name: 'busy', tallies: [{ requests: 61, heldRequests: 6, coldStarts: 2 }] },
