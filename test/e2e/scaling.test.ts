@@ -28,6 +28,8 @@ describe.concurrent('scaling', () => {
       const { replicas, concurrency } = await app.status(controller);
       expect([replicas, Math.ceil(concurrency / 4)]).toEqual([{ desired: 3, ready: 3 }, 3]);
     }
+    const shares = await Promise.all((await wakegatePods('proxy')).map((proxy) => app.status(proxy)));
+    expect(shares[0].concurrency + shares[1].concurrency).toBeGreaterThan(5);
     expect(await load.failures()).toEqual([]);
     expect(new Set(load.answers.map(({ text }) => JSON.parse(text).host)).size).toBe(3);
     for (const proxy of await wakegatePods('proxy')) {

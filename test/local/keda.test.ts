@@ -48,10 +48,13 @@ test('an unknown app or a bad trigger is an error, never zero', async () => {
 
 test('the stream pushes at each wake and on connect, is otherwise silent, and ends with OK', async () => {
   const gate = await start();
-  const { pushes, ended } = gate.keda().listen();
+  const keda = gate.keda();
+  const { pushes, ended } = keda.listen();
+  // Once this is answered, the stream before it on the connection is open.
+  await keda.isActive();
   await call(gate.port);
   await gate.reaches({ state: 'asleep' });
-  expect(pushes).toEqual([true]);
+  await expect.poll(() => pushes).toEqual([true]);
   const client = await rawClient(gate.port, head('GET /?stream'));
   await client.until(/200/);
   const late = gate.keda().listen();

@@ -17,7 +17,9 @@ const tune = (port, ...more) =>
   ]);
 
 test('tune finds the most requests that an app can carry, and gives annotations', async () => {
-  const app = await httpApp((_, response) => response.writeHead(app.sockets.size > 6 ? 503 : 200).end());
+  // The connections of the step before may still be closing during the first requests of the next.
+  const isCrowded = (socket) => socket.bytesRead > 500 && app.sockets.size > 6;
+  const app = await httpApp(({ socket }, response) => response.writeHead(isCrowded(socket) ? 503 : 200).end());
   const svg = tempFile('', 'plot.svg');
   expect((await tune(app.port, '--svg', svg)).stdout).toContain(
     'wakegate.dev/target-value: "4"\nwakegate.dev/max-concurrency: "6"\n',

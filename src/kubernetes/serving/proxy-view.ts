@@ -78,16 +78,18 @@ export class ProxyView {
 
   /** As this proxy alone sees them. The controllers have the whole picture. */
   statuses(): AppStatus[] {
-    return [...this.served.values()].map(({ app, readyPods: ready }) => ({
-      ...app.id,
-      state: ready > 0 ? 'awake' : app.held > 0 ? 'waking' : 'asleep',
-      reason: 'as one proxy sees it; a controller has the whole picture',
-      replicas: { desired: Math.max(ready, Math.sign(app.held)), ready },
-      requestRate: 0,
-      concurrency: 0,
-      inFlight: app.meter.inFlight,
-      held: app.held,
-    }));
+    return [...this.served.values()].map((served) => {
+      const { app, readyPods: ready } = served;
+      return {
+        ...app.id,
+        state: ready > 0 ? 'awake' : app.held > 0 ? 'waking' : 'asleep',
+        reason: 'as one proxy sees it; a controller has the whole picture',
+        replicas: { desired: Math.max(ready, Math.sign(app.held)), ready },
+        ...served.recentLoad(performance.now()),
+        inFlight: app.meter.inFlight,
+        held: app.held,
+      };
+    });
   }
 
   private find(namespace: string, name: string): ServedApp | undefined {

@@ -1,6 +1,7 @@
 import type { Journal } from '../../admin/journal.js';
 import type { TrafficMetrics } from '../../admin/metrics.js';
 import { App, type Destination, type OpenPort, type ProxyServer } from '../../proxy/index.js';
+import { type Load, type LoadCounters, loadBetween } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, plural } from '../../support/text.js';
@@ -26,6 +27,7 @@ export interface ProxyContext {
 
 export type Servable = Published & { readonly app: AppRecord; readonly settings: ClusterSettings };
 
+const READING_MS = 1000;
 const REOPEN_MS = 1000;
 
 /** One app in one proxy: its ports, its pods, and the wake call. */
@@ -33,6 +35,7 @@ export class ServedApp {
   readonly app: App;
   private readonly tls: AppTls;
   private pods: readonly Pod[] = [];
+  private readings: readonly LoadCounters[] = [];
   private usable = 0;
   private wakingSince: number | undefined;
   /** By proxy port; undefined while one is being opened. */
@@ -115,9 +118,15 @@ export class ServedApp {
     this.earlyReady.look();
   }
 
+  /** Over the time since an earlier call, or since the controllers' poll before last. */
+  recentLoad(now: number): Load {
+    const counters = this.read(now);
+    return loadBetween(this.readings[0] ?? counters, counters);
+  }
+
   load(now: number): AppLoad {
     const { meter, held } = this.app;
-    const { requests, busyMs } = meter.read(now);
+    const { requests, busyMs } = this.read(now);
     const ports = [...this.ports].filter(([, port]) => port).map(([number]) => number);
     const idleMs = Math.floor(meter.idleMs(now));
     return {
@@ -141,6 +150,13 @@ export class ServedApp {
   remove(): void {
     this.app.remove();
     for (const port of this.closedPorts) port.destroy();
+  }
+
+  private read(now: number): LoadCounters {
+    const counters = this.app.meter.read(now);
+    const last = this.readings.at(-1);
+    if (!last || now - last.at >= READING_MS) this.readings = [last ?? counters, counters];
+    return counters;
   }
 
   private offerPods(): void {
