@@ -3,11 +3,13 @@ import { CPU } from './compare.js';
 import type { Result } from './report.js';
 
 const [LEFT, WIDEST, ROW] = [230, 560, 20];
+// The file is shown on pages of any colour.
+const BACKGROUND = '<rect width="100%" height="100%" fill="white"/>';
 
 /** CPU time a request, a group of bars for each scenario, each group to its own scale. */
 export function cpuChart(results: readonly Result[]): string {
   const bars = results.filter(({ name }) => name.startsWith(`${CPU}: `));
-  const parts = ['<rect width="100%" height="100%" y="28" fill="#8881"/>'];
+  const parts: string[] = [];
   let y = 30;
   for (const scenario of new Set(bars.map((bar) => bar.scenario))) {
     const group = bars.filter((bar) => bar.scenario === scenario);
@@ -27,5 +29,9 @@ export function cpuChart(results: readonly Result[]): string {
       y += ROW;
     }
   }
-  return svgImage('CPU time a request: the median, and the range over rounds. Shorter is better', y + ROW / 2, parts);
+  return svgImage(
+    'CPU time a request: the median, and the range over rounds. Shorter is better',
+    y + ROW / 2,
+    parts,
+  ).replace('<title>', `${BACKGROUND}<title>`);
 }
