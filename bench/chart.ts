@@ -33,5 +33,5 @@ export function cpuChart(results: readonly Result[]): string {
     'CPU time a request: the median, and the range over rounds. Shorter is better',
     y + ROW / 2,
     parts,
-  ).replace('<title>', `${BACKGROUND}<title>`);
+  ).replace('</title>', `</title>${BACKGROUND}`);
 }
