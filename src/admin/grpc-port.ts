@@ -18,6 +18,7 @@ export interface GrpcPort {
   close(): Promise<void>;
 }
 
+const LAST_STATUS_MS = 100;
 const CLOSE_LIMIT_MS = 2000;
 // One flush from an Envoy with thousands of clusters is far above gRPC's default of 4 MB.
 const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
@@ -40,7 +41,8 @@ export async function openGrpcPort(address: Address, services: readonly GrpcServ
         server.close();
         for (const service of services) service.close();
         setTimeout(resolve, CLOSE_LIMIT_MS).unref();
-        grpc.tryShutdown(() => resolve());
+        // A stream's final status is written a few turns after its end, and a shutdown before that can lose it.
+        setTimeout(() => grpc.tryShutdown(() => resolve()), LAST_STATUS_MS);
       }),
   };
 }
