@@ -93,6 +93,16 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
   };
 }
 
+/** The Service that selects the app's pods, as `namespace/name`. */
+export function backendKeyOf({ namespace, backend }: AppRecord): string {
+  return `${namespace}/${backend}`;
+}
+
+/** Whether a drain mark stands that was not cancelled. */
+export function isDraining(sleep: SleepRecord | undefined): boolean {
+  return sleep?.drain?.isCancelled === false;
+}
+
 /** The count that a wake asks for. */
 export function wakeReplicas({ app, settings, sleep }: Published): number {
   const usual = settings?.autoscale ? 1 : (sleep?.replicas ?? app?.originalReplicas ?? 1);

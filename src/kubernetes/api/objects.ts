@@ -36,7 +36,6 @@ export interface ServicePort {
   readonly protocol?: string;
   readonly appProtocol?: string;
   readonly targetPort?: number | string;
-  readonly nodePort?: number;
 }
 
 export interface Service extends KubeObject {

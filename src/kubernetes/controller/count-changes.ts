@@ -1,4 +1,5 @@
 import { messageOf } from '../../support/errors.js';
+import { isDraining } from '../record.js';
 import { changeScale } from '../scale.js';
 import type { Cluster } from './cluster.js';
 import type { Fleet } from './fleet.js';
@@ -24,7 +25,7 @@ export class CountChanges {
   startIfDue(key: string): void {
     const scaled = this.scaled.get(key);
     if (!scaled || scaled.isChanging || !this.standing.isLeading) return;
-    const hasMark = scaled.members.some(({ published }) => published.sleep?.drain?.isCancelled === false);
+    const hasMark = scaled.members.some(({ published }) => isDraining(published.sleep));
     if (hasMark || scaled.decision.replicas !== scaled.workload.replicas) this.queue.add(key);
   }
 
@@ -40,7 +41,7 @@ export class CountChanges {
       // A mark that no handshake of ours is waiting on was left by a leader that has gone.
       for (const app of apps) {
         const sleep = cluster.published(app)?.sleep;
-        if (sleep?.drain?.isCancelled === false) await writeSleep([app], { replicas: sleep.replicas }, cluster);
+        if (sleep && isDraining(sleep)) await writeSleep([app], { replicas: sleep.replicas }, cluster);
       }
       if (decision.replicas === workload.replicas || !isManaged()) return;
       if (decision.replicas > 0) {

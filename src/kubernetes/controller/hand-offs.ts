@@ -1,7 +1,7 @@
 import { reasonAgainstHandOff } from '../../scaling/index.js';
 import { keyOf } from '../api/objects.js';
 import type { EnvoyLoads } from '../envoy/envoy-loads.js';
-import type { AppRecord } from '../record.js';
+import { type AppRecord, isDraining } from '../record.js';
 import type { Member } from './scaled-workload.js';
 
 /** Which apps' traffic is to go straight from Envoy to their pods. */
@@ -23,8 +23,11 @@ export class HandOffs {
     for (const { app, settings, figures, readyPods, published } of members) {
       const was = before.get(keyOf(app)) ?? app.isHandedOff ?? false;
       const cluster = settings.handOff && !settings.maintenance ? settings.externalProxyMetricKey : undefined;
-      const isDraining = published.sleep?.drain?.isCancelled === false;
-      const facts = { cooldownMs: settings.cooldownPeriod, readyPods: isDraining ? 0 : readyPods, held: figures.held };
+      const facts = {
+        cooldownMs: settings.cooldownPeriod,
+        readyPods: isDraining(published.sleep) ? 0 : readyPods,
+        held: figures.held,
+      };
       const against =
         cluster === undefined
           ? 'hand-off is off'

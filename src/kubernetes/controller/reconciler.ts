@@ -6,7 +6,7 @@ import { hasStatus, unlessMissing } from '../api/client.js';
 import { keyOf, type Named, namedBy, type Service } from '../api/objects.js';
 import { LABELS, recordName } from '../names.js';
 import { isHttp2Port } from '../port-protocols.js';
-import { type AppRecord, RECORD_VERSION, wakeReplicas } from '../record.js';
+import { type AppRecord, backendKeyOf, RECORD_VERSION, wakeReplicas } from '../record.js';
 import { describeRoute } from '../routes/route.js';
 import { Wirer, type WiringPlan } from '../routes/wirer.js';
 import { changeScale } from '../scale.js';
@@ -117,7 +117,7 @@ export class Reconciler {
     await this.publish(record);
 
     // Whatever else is refused, the front Service must go on following the proxies.
-    const hasPod = cluster.slices.pods(`${app.namespace}/${record.backend}`).some((pod) => pod.isReady);
+    const hasPod = cluster.slices.pods(backendKeyOf(record)).some((pod) => pod.isReady);
     const restoring = hasPod ? wiring.toRestore.map(({ route, patch }) => cluster.routes.patch(route, patch)) : [];
     const results = await Promise.allSettled([...restoring, ensureFront(service, resolved, cluster)]);
     const front = frontOf(app, cluster);

@@ -1,7 +1,7 @@
 import type { Demand } from '../../admin/keda-scaler.js';
 import type { AppStatus } from '../../admin/status.js';
 import { keyOf, type Named } from '../api/objects.js';
-import type { AppRecord, Published } from '../record.js';
+import { type AppRecord, backendKeyOf, type Published } from '../record.js';
 import type { Announcer } from './announcer.js';
 import { statusOf } from './app-status.js';
 import type { Cluster } from './cluster.js';
@@ -101,7 +101,7 @@ export class Scaler {
   }
 
   private readyPods(app: AppRecord): number {
-    return this.cluster.slices.pods(`${app.namespace}/${app.backend}`).filter((pod) => pod.isReady).length;
+    return this.cluster.slices.pods(backendKeyOf(app)).filter((pod) => pod.isReady).length;
   }
 
   private gather(now: number): void {

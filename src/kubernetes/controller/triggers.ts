@@ -4,7 +4,7 @@ import { type KubeObject, keyOf, type Service } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
 import { frontName, LABELS } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
-import type { Published } from '../record.js';
+import { backendKeyOf, type Published } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
 import type { Cluster } from './cluster.js';
 import { followReleaseMark } from './release-mark.js';
@@ -17,7 +17,7 @@ export function allAppKeys(cluster: Cluster): string[] {
   const published = cluster.records.values().flatMap(({ app }) => (app ? [app] : []));
   return [
     ...new Set([
-      ...published.filter((app) => cluster.slices.pods(`${app.namespace}/${app.backend}`).length > 0).map(keyOf),
+      ...published.filter((app) => cluster.slices.pods(backendKeyOf(app)).length > 0).map(keyOf),
       ...services.flatMap(appKeysOf),
       ...published.map(keyOf),
       ...cluster.routes.all().flatMap((route) => route.wired.map(keyOf)),

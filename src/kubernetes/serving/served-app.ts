@@ -8,7 +8,7 @@ import { formatDuration, plural } from '../../support/text.js';
 import type { ApiClient } from '../api/client.js';
 import type { AppLoad } from '../load-report.js';
 import type { Pod, Slices } from '../pods.js';
-import { type AppRecord, type Published, wakeReplicas } from '../record.js';
+import { type AppRecord, backendKeyOf, type Published, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
 import { AppTls } from './app-tls.js';
 import type { Certificates } from './certificates.js';
@@ -69,7 +69,7 @@ export class ServedApp {
   }
 
   get backendKey(): string {
-    return `${this.published.app.namespace}/${this.published.app.backend}`;
+    return backendKeyOf(this.published.app);
   }
 
   get readyPods(): number {
