@@ -9,6 +9,9 @@ import { api } from '../testbed/api.js';
 export const ROOT = resolve(import.meta.dirname, '../../..');
 export const STATE = process.env.WAKEGATE_TESTBED;
 
+const KUBE_PROXY_METRICS_PORT = 10249;
+const KUBE_PROXY_HAS_SYNCED = /^kubeproxy_sync_proxy_rules_last_timestamp_seconds{ip_family="IPv4"} [1-9]/m;
+
 const GROUPS = {
   v1: ['Namespace', 'Service', 'ConfigMap', 'Secret', 'Pod', 'Event'],
   'apps/v1': ['Deployment', 'StatefulSet'],
@@ -147,13 +150,27 @@ export function auditLog() {
 
 export const isWrite = ({ verb }) => !['get', 'list', 'watch'].includes(verb);
 
+function takeAway(program) {
+  writeFileSync(`${STATE}/${program}.away`, '');
+  process.kill(Number(readFileSync(`${STATE}/${program}.pid`, 'utf8')), 'SIGKILL');
+}
+
+const bringBack = (program) => rmSync(`${STATE}/${program}.away`);
+
+/**
+ * Kubernetes' own clients go and return with the API server. Left running, each of their watches would back off for a
+ * random time of up to two minutes, into the tests that follow. In a real cluster the controller manager restarts too,
+ * on losing its Lease. kube-proxy's rules stay in the kernel meanwhile.
+ */
 export async function withoutApiServer(during) {
-  writeFileSync(`${STATE}/api-away`, '');
-  process.kill(Number(readFileSync(`${STATE}/api.pid`, 'utf8')), 'SIGKILL');
+  const clients = ['controller-manager', 'kube-proxy'];
+  ['api', ...clients].forEach(takeAway);
   try {
     await during();
   } finally {
-    rmSync(`${STATE}/api-away`);
-    await eventually(() => api('GET', '/api/v1/namespaces/default'));
+    bringBack('api');
+    await eventually(() => kubectl('get', '--raw', '/readyz'));
+    clients.forEach(bringBack);
+    await eventually(async () => KUBE_PROXY_HAS_SYNCED.test((await call(KUBE_PROXY_METRICS_PORT, '/metrics')).text));
   }
 }
