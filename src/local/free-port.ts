@@ -1,21 +1,53 @@
-import { createServer } from 'node:net';
-import { listen } from '../support/address.js';
+import { createServer, type ListenOptions, type Server } from 'node:net';
+import { codeOf } from '../support/errors.js';
 
-/** A replica may not have opened its port yet, so the kernel could hand that one out again. */
-const promised = new Set<number>();
+/** Where a replica may listen. */
+export const LOOPBACK = ['127.0.0.1', '::1'];
+
+// A port is open to all until its replica has booted, and whoever took it would get the app's requests. So these lie above
+// the ports that Linux hands out by itself, where no service is registered either.
+const FIRST_PORT = 61_000;
+const PORT_COUNT = 65_536 - FIRST_PORT;
+
+/** Each port's claim lasts as long as its replica. */
+const claims = new Map<number, Server>();
+/** Ports are taken in turn, so that the closed connections of an earlier replica are gone. */
+let turn = Math.floor(Math.random() * PORT_COUNT);
 
 export async function takePort(): Promise<number> {
-  for (let tries = 0; tries < 100; tries++) {
-    const server = createServer();
-    const { port } = await listen(server, { host: '127.0.0.1', port: 0 });
-    await new Promise((resolve) => server.close(resolve));
-    if (promised.has(port)) continue;
-    promised.add(port);
-    return port;
+  for (let tries = 0; tries < PORT_COUNT; tries++) {
+    const port = FIRST_PORT + (turn++ % PORT_COUNT);
+    if (claims.has(port)) continue;
+    if ((await claim(port)) && (await isUnused(port))) return port;
+    returnPort(port);
   }
-  throw new Error('no port is free');
+  throw new Error(`no port from ${FIRST_PORT} up is free`);
 }
 
 export function returnPort(port: number): void {
-  promised.delete(port);
+  claims.get(port)?.close();
+  claims.delete(port);
+}
+
+/** On Linux, other Wakegates see the claim too: an abstract socket has one owner, and ends with its process. */
+async function claim(port: number): Promise<boolean> {
+  const server = createServer((socket) => socket.destroy()).unref();
+  claims.set(port, server);
+  return process.platform !== 'linux' || !(await findsTaken(server, { path: `\0wakegate-port-${port}` }));
+}
+
+async function isUnused(port: number): Promise<boolean> {
+  for (const host of LOOPBACK) {
+    const server = createServer((socket) => socket.destroy());
+    if (await findsTaken(server, { host, port })) return false;
+    await new Promise((resolve) => server.close(resolve));
+  }
+  return true;
+}
+
+/** Listens if it can. Other failures, such as a machine without IPv6, say nothing against the port. */
+function findsTaken(server: Server, where: ListenOptions): Promise<boolean> {
+  return new Promise((resolve) => {
+    server.on('error', (error) => resolve(codeOf(error) === 'EADDRINUSE')).listen(where, () => resolve(false));
+  });
 }

@@ -6,7 +6,7 @@ import { codeOf, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { acceptsConnections, answersHttp2Probe, answersProbe } from '../support/probe.js';
 import { quote } from '../support/text.js';
-import { returnPort, takePort } from './free-port.js';
+import { LOOPBACK, returnPort, takePort } from './free-port.js';
 import { readLines } from './output.js';
 import { isGroupRunning, signalGroup } from './process-group.js';
 import type { Watchdog } from './watchdog.js';
@@ -30,7 +30,6 @@ export interface ReplicaOwner {
   onGone(replica: Replica, cause: string | undefined): void;
 }
 
-const LOOPBACK = ['127.0.0.1', '::1'];
 const LAST_OUTPUT_MS = 100;
 
 /** One child process, with all that it starts. */
