@@ -3,7 +3,7 @@ import type { AppSettings } from '../settings/app-settings.js';
 import { round } from '../support/text.js';
 import type { AppStatus, Cost } from './status.js';
 
-export const BASELINE = 'each app never sleeping: while at zero, it would have run the replicas that a wake gives it';
+const BASELINE = 'each app never sleeping: while at zero, it would have run the replicas that a wake gives it';
 
 /** The part of an app's status that its planner knows. */
 export function plannedStatus(

@@ -23,7 +23,7 @@ const CLOSE_LIMIT_MS = 2000;
 // One flush from an Envoy with thousands of clusters is far above gRPC's default of 4 MB.
 const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 
-export function loadService(file: string, name: string): ServiceDefinition {
+function loadService(file: string, name: string): ServiceDefinition {
   const path = fileURLToPath(new URL(`../../proto/${file}`, import.meta.url));
   // The loader's type covers messages too; this name is a service's.
   return loadSync(path, { longs: Number, defaults: true })[name] as ServiceDefinition;

@@ -1,6 +1,6 @@
 import { type ServerUnaryCall, type ServerWritableStream, type sendUnaryData, status } from '@grpc/grpc-js';
 import type { AppId } from '../proxy/index.js';
-import type { Load } from '../scaling/index.js';
+import { type Load, metricOf } from '../scaling/index.js';
 import { APP_SCHEMA, type AppSettings } from '../settings/app-settings.js';
 import type { Value } from '../settings/values.js';
 import { messageOf } from '../support/errors.js';
@@ -144,7 +144,7 @@ async function readTrigger(ref: Ref | null, demandOf: DemandOf): Promise<Trigger
   return {
     demand,
     metricName: `wakegate-${name}-${metric}`,
-    value: metric === 'concurrency' ? demand.load.concurrency : demand.load.requestRate,
+    value: metricOf(demand.load, metric),
     target: read('targetValue', APP_SCHEMA.shape.targetValue, demand.settings.targetValue),
   };
 }

@@ -14,6 +14,7 @@ export const LABELS = {
 
 export const SLICE_MANAGER = 'wakegate.dev';
 export const CONTROLLER_NAME = 'wakegate-controller';
+export const ADMIN_PORT_NAME = 'admin';
 export const RELEASED_NAME = 'wakegate-released';
 
 const SUFFIX = '-wakegate';

@@ -1,8 +1,8 @@
 export { Autoscaler } from './autoscaler.js';
 export { type BypassState, nextBypass } from './bypass.js';
 export { reasonAgainstHandOff } from './hand-off.js';
-export { HISTORY, type History, storeHistory, type Usage } from './history.js';
-export { type Load, type LoadCounters, loadBetween, NO_LOAD } from './load-window.js';
+export { HISTORY, type History, storeHistory } from './history.js';
+export { type Load, type LoadCounters, loadBetween, metricOf, NO_LOAD } from './load-window.js';
 export { Planner } from './planner.js';
 export type { Decision } from './replica-count.js';
 export { companionsOf, ownReasonToBeAwake, withCompanions } from './sleep.js';

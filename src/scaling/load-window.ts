@@ -1,3 +1,5 @@
+import type { AppSettings } from '../settings/app-settings.js';
+
 export interface Load {
   /** Requests a second. */
   readonly requestRate: number;
@@ -21,6 +23,10 @@ interface Bucket {
 }
 
 export const NO_LOAD: Load = { requestRate: 0, concurrency: 0 };
+
+export function metricOf(load: Load, metric: AppSettings['scalingMetric']): number {
+  return metric === 'concurrency' ? load.concurrency : load.requestRate;
+}
 
 export function loadBetween(earlier: LoadCounters, later: LoadCounters): Load {
   const ms = later.at - earlier.at;

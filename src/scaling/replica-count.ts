@@ -1,6 +1,6 @@
 import type { AppSettings } from '../settings/app-settings.js';
 import { formatDuration, round } from '../support/text.js';
-import type { Load } from './load-window.js';
+import { type Load, metricOf } from './load-window.js';
 
 export interface Decision {
   readonly replicas: number;
@@ -98,7 +98,7 @@ function remember(needs: readonly Need[], replicas: number, now: number, delayMs
 }
 
 function replicasFor(settings: AppSettings, load: Load): number {
-  return (settings.scalingMetric === 'concurrency' ? load.concurrency : load.requestRate) / settings.targetValue;
+  return metricOf(load, settings.scalingMetric) / settings.targetValue;
 }
 
 function describeLoad(settings: AppSettings, load: Load): string {

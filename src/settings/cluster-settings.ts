@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { quote } from '../support/text.js';
-import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
+import { APP_SCHEMA, type AppSettings, completeApp, type PlatformDefaults } from './app-settings.js';
 import { type Mistake, optional, type Reading, readerOf, setting, type Written } from './schema.js';
 import { foldWord } from './suggest.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
@@ -9,6 +9,8 @@ export const ANNOTATION_PREFIX = 'wakegate.dev/';
 export const WORKLOAD_KINDS = ['Deployment', 'StatefulSet', 'Rollout'] as const;
 export type WorkloadKind = (typeof WORKLOAD_KINDS)[number];
 export const OBJECT_NAME = /^[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?$/;
+
+export const CLUSTER_DEFAULTS: PlatformDefaults = { hosts: [], maxReplicas: 100 };
 
 /** Proxy ports are shared by the whole cluster. */
 const MOST_PORTS = 32;
@@ -100,7 +102,7 @@ export function readAnnotations(written: Written): Reading<ClusterSettings> {
   if (settings.handOff && !settings.externalProxyMetricKey) {
     return { mistakes: [{ key: 'hand-off', cause: 'it needs external-proxy-metric-key' }] };
   }
-  return completeApp(settings, written, { hosts: [], maxReplicas: 100 });
+  return completeApp(settings, written, CLUSTER_DEFAULTS);
 }
 
 /** For annotations that a controller has accepted. It may be of a later release, so what is unknown here is left out. */

@@ -1,4 +1,5 @@
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
+import { CLUSTER_DEFAULTS } from './cluster-settings.js';
 import { keysOf, type Reading, readerOf, type Written } from './schema.js';
 
 const SIMULATED = new Set([
@@ -22,5 +23,5 @@ export function readSimulated(written: Written): Reading<AppSettings> {
   const idle = keysOf(APP_SCHEMA).filter((key) => written.has(key) && !SIMULATED.has(key));
   if (idle.length > 0) return { mistakes: idle.map((key) => ({ key, cause: 'the simulation does not model this' })) };
   const { settings, mistakes } = readFields(written);
-  return mistakes ? { mistakes } : completeApp(settings, written, { hosts: [], maxReplicas: 100 });
+  return mistakes ? { mistakes } : completeApp(settings, written, CLUSTER_DEFAULTS);
 }

@@ -32,7 +32,7 @@ export async function readTextFile(file: string): Promise<string> {
   throw new UserError(formatProblem(file, { line: unreadable + 1, cause: 'this is not UTF-8 or UTF-16 text' }));
 }
 
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';

@@ -33,12 +33,9 @@ export function columnsOf(header: string): RequestColumns | MinuteColumns | unde
     const read = (line: string): Reading => {
       const cells = cellsOf(line, delimiter);
       const at = parseTime(cells[timeColumn] ?? '');
+      if (at !== undefined) return { at, app: cells[appColumn] || undefined };
       // Files that were joined repeat their header.
-      return at === undefined
-        ? cells[timeColumn]?.toLowerCase() === names[timeColumn]
-          ? 'other'
-          : undefined
-        : { at, app: cells[appColumn] || undefined };
+      return cells[timeColumn]?.toLowerCase() === names[timeColumn] ? 'other' : undefined;
     };
     return { form: 'requests', read };
   }

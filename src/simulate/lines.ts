@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { encodingOf } from '../settings/text-file.js';
 
 const LONGEST_LINE = 32 * 1024 * 1024;
 const SNIFFED_BYTES = 4;
@@ -51,9 +52,4 @@ async function peek(source: AsyncIterable<Buffer>): Promise<{ start: Buffer; chu
     yield* { [Symbol.asyncIterator]: () => iterator };
   }
   return { start, chunks: chunks() };
-}
-
-function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf-16be' : 'utf-8';
 }

@@ -7,7 +7,7 @@ import type { Timeline } from './timeline.js';
 const HEADINGS = ['APP', 'REQUESTS', 'COLD STARTS', 'WAKES', 'HELD', 'REPLICA HOURS', 'IDLE HOURS', 'PEAK REPLICAS'];
 const [BLUE, ORANGE] = ['#2f7ed8', '#d9730d'];
 
-export function totalOf(tallies: readonly (Tally | undefined)[]): Tally {
+function totalOf(tallies: readonly (Tally | undefined)[]): Tally {
   const sum = (key: keyof Tally): number =>
     round(
       tallies.reduce((all, tally) => all + (tally?.[key] ?? 0), 0),

@@ -1,4 +1,4 @@
-import { Autoscaler, Planner } from '../scaling/index.js';
+import { Autoscaler, metricOf, NO_LOAD, Planner } from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
 import type { Timeline } from './timeline.js';
 
@@ -165,12 +165,12 @@ export class SimulatedApp {
     } = this;
     if (to <= from) return;
     const load = { requestRate: (requests * 1000) / (to - from), concurrency: busyMs / (to - from) };
-    const silence = { load: { requestRate: 0, concurrency: 0 }, from: this.observedTo, to: from, isComplete: true };
+    const silence = { load: NO_LOAD, from: this.observedTo, to: from, isComplete: true };
     if (from > this.observedTo) this.autoscaler.observe(settings, silence);
     this.autoscaler.observe(settings, { load, from, to, isComplete: true });
     this.observedTo = to;
-    const value = settings.scalingMetric === 'concurrency' ? load.concurrency : load.requestRate;
-    if (value > settings.targetValue) this.hotUntil = to + settings.window + settings.granularity;
+    if (metricOf(load, settings.scalingMetric) > settings.targetValue)
+      this.hotUntil = to + settings.window + settings.granularity;
   }
 
   private scaleTo(count: number): void {

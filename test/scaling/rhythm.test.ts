@@ -21,8 +21,8 @@ function replay(gapsInMinutes, written = { 'cooldown-period': 'auto' }, bootMs =
 
 const times = (count, ...gaps) => Array(count).fill(gaps).flat();
 
-function learned(gapsInMinutes, history = undefined) {
-  const planner = new Planner(START, history);
+function learned(gapsInMinutes) {
+  const planner = new Planner(START);
   let now = START;
   for (const gap of [0, ...gapsInMinutes]) {
     now += gap * MINUTE;

@@ -46,9 +46,12 @@ export class Planners {
   storeIfDue(app: AppRecord, isAsleep: boolean): void {
     const entry = this.entries.get(keyOf(app));
     if (!entry) return;
-    if (!this.isLeading()) entry.planner.hasNews = false;
+    if (!this.isLeading()) {
+      entry.planner.hasNews = false;
+      return;
+    }
     const isDue = entry.planner.hasNews && (isAsleep || performance.now() - entry.savedAt > SAVE_WHILE_RUNNING_MS);
-    if (this.isLeading() && (isDue || entry.damaged !== undefined)) this.saves.add(keyOf(app));
+    if (isDue || entry.damaged !== undefined) this.saves.add(keyOf(app));
   }
 
   private async save(key: string): Promise<undefined> {

@@ -3,9 +3,9 @@ import { formatAddress } from '../../support/address.js';
 import { codeOf, messageOf } from '../../support/errors.js';
 import { fetchText } from '../../support/fetch-text.js';
 import { LOAD_PATH, LOAD_REPORT, type LoadReport } from '../load-report.js';
+import { ADMIN_PORT_NAME } from '../names.js';
 import type { Pod } from '../pods.js';
 
-const ADMIN_PORT_NAME = 'admin';
 const TIMEOUT_MS = 900;
 const MISSES_TO_LEAVE_OUT = 2;
 /** A pod on a node that has vanished can stay terminating for ever. */

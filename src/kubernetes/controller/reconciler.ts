@@ -117,7 +117,7 @@ export class Reconciler {
     await this.publish(record);
 
     // Whatever else is refused, the front Service must go on following the proxies.
-    const hasPod = cluster.slices.pods(backendKeyOf(record)).some((pod) => pod.isReady);
+    const hasPod = cluster.slices.readyPods(backendKeyOf(record)) > 0;
     const restoring = hasPod ? wiring.toRestore.map(({ route, patch }) => cluster.routes.patch(route, patch)) : [];
     const results = await Promise.allSettled([...restoring, ensureFront(service, resolved, cluster)]);
     const front = frontOf(app, cluster);

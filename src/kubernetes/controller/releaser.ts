@@ -140,7 +140,7 @@ export class Releaser {
 
   private isAwake(app: Named, backend: Service, progress: Progress): boolean {
     const { wakeTimeoutMs } = this.options.terms();
-    if (progress.isAwake || this.cluster.slices.pods(keyOf(backend.metadata)).some((pod) => pod.isReady)) return true;
+    if (progress.isAwake || this.cluster.slices.readyPods(keyOf(backend.metadata)) > 0) return true;
     progress.isAwake = performance.now() - progress.startedAt > wakeTimeoutMs;
     if (progress.isAwake) this.options.tell(app, `go on without a ready pod, after ${formatDuration(wakeTimeoutMs)}`);
     return progress.isAwake;

@@ -57,10 +57,9 @@ export class ScaledWorkload {
     return scheduled ? Math.min(replicas, Math.max(1, scheduled.app.originalReplicas ?? 1)) : replicas;
   }
 
-  decide(now: number, wallNow: number, awakeBecause: string | undefined, isAllSeen: boolean): Decision {
-    const { members, workload, autoscaler } = this;
-    const { lead } = this;
-    if (!lead) return this.decision;
+  decide(now: number, wallNow: number, awakeBecause: string | undefined, isAllSeen: boolean): void {
+    const { members, workload, autoscaler, lead } = this;
+    if (!lead) return;
     this.isWanted = awakeBecause !== undefined;
     const sum = (metric: keyof Load): number => members.reduce((all, { figures }) => all + figures.load[metric], 0);
     const load = { requestRate: sum('requestRate'), concurrency: sum('concurrency') };
@@ -84,7 +83,6 @@ export class ScaledWorkload {
     const decision = this.standBack(autoscaler.decide({ ...lead.settings, minReplicas }, situation), lead);
     if (decision.isOverBudget && !this.decision.isOverBudget) this.tellAll('problem', decision.reason);
     this.decision = decision;
-    return this.decision;
   }
 
   /** Tells of a change of the count, whoever made it. */

@@ -101,7 +101,7 @@ export class Scaler {
   }
 
   private readyPods(app: AppRecord): number {
-    return this.cluster.slices.pods(backendKeyOf(app)).filter((pod) => pod.isReady).length;
+    return this.cluster.slices.readyPods(backendKeyOf(app));
   }
 
   private gather(now: number): void {

@@ -3,7 +3,7 @@ import { formatAddress } from '../../support/address.js';
 import { messageOf } from '../../support/errors.js';
 import { fetchText } from '../../support/fetch-text.js';
 import type { Log } from '../../support/log.js';
-import { CONTROLLER_NAME } from '../names.js';
+import { ADMIN_PORT_NAME, CONTROLLER_NAME } from '../names.js';
 import type { Slices } from '../pods.js';
 import type { Records } from '../record.js';
 import { EnvoyLoads } from './envoy-loads.js';
@@ -57,7 +57,7 @@ export class Envoys {
   private peerUrls(): string[] {
     const peers = this.sink ? this.slices.pods(`${this.options.namespace}/${CONTROLLER_NAME}`) : [];
     return peers.flatMap(({ host, ports, isServing }) => {
-      const port = ports.get('admin');
+      const port = ports.get(ADMIN_PORT_NAME);
       return isServing && port ? [`http://${formatAddress({ host, port })}${ENVOY_PATH}`] : [];
     });
   }
