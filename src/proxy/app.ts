@@ -28,6 +28,8 @@ export class App {
   isShedding = false;
   /** Whether it is served over TLS. Without a certificate it is then not served at all. */
   isTlsOnly = false;
+  /** Whether each client address keeps to one replica. */
+  isSticky = false;
   certificate: Certificate | undefined;
   private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
   private proxies = 1;
@@ -75,7 +77,8 @@ export class App {
     this.linkOf = linkOf;
     for (const [port, gate] of this.gates) {
       const link = linkOf(port);
-      if (link.protocol !== gate.link.protocol || link.trust !== gate.link.trust) gate.link = link;
+      const { protocol, trust, relaysOthers } = gate.link;
+      if (link.protocol !== protocol || link.trust !== trust || link.relaysOthers !== relaysOthers) gate.link = link;
     }
   }
 

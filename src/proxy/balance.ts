@@ -1,6 +1,8 @@
+import { createHash } from 'node:crypto';
+
 interface Candidate {
   readonly isSuspended: boolean;
-  readonly replica: { readonly inFlight: number };
+  readonly replica: { readonly id: string; readonly inFlight: number };
 }
 
 /** The less busy of two at random; if neither has room, the least busy of all that has. */
@@ -10,6 +12,17 @@ export function pickTarget<T extends Candidate>(targets: readonly T[], limit: nu
   const second = (first + 1 + Math.floor(Math.random() * (count - 1))) % count;
   const picked = lessBusy(lessBusy(undefined, targets[first], limit), targets[second], limit);
   return picked ?? targets.reduce<T | undefined>((best, target) => lessBusy(best, target, limit), undefined);
+}
+
+/** Rendezvous hashing: every proxy picks the same replica for a key, and a change of replicas moves few keys. */
+export function pickByKey<T extends Candidate>(targets: readonly T[], limit: number, key: string): T | undefined {
+  let best: { target: T; score: number } | undefined;
+  for (const target of targets) {
+    if (target.isSuspended || target.replica.inFlight >= limit) continue;
+    const score = createHash('sha1').update(`${key} ${target.replica.id}`).digest().readUInt32BE();
+    if (!best || score > best.score) best = { target, score };
+  }
+  return best?.target;
 }
 
 function lessBusy<T extends Candidate>(best: T | undefined, other: T | undefined, limit: number): T | undefined {

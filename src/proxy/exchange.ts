@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import type { AppSettings } from '../settings/app-settings.js';
 import { pickTarget } from './balance.js';
 import type { AnswerHead, Caller, Handling } from './caller.js';
-import { FAILURES, HEALTHY, type OwnAnswer } from './failures.js';
+import { FAILURES, HEALTHY, NO_METRICS, type OwnAnswer } from './failures.js';
 import type { Waiter } from './gate.js';
-import type { HeaderList } from './headers.js';
+import { type HeaderList, headerValue } from './headers.js';
+import { type HealthCheck, healthCheckOf } from './health-check.js';
 import type { Turn } from './pacer.js';
 import { REFRESH_SECONDS } from './pages.js';
 import type { RequestHead } from './request-head.js';
@@ -33,12 +33,12 @@ const NO_HEADERS: HeaderList = [];
 
 /** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
 export class Exchange implements Handling, Waiter, Outgoing, Outcome {
-  readonly isHealthCheck: boolean;
   readonly upload: Upload | undefined;
   status = 0;
   durationMs = 0;
   heldMs = 0;
   private readonly startedAt = performance.now();
+  private readonly healthCheck: HealthCheck | undefined;
   private isCounted = false;
   private heldSince: number | undefined;
   private retries = 0;
@@ -54,8 +54,17 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     readonly caller: Caller,
     private readonly onEnded: (outcome: Outcome) => void,
   ) {
-    this.isHealthCheck = isHealthCheck(route.app.settings, head);
+    this.healthCheck = healthCheckOf(route.app.settings, head);
     this.upload = head.body === 'none' ? undefined : new Upload(caller, (isStalled) => this.awaitApp(isStalled));
+  }
+
+  get isHealthCheck(): boolean {
+    return this.healthCheck !== undefined;
+  }
+
+  /** Behind an ingress, the client as the ingress saw it. The last hop is our own peer. */
+  get clientAddress(): string {
+    return headerValue(this.head.headers, 'x-forwarded-for')?.split(',').at(-2)?.trim() ?? this.caller.peer.address;
   }
 
   get isRetry(): boolean {
@@ -73,7 +82,8 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     else {
       this.isCounted = true;
       app.meter.begin(rule, this.startedAt);
-      const target = gate.admit();
+      gate.usedAt = this.startedAt;
+      const target = gate.admit(this);
       if (target) this.forward(target);
       else if (app.settings.waitingPage && this.head.isPageLoad && !gate.isOpen) this.showWaitingPage();
       else if (app.held >= app.settings.maxHeld) this.fail(FAILURES.tooManyHeld);
@@ -178,10 +188,16 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
 
   private passHealthCheck(): void {
     const { app, gate } = this.route;
-    const isStatic = app.settings.healthcheckResponse === 'static' || (app.isTlsOnly && !app.certificate);
-    const target = isStatic ? undefined : pickTarget(gate.targets, Number.POSITIVE_INFINITY);
+    const { healthcheckResponse, maintenance } = app.settings;
+    // Anyone can send a probe's header, so it gets nobody past maintenance, TLS or the cap.
+    const isByPath = this.healthCheck === 'path';
+    const isGuarded = maintenance || (app.isTlsOnly && this.caller.peer.tlsNamespace === undefined);
+    const isStatic =
+      healthcheckResponse === 'static' || (app.isTlsOnly && !app.certificate) || (isGuarded && !isByPath);
+    const limit = isByPath ? Number.POSITIVE_INFINITY : app.limitPerReplica;
+    const target = isStatic ? undefined : pickTarget(gate.targets, limit);
     if (target) this.forward(target);
-    else this.caller.sendOwn(HEALTHY);
+    else this.caller.sendOwn(this.healthCheck === 'scraper' ? NO_METRICS : HEALTHY);
   }
 
   private showWaitingPage(): void {
@@ -235,11 +251,4 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   private timing(): HeaderList {
     return this.heldMs >= 0.5 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
   }
-}
-
-function isHealthCheck({ healthcheckPath, ignoreUserAgents }: AppSettings, head: RequestHead): boolean {
-  if (healthcheckPath.includes(head.path)) return true;
-  if (ignoreUserAgents.length === 0) return false;
-  const agent = head.userAgent?.toLowerCase() ?? '';
-  return ignoreUserAgents.some((ignored) => agent.includes(ignored));
 }

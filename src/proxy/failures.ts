@@ -29,6 +29,8 @@ function failure(status: number, error: string, cause: string, retry?: { seconds
 }
 
 export const HEALTHY = ownAnswer(200, TEXT, 'ok\n');
+/** A scraper would take any text for broken metrics. */
+export const NO_METRICS = ownAnswer(200, TEXT, '');
 export const LAST_HOP = ownAnswer(200, TEXT, '');
 
 export const FAILURES = {

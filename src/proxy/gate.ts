@@ -1,10 +1,11 @@
-import { pickTarget } from './balance.js';
+import { pickByKey, pickTarget } from './balance.js';
 import type { OwnAnswer } from './failures.js';
 import type { Link } from './link.js';
 import { Pacer, type Turn } from './pacer.js';
 import type { Target } from './target.js';
 
 export interface Waiter {
+  readonly clientAddress: string;
   forward(target: Target, turn: Turn): void;
   fail(answer: OwnAnswer): void;
 }
@@ -12,6 +13,8 @@ export interface Waiter {
 /** The line in front of one port of an app: first in, first out. */
 export class Gate {
   link: Link = { protocol: undefined, trust: undefined };
+  /** When a caller last came by this port. Health checks do not count. */
+  usedAt: number | undefined;
   private current: readonly Target[] = [];
   private readonly waiting = new Set<Waiter>();
   /** Requests that came back from a failed attempt. They are older than the others, so they go first. */
@@ -19,7 +22,7 @@ export class Gate {
   private readonly pacer = new Pacer(() => this.release());
   private isReleasing = false;
 
-  constructor(private readonly app: { readonly limitPerReplica: number }) {}
+  constructor(private readonly app: { readonly limitPerReplica: number; readonly isSticky: boolean }) {}
 
   get held(): number {
     return this.waiting.size + this.returned.size;
@@ -40,8 +43,8 @@ export class Gate {
   }
 
   /** A target for a request that has just come, unless it has to wait. */
-  admit(): Target | undefined {
-    return this.held === 0 ? pickTarget(this.current, this.app.limitPerReplica) : undefined;
+  admit(waiter: Waiter): Target | undefined {
+    return this.held === 0 ? this.pick(waiter) : undefined;
   }
 
   hold(waiter: Waiter, hasReturned: boolean): void {
@@ -57,7 +60,7 @@ export class Gate {
     this.isReleasing = true;
     while (this.pacer.hasRoom) {
       const [waiter] = this.returned.size > 0 ? this.returned : this.waiting;
-      const target = waiter && pickTarget(this.current, this.app.limitPerReplica);
+      const target = waiter && this.pick(waiter);
       if (!target) break;
       this.leave(waiter);
       waiter.forward(target, this.pacer.begin());
@@ -67,5 +70,10 @@ export class Gate {
 
   turnAway(answer: OwnAnswer): void {
     for (const waiter of [...this.returned, ...this.waiting]) waiter.fail(answer);
+  }
+
+  private pick(waiter: Waiter): Target | undefined {
+    const { limitPerReplica: limit, isSticky } = this.app;
+    return isSticky ? pickByKey(this.current, limit, waiter.clientAddress) : pickTarget(this.current, limit);
   }
 }

@@ -46,11 +46,12 @@ export class Meter {
     rule.inFlight++;
   }
 
-  end(rule: RuleCount, now: number): void {
+  /** `wasUse` is false for what turned out to be a probe. */
+  end(rule: RuleCount, now: number, wasUse = true): void {
     this.advance(now);
     this.inFlight--;
     rule.inFlight--;
-    this.stayActiveUntil(now);
+    if (wasUse) this.stayActiveUntil(now);
   }
 
   stayActiveUntil(time: number): void {

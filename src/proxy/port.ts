@@ -8,7 +8,7 @@ import type { Caller, Door, Handling, Peer } from './caller.js';
 import type { Certificate } from './certificate.js';
 import type { Http1Server, ListenerLimits } from './http1/server.js';
 import { Session } from './http2/session.js';
-import type { Routes } from './router.js';
+import type { Route, Routes } from './router.js';
 import { sniff } from './sniff.js';
 import { TCP_KEEPALIVE_MS } from './transport.js';
 
@@ -18,6 +18,7 @@ export interface PortOwner {
   readonly log: Log;
   readonly isShedding: boolean;
   handle(caller: Caller, routes: Routes): Handling;
+  relay(socket: Socket, route: Route, clientAddress: string): void;
   onGone(port: Port): void;
 }
 
@@ -73,8 +74,15 @@ export class Port implements Door {
 
   private accept(socket: Socket): void {
     this.track(socket);
+    const { whole } = this.routes();
+    if (whole?.gate.link.protocol === 'tcp') {
+      this.owner.relay(socket, whole, addressOf(socket));
+      return;
+    }
     sniff(socket, this.owner.limits.headersTimeoutMs, (protocol) => {
+      const isHttp = protocol === 'http1' || protocol === 'http2';
       if (protocol === 'tls' && this.routes().hasTls) this.tlsServer().emit('connection', socket);
+      else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, addressOf(socket));
       else this.serve(socket, protocol === 'http2', undefined);
     });
   }
@@ -86,8 +94,7 @@ export class Port implements Door {
 
   private serve(socket: Socket, isHttp2: boolean, tlsApp: App | undefined): void {
     const { http1, limits } = this.owner;
-    const address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
-    const peer: Peer = { address, tlsNamespace: tlsApp?.id.namespace };
+    const peer: Peer = { address: addressOf(socket), tlsNamespace: tlsApp?.id.namespace };
     this.sockets.set(
       socket,
       isHttp2 ? new Session(socket, peer, this, limits.keepAliveMs) : http1.serve(socket, peer, this),
@@ -118,4 +125,8 @@ export class Port implements Door {
     this.tls = { server, fallback };
     return server;
   }
+}
+
+function addressOf(socket: Socket): string {
+  return (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
 }

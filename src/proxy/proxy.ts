@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Address } from '../support/address.js';
 import { ignore } from '../support/errors.js';
 import type { Log } from '../support/log.js';
@@ -8,7 +9,8 @@ import { Exchange, type Outcome } from './exchange.js';
 import { FAILURES, type OwnAnswer } from './failures.js';
 import { Http1Server, type ListenerLimits } from './http1/server.js';
 import { Port, type PortOwner } from './port.js';
-import { type Destination, type LostClaim, OwnPortRoutes, Router, type Routes } from './router.js';
+import { Relay } from './relay.js';
+import { type Destination, type LostClaim, OwnPortRoutes, type Route, Router, type Routes } from './router.js';
 
 export interface ProxyOptions {
   readonly log: Log;
@@ -104,6 +106,12 @@ export class ProxyServer implements PortOwner {
       exchange.fail(FAILURES.internal);
     }
     return exchange;
+  }
+
+  relay(socket: Socket, route: Route, clientAddress: string): void {
+    this.openRequests++;
+    socket.on('close', () => this.openRequests--);
+    new Relay(socket, route, clientAddress).start();
   }
 
   private async open(address: Address, routes: () => Routes): Promise<Port> {

@@ -20,6 +20,8 @@ export interface Destination {
 export interface Routes {
   readonly isShedding: boolean;
   readonly hasTls: boolean;
+  /** On an app's own port: where a connection leads before any request is read. */
+  readonly whole?: Route;
   /** The app whose certificate is shown to a client that asks for this name, which may be empty. */
   tlsApp(serverName: string): App | undefined;
   find(host: string, path: string): Route | undefined;
@@ -99,7 +101,8 @@ function longestMatch(rules: HostRules, path: string): Route | undefined {
 
 /** On an app's own port every request is that app's. Its hosts and paths only label the counts. */
 export class OwnPortRoutes implements Routes {
-  private made: { readonly from: App['settings']; readonly router: Router; readonly other: Route } | undefined;
+  private made: { readonly from: App['settings']; readonly router: Router } | undefined;
+  private anyHost: Route | undefined;
 
   constructor(private readonly destination: Destination) {}
 
@@ -115,12 +118,15 @@ export class OwnPortRoutes implements Routes {
     return this.destination.app;
   }
 
-  find(host: string, path: string): Route {
+  get whole(): Route {
     const { app, port } = this.destination;
-    if (this.made?.from !== app.settings) {
-      const other = { app, gate: app.gate(port), rule: app.meter.rule('*', '/') };
-      this.made = { from: app.settings, router: new Router([this.destination]), other };
-    }
-    return this.made.router.find(host, path) ?? this.made.other;
+    this.anyHost ??= { app, gate: app.gate(port), rule: app.meter.rule('*', '/') };
+    return this.anyHost;
+  }
+
+  find(host: string, path: string): Route {
+    const { settings } = this.destination.app;
+    if (this.made?.from !== settings) this.made = { from: settings, router: new Router([this.destination]) };
+    return this.made.router.find(host, path) ?? this.whole;
   }
 }

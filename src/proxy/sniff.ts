@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 
-export type Protocol = 'http1' | 'http2' | 'tls';
+export type Protocol = 'http1' | 'http2' | 'tls' | 'other';
 
 const PREFACE = Buffer.from('PRI * HTTP/2.0');
 const TLS_HANDSHAKE = 0x16;
@@ -18,7 +18,13 @@ export function sniff(socket: Socket, timeoutMs: number, onKnown: (protocol: Pro
     if (isPreface && length < PREFACE.length) return;
     forget();
     socket.off('data', onData).off('end', close).off('close', forget).pause().unshift(seen);
-    onKnown(isPreface ? 'http2' : seen[0] === TLS_HANDSHAKE ? 'tls' : 'http1');
+    onKnown(isPreface ? 'http2' : protocolBy(seen[0] ?? 0));
   };
   socket.on('data', onData).on('end', close).on('close', forget);
+}
+
+function protocolBy(firstByte: number): Protocol {
+  if (firstByte === TLS_HANDSHAKE) return 'tls';
+  const startsMethod = firstByte >= 0x41 && firstByte <= 0x5a;
+  return startsMethod || firstByte === 0x0d || firstByte === 0x0a ? 'http1' : 'other';
 }

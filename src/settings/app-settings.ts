@@ -65,7 +65,12 @@ export const APP_SCHEMA = z.object({
   ignoreUserAgents: setting(
     listOf(text.transform((agent) => agent.trim().toLowerCase())),
     '',
-    'Requests whose `User-Agent` contains one of these, in any letter case, are treated as health checks.',
+    'A GET, HEAD or OPTIONS whose `User-Agent` contains one of these, in any letter case, is a health check.',
+  ),
+  ignoreProbes: setting(
+    boolean,
+    'true',
+    '[Well-known probes and scrapers](requests.md#health-checks) count as health checks.',
   ),
   waitingPage: setting(
     boolean,

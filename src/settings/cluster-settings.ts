@@ -58,9 +58,13 @@ export const CLUSTER_SCHEMA = z.object({
       'false cannot stand beside a kind of route',
     ),
     'ingress,httproute,virtualservice',
-    'The routes to rewire: any of these, `grpcroute`, `service`, or `false`. `httproute` covers GRPCRoutes too.',
+    'The routes to rewire: any of these, `grpcroute`, or `false`; `httproute` covers GRPCRoutes too. `service` takes the Service over [in place](ways.md).',
   ),
-  backendService: optional(objectName, 'With `service`: this Service has no selector, and that one selects the pods.'),
+  backendService: optional(
+    objectName,
+    'With `service`, for a Service that you wrote without a selector: the one that selects the pods.',
+  ),
+  safetyNet: setting(boolean, 'true', 'While the app is idle or asleep, its own Service also leads to the proxies.'),
   externalProxyMetricKey: optional(
     scalar('the name of an Envoy cluster', (written) => (/^\S{1,512}$/.test(written) ? written : undefined)),
     "The Envoy cluster whose traffic counts as this app's.",
@@ -129,6 +133,11 @@ export function frontedPorts<Port extends ServicePort>(settings: ClusterSettings
   return (named.size > 0 ? [...named] : tcp).slice(0, MOST_PORTS);
 }
 
+/** Whether the Service's selector is to be taken off. */
+export function isInPlace({ trafficAutowire, backendService }: ClusterSettings): boolean {
+  return trafficAutowire.includes('service') && backendService === undefined;
+}
+
 export function canBeFronted(service: ServiceShape): boolean {
   return service.type !== 'ExternalName' && tcpPorts(service).length > 0;
 }
@@ -137,7 +146,7 @@ export function isPort({ name, port }: ServicePort, wanted: string | number): bo
   return name === wanted || String(port) === String(wanted);
 }
 
-function tcpPorts<Port extends ServicePort>({ ports = [] }: ServiceShape<Port>): Port[] {
+export function tcpPorts<Port extends ServicePort>({ ports = [] }: ServiceShape<Port>): Port[] {
   return ports.filter(({ protocol = 'TCP' }) => protocol === 'TCP');
 }
 
@@ -156,11 +165,10 @@ function mistakesAgainst(settings: ClusterSettings, service: ServiceShape): Mist
     return [{ key: 'port', cause: `the Service has no TCP port ${quote(missing)}, only ${known}` }];
   if (!settings.port && tcp.length > MOST_PORTS)
     return [{ key: 'port', cause: `name the ports to front, at most ${MOST_PORTS}` }];
-  if (isServiceMode && (hasSelector || !settings.backendService)) {
-    const cause = 'with "service", this Service must have no selector, and backend-service must name one that has';
-    return [{ key: 'traffic-autowire', cause }];
+  if (isServiceMode && settings.backendService) {
+    const cause = 'it is for a Service without a selector; leave it out, and this one is taken over in place';
+    return hasSelector ? [{ key: 'backend-service', cause }] : [];
   }
-  if (isServiceMode) return [];
   if (settings.backendService) return [{ key: 'backend-service', cause: 'it needs "service" in traffic-autowire' }];
   return hasSelector ? [] : [{ key: 'enabled', cause: 'the Service has no selector; see backend-service' }];
 }

@@ -12,7 +12,7 @@ export interface ManifestCheck {
 // What Kubernetes' YAML reader takes for a boolean or a number, neither of which an annotation may be.
 const NOT_A_STRING = /^(?:y|n|yes|no|on|off|true|false|[+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|0x[\da-f]+)$/i;
 /** What Wakegate itself writes on objects. */
-const OWN_MARKS = new Set(['wired', 'restore']);
+const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector']);
 
 export function isManifest(document: SourceNode): boolean {
   return document.entries?.has('kind') === true || document.entries?.has('apiVersion') === true;

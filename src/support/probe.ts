@@ -2,8 +2,11 @@ import { get, type OutgoingHttpHeaders } from 'node:http';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:net';
 import { type Address, formatAddress } from './address.js';
+import { codeOf, ignore } from './errors.js';
 
 const TIMEOUT_MS = 1000;
+const MOST_REDIRECTS = 10;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 export interface HttpProbe {
   readonly path: string;
@@ -11,17 +14,26 @@ export interface HttpProbe {
   readonly timeoutMs?: number;
 }
 
-export function acceptsConnections(address: Address): Promise<boolean> {
+/** `silent` also covers a route or a firewall that says no. */
+export type Knock = 'accepted' | 'refused' | 'silent';
+
+export function knock(address: Address): Promise<Knock> {
   return new Promise((resolve) => {
     const socket = connect({ ...address, timeout: TIMEOUT_MS });
-    const settle = (isOpen: boolean): void => {
+    const settle = (result: Knock): void => {
       socket.destroy();
-      resolve(isOpen);
+      resolve(result);
     };
     // On loopback the kernel may pick the probed port as the source port, which connects the socket to itself.
-    socket.on('connect', () => settle(socket.localPort !== address.port || socket.localAddress !== address.host));
-    socket.on('error', () => settle(false)).on('timeout', () => settle(false));
+    const isItself = (): boolean => socket.localPort === address.port && socket.localAddress === address.host;
+    socket.on('connect', () => settle(isItself() ? 'refused' : 'accepted'));
+    socket.on('error', (error) => settle(codeOf(error) === 'ECONNREFUSED' ? 'refused' : 'silent'));
+    socket.on('timeout', () => settle('silent'));
   });
+}
+
+export async function acceptsConnections(address: Address): Promise<boolean> {
+  return (await knock(address)) === 'accepted';
 }
 
 /** As for the kubelet. */
@@ -29,18 +41,46 @@ function isSuccess(status: number): boolean {
   return status >= 200 && status < 400;
 }
 
-export function answersProbe(address: Address, probe: HttpProbe): Promise<boolean> {
-  return new Promise<boolean>((resolve) => {
+export interface ProbeAnswer {
+  readonly status: number;
+  readonly location: string | undefined;
+}
+
+/** Resolves with why there was no answer, if there was none. */
+export function askProbe(address: Address, probe: HttpProbe): Promise<ProbeAnswer | 'cut' | 'failed'> {
+  return new Promise<ProbeAnswer | 'cut' | 'failed'>((resolve) => {
     const signal = AbortSignal.timeout(probe.timeoutMs ?? TIMEOUT_MS);
     const headers = { 'user-agent': 'wakegate-probe', ...probe.headers };
     get({ ...address, path: probe.path, headers, signal, agent: false }, (answer) => {
-      const status = answer.statusCode ?? 0;
-      answer.on('error', () => resolve(false)).resume();
-      resolve(isSuccess(status));
+      answer.on('error', ignore).resume();
+      resolve({ status: answer.statusCode ?? 0, location: answer.headers.location });
     })
-      .on('error', () => resolve(false))
-      .on('close', () => resolve(false));
-  }).catch(() => false);
+      .on('error', (error) => resolve(codeOf(error) === 'ECONNRESET' ? 'cut' : 'failed'))
+      .on('close', () => resolve('failed'));
+  }).catch(() => 'failed');
+}
+
+export async function answersProbe(address: Address, probe: HttpProbe): Promise<boolean> {
+  const answer = await askProbe(address, probe);
+  return typeof answer === 'object' && isSuccess(answer.status);
+}
+
+/** The kubelet follows redirects on the same host, and takes one to another host for success. */
+export async function passesAsForKubelet(address: Address, probe: HttpProbe): Promise<boolean> {
+  let at = { port: address.port, path: probe.path };
+  for (let requests = 0; requests < MOST_REDIRECTS; requests++) {
+    const answer = await askProbe({ ...address, port: at.port }, { ...probe, path: at.path });
+    if (typeof answer === 'string') return false;
+    if (!REDIRECTS.has(answer.status) || !answer.location) return isSuccess(answer.status);
+    const from = new URL(`http://${formatAddress({ ...address, port: at.port })}${at.path}`);
+    if (!URL.canParse(answer.location, from.href)) return false;
+    const next = new URL(answer.location, from);
+    if (next.hostname !== from.hostname) return true;
+    // What waits behind TLS is left to the kubelet.
+    if (next.protocol !== 'http:') return false;
+    at = { port: Number(next.port || 80), path: next.pathname + next.search };
+  }
+  return false;
 }
 
 export function answersHttp2Probe(address: Address, { path, timeoutMs = TIMEOUT_MS }: HttpProbe): Promise<boolean> {

@@ -9,9 +9,15 @@ export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
+    readonly retryAfterMs = 0,
   ) {
     super(message);
   }
+}
+
+/** How long the server has asked to be left alone. No backoff may be shorter. */
+export function retryAfterMs(error: unknown): number {
+  return error instanceof ApiError ? error.retryAfterMs : 0;
 }
 
 export function hasStatus(error: unknown, ...statuses: number[]): boolean {
@@ -33,6 +39,7 @@ export interface Call {
 }
 
 const MAX_CONNECTIONS = 16;
+const LONGEST_RETRY_AFTER_MS = 60_000;
 const DEFAULT_TIMEOUT_MS = 10_000;
 // The API server closes an idle connection after 90 s.
 const IDLE_MS = 60_000;
@@ -108,7 +115,8 @@ export class ApiClient {
     });
     const status = answer.statusCode ?? 0;
     if (status >= 200 && status < 300) return answer;
-    throw new ApiError(status, messageIn(await text(answer)) ?? `the API server answered ${status}`);
+    const waitMs = Math.min(LONGEST_RETRY_AFTER_MS, Number(answer.headers['retry-after']) * 1000 || 0);
+    throw new ApiError(status, messageIn(await text(answer)) ?? `the API server answered ${status}`, waitMs);
   }
 
   private urlOf({ path, query = {} }: Call): URL {

@@ -4,10 +4,19 @@ export interface Kind {
   readonly plural: string;
   /** A custom resource, which a cluster may lack, or gain later. */
   readonly isOptional: boolean;
+  /** What a watch falls back on, in order. */
+  readonly olderVersions: readonly string[];
 }
 
 function kind(name: string, apiVersion: string, plural: string, isOptional = false): Kind {
-  return { kind: name, apiVersion, plural, isOptional };
+  return { kind: name, apiVersion, plural, isOptional, olderVersions: [] };
+}
+
+/** A custom resource that is only read, in whichever of these versions the cluster has. */
+export function watchedKind(name: string, group: string, ...versions: [string, ...string[]]): Kind {
+  const [newest, ...older] = versions;
+  const plural = `${name.toLowerCase().replace(/y$/, 'ie')}s`;
+  return { ...kind(name, `${group}/${newest}`, plural, true), olderVersions: older.map((one) => `${group}/${one}`) };
 }
 
 export const KINDS = {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { backoffMs } from '../../support/wait.js';
-import { type ApiClient, ApiError, hasStatus } from './client.js';
+import { type ApiClient, ApiError, hasStatus, retryAfterMs } from './client.js';
 import { type Kind, pathOf } from './kinds.js';
 import { type KubeObject, keyOf } from './objects.js';
 import type { Store } from './store.js';
@@ -42,10 +42,12 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
   /** Set once a first list has succeeded. */
   isSynced = false;
   lastError: unknown;
-  /** How often in a row the server has answered, but with a refusal. */
+  /** How often in a row the server has answered, but with a refusal. One that asks for a wait counts once a second. */
   refusals = 0;
   /** How far the stream has come; undefined when a list is due. */
   private version: string | undefined;
+  /** Which of the kind's API versions is read: 0 for the newest. */
+  private olderBy = 0;
 
   constructor(
     private readonly connection: Connection,
@@ -69,11 +71,13 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
         // 504 is the answer to a version that the server has not reached, as after a restore of its data.
         if (hasStatus(error, 404, 410, 504)) this.version = undefined;
         if (hasStatus(error, 404) && this.source.kind.isOptional) {
-          this.replaceAll([], undefined);
-          pauseMs = ABSENT_KIND_MS;
+          const isAbsent = this.tryNextVersion();
+          if (isAbsent) this.replaceAll([], undefined);
+          pauseMs = isAbsent ? ABSENT_KIND_MS : 1;
         } else if (!signal.aborted && !hasStatus(error, 410)) {
           this.lastError = error;
-          this.refusals = error instanceof ApiError ? this.refusals + 1 : 0;
+          this.refusals = error instanceof ApiError ? this.refusals + Math.max(1, error.retryAfterMs / 1000) : 0;
+          pauseMs = retryAfterMs(error);
           const level = failures % 30 === 2 ? 'warn' : 'debug';
           log[level]('%s', `cannot watch ${this.source.kind.plural}: ${messageOf(error)}`);
         }
@@ -88,13 +92,24 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
     if (this.version === undefined || isNewer(raw.metadata.resourceVersion, this.version)) this.put(raw);
   }
 
+  private get path(): string {
+    const { kind } = this.source;
+    return pathOf({ ...kind, apiVersion: kind.olderVersions[this.olderBy - 1] ?? kind.apiVersion }, this.namespace);
+  }
+
+  /** True once every version has been tried. */
+  private tryNextVersion(): boolean {
+    this.olderBy = (this.olderBy + 1) % (this.source.kind.olderVersions.length + 1);
+    return this.olderBy === 0;
+  }
+
   private async list(): Promise<void> {
-    const { kind, labelSelector, fieldSelector } = this.source;
+    const { labelSelector, fieldSelector } = this.source;
     const items: T[] = [];
     let page: Page<Raw> | undefined;
     do {
       page = await this.connection.api.call<Page<Raw>>({
-        path: pathOf(kind, this.namespace),
+        path: this.path,
         query: { labelSelector, fieldSelector, limit: '250', continue: page?.metadata.continue },
         timeoutMs: LIST_TIMEOUT_MS,
       });
@@ -119,7 +134,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
 
   private async watch(): Promise<void> {
     const { api, signal, watchSeconds = WATCH_SECONDS } = this.connection;
-    const { kind, labelSelector, fieldSelector } = this.source;
+    const { labelSelector, fieldSelector } = this.source;
     const seconds = Math.round(watchSeconds * (1 + Math.random() / 2));
     const ending = new AbortController();
     const end = (): void => ending.abort();
@@ -134,10 +149,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
       timeoutSeconds: String(seconds),
     };
     try {
-      for await (const event of api.stream<WatchEvent<Raw>>(
-        { path: pathOf(kind, this.namespace), query },
-        ending.signal,
-      )) {
+      for await (const event of api.stream<WatchEvent<Raw>>({ path: this.path, query }, ending.signal)) {
         if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
         this.version = event.object.metadata.resourceVersion;
         if (event.type === 'DELETED') this.remove(event.object);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { type ApiClient, hasStatus, unlessMissing } from '../api/client.js';
+import { type ApiClient, hasStatus, retryAfterMs, unlessMissing } from '../api/client.js';
 import { KINDS, pathOf } from '../api/kinds.js';
 import type { KubeObject } from '../api/objects.js';
 import { CONTROLLER_NAME } from '../names.js';
@@ -45,14 +45,17 @@ export class Election {
   /** Runs until the signal, and then gives the Lease up so that another leads at once. */
   async run(signal: AbortSignal): Promise<void> {
     for (let failures = 0; !signal.aborted; ) {
+      let askedMs = 0;
       try {
         await this.contend();
         failures = 0;
       } catch (error) {
+        askedMs = retryAfterMs(error);
         if (!hasStatus(error, 409) && ++failures % 30 === 1)
           this.log.warn('%s', `cannot reach the Lease: ${messageOf(error)}`);
       }
-      await sleep(this.isLeading && failures === 0 ? RENEW_MS : LOOK_MS, undefined, { signal }).catch(ignore);
+      const pauseMs = this.isLeading && failures === 0 ? RENEW_MS : Math.max(LOOK_MS, askedMs);
+      await sleep(pauseMs, undefined, { signal }).catch(ignore);
     }
     if (this.isLeading) await this.resign().catch(ignore);
   }

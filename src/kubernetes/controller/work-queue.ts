@@ -1,4 +1,5 @@
 import { backoffMs } from '../../support/wait.js';
+import { retryAfterMs } from '../api/client.js';
 
 /** Resolves with when to come back unasked, if ever. */
 type Work = (key: string) => Promise<number | undefined>;
@@ -12,6 +13,8 @@ export class WorkQueue {
   private readonly again = new Set<string>();
   private readonly failures = new Map<string, number>();
   private readonly timers = new Map<string, NodeJS.Timeout>();
+  /** Keys for which the API server has asked for a pause, which no news may cut short. */
+  private readonly throttled = new Set<string>();
   private isStopped = false;
 
   constructor(
@@ -20,7 +23,7 @@ export class WorkQueue {
   ) {}
 
   add(key: string): void {
-    if (this.isStopped) return;
+    if (this.isStopped || this.throttled.has(key)) return;
     (this.running.has(key) ? this.again : this.waiting).add(key);
     queueMicrotask(() => this.pump());
   }
@@ -50,17 +53,21 @@ export class WorkQueue {
     } catch (error) {
       const failures = (this.failures.get(key) ?? 0) + 1;
       this.failures.set(key, failures);
-      pauseMs = backoffMs(failures, 50, 10_000);
+      pauseMs = Math.max(backoffMs(failures, 50, 10_000), retryAfterMs(error));
+      if (retryAfterMs(error) > 0) this.throttled.add(key);
       this.onFailure(key, error);
     }
     // Work that needed no I/O must not keep the process from everything else.
     await new Promise(setImmediate);
     this.running.delete(key);
-    if (this.again.delete(key)) this.add(key);
+    if (this.again.delete(key) && !this.throttled.has(key)) this.add(key);
     else if (pauseMs !== undefined && !this.isStopped)
       this.timers.set(
         key,
-        setTimeout(() => this.add(key), pauseMs),
+        setTimeout(() => {
+          this.throttled.delete(key);
+          this.add(key);
+        }, pauseMs),
       );
     this.pump();
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answersProbe } from '../../support/probe.js';
+import { passesAsForKubelet } from '../../support/probe.js';
 import type { Pod } from '../pods.js';
 import type { Probe } from '../record.js';
 
@@ -45,7 +45,9 @@ export class EarlyReady {
     const { owner, passing } = this;
     this.followed.add(id);
     while (this.starting.has(id) && (passing.has(id) || owner.isHolding())) {
-      const results = await Promise.all(owner.probes().map((probe) => answersProbe({ host, port: probe.port }, probe)));
+      const results = await Promise.all(
+        owner.probes().map((probe) => passesAsForKubelet({ host, port: probe.port }, probe)),
+      );
       const passes = results.length > 0 && !results.includes(false);
       if (passes !== passing.has(id)) {
         if (passes) passing.add(id);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../support/errors.js';
 import { backoffMs } from '../../support/wait.js';
+import { retryAfterMs } from '../api/client.js';
 
 export interface WakerOwner {
   /** Takes the workload from zero, if it is there. */
@@ -47,6 +48,7 @@ export class Waker {
       } catch (error) {
         if (++failures === 1) owner.onFailure(`cannot wake it: ${messageOf(error)}`);
         this.isAsked = failures < TRIES_WITH_NOTHING_HELD;
+        await sleep(retryAfterMs(error));
       }
       const pauseMs = failures > 0 ? backoffMs(failures, 50, 1000) : wasUnsettled ? DURING_SLEEP_MS : RECHECK_MS;
       await sleep(pauseMs, undefined, { signal: pause.signal }).catch(() => undefined);

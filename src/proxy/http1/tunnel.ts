@@ -5,20 +5,20 @@ import { ignore } from '../../support/errors.js';
 const HALF_CLOSED_IDLE_MS = 3000;
 
 /** Relays bytes both ways, with backpressure, until both sides have finished or one breaks. */
-export function joinSockets(client: Socket, app: Socket): void {
-  relay(client, app);
-  relay(app, client);
+export function joinSockets(client: Socket, app: Socket, halfClosedIdleMs = HALF_CLOSED_IDLE_MS): void {
+  relay(client, app, halfClosedIdleMs);
+  relay(app, client, HALF_CLOSED_IDLE_MS);
 }
 
-function relay(from: Socket, to: Socket): void {
+function relay(from: Socket, to: Socket, idleMs: number): void {
   from.allowHalfOpen = true;
   from.setTimeout(0);
   from.on('error', ignore);
   from.on('end', () => {
-    to.setTimeout(HALF_CLOSED_IDLE_MS);
+    to.setTimeout(idleMs);
     to.on('timeout', () => {
       const isOnlySlow = to.writableLength > 0 || from.writableLength > 0;
-      if (isOnlySlow) to.setTimeout(HALF_CLOSED_IDLE_MS);
+      if (isOnlySlow) to.setTimeout(idleMs);
       else to.destroy();
     });
   });

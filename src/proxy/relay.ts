@@ -1,0 +1,108 @@
+import type { Socket } from 'node:net';
+import { AppSocket } from './app-socket.js';
+import type { Waiter } from './gate.js';
+import { joinSockets } from './http1/tunnel.js';
+import type { Turn } from './pacer.js';
+import type { Route } from './router.js';
+import type { Target } from './target.js';
+
+/** A load balancer's TCP probe says nothing, and has closed by then. A client that waits to be greeted has not. */
+const PROBE_MS = 250;
+
+/** One connection whose bytes pass as they are. It is held like a request, and counts as one until it closes. */
+export class Relay implements Waiter {
+  private readonly startedAt = performance.now();
+  private isCounted = false;
+  private target: Target | undefined;
+  private upstream: Socket | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly client: Socket,
+    private readonly route: Route,
+    readonly clientAddress: string,
+  ) {}
+
+  start(): void {
+    const { client, route } = this;
+    client.on('close', () => this.close()).on('end', () => client.bytesRead === 0 && !this.target && client.destroy());
+    if (route.gate.isOpen || client.bytesRead > 0 || !route.app.settings.ignoreProbes) {
+      this.admit();
+      return;
+    }
+    const goOn = (chunk?: Buffer): void => {
+      clearTimeout(this.timer);
+      client.off('data', goOn).pause();
+      if (chunk) client.unshift(chunk);
+      this.admit();
+    };
+    client.on('data', goOn);
+    this.timer = setTimeout(goOn, PROBE_MS);
+  }
+
+  forward(target: Target, turn?: Turn): void {
+    const { app } = this.route;
+    this.target = target;
+    target.replica.inFlight++;
+    this.upstream = AppSocket.open(target.address, (error, socket) => {
+      if (turn) turn.isConnected = !error;
+      turn?.end();
+      if (this.client.destroyed) return;
+      if (error) {
+        target.suspend();
+        this.hold(true);
+        return;
+      }
+      clearTimeout(this.timer);
+      this.upstream = undefined;
+      joinSockets(this.client, socket, app.settings.responseTimeout);
+    });
+  }
+
+  /** Bytes of an unknown protocol can carry no error of ours. */
+  fail(): void {
+    this.route.gate.leave(this);
+    this.client.destroy();
+  }
+
+  private admit(): void {
+    const { app, gate, rule } = this.route;
+    if (app.isRemoved || app.settings.maintenance) {
+      this.fail();
+      return;
+    }
+    this.isCounted = true;
+    app.meter.begin(rule, performance.now());
+    this.timer = setTimeout(() => this.fail(), app.settings.holdTimeout);
+    const target = gate.admit(this);
+    if (target) this.forward(target);
+    else if (app.held >= app.settings.maxHeld) this.fail();
+    else this.hold(false);
+  }
+
+  private hold(hasReturned: boolean): void {
+    const { app, gate } = this.route;
+    gate.hold(this, hasReturned);
+    this.leaveTarget();
+    if (!gate.isOpen) app.askToWake();
+  }
+
+  private leaveTarget(): void {
+    const { target } = this;
+    this.target = undefined;
+    if (target) this.route.app.vacate(target.replica);
+  }
+
+  private close(): void {
+    const { app, gate, rule } = this.route;
+    const now = performance.now();
+    clearTimeout(this.timer);
+    gate.leave(this);
+    this.upstream?.destroy();
+    this.leaveTarget();
+    if (!this.isCounted) return;
+    const wasProbe = app.settings.ignoreProbes && this.client.bytesRead === 0 && now - this.startedAt < PROBE_MS;
+    app.meter.end(rule, now, !wasProbe);
+    if (!wasProbe) gate.usedAt = now;
+  }
+}
