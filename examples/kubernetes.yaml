@@ -40,7 +40,7 @@ spec:
           # As behind any proxy: keep serving until the news of the stop has spread.
           lifecycle:
             preStop:
-              sleep: { seconds: 2 }
+              sleep: { seconds: 5 }
 ---
 apiVersion: networking.k8s.io/v1
 kind: Ingress

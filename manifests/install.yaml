@@ -69,20 +69,29 @@ kind: ClusterRole
 metadata:
   name: wakegate-controller-apps
 rules:
-  - {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, patch, delete]}
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices/restricted], verbs: [create]}
   - {apiGroups: [""], resources: [endpoints], verbs: [delete]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
-  - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
-  - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
+  - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
+  - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [get, list, watch, patch]}
   - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
   - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
-  - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [list, watch, patch]}
-  - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [list, watch, patch]}
-  - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants], verbs: [list, watch]}
-  - {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [list, watch, patch]}
+  - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
+  - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [get, list, watch, patch]}
+  - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants, backendtlspolicies], verbs: [list, watch]}
+  - {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [get, list, watch, patch]}
+  - {apiGroups: [networking.istio.io], resources: [destinationrules], verbs: [list, watch]}
+  - {apiGroups: [security.istio.io], resources: [authorizationpolicies, requestauthentications], verbs: [list, watch]}
+  - {apiGroups: [gateway.networking.x-k8s.io], resources: [xbackendtrafficpolicies], verbs: [list, watch]}
+  - {apiGroups: [networking.gke.io], resources: [gcpbackendpolicies, healthcheckpolicies], verbs: [list, watch]}
+  - {apiGroups: [gateway.k8s.aws], resources: [targetgroupconfigurations], verbs: [list, watch]}
+  - {apiGroups: [linkerd.io], resources: [serviceprofiles], verbs: [list, watch]}
+  - {apiGroups: [gateway.nginx.org], resources: [upstreamsettingspolicies], verbs: [list, watch]}
+  - {apiGroups: [gateway.kgateway.dev], resources: [backendconfigpolicies], verbs: [list, watch]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -235,6 +244,8 @@ spec:
           args:
             - controller
             - --bypass-after=5s
+            - --settle=5s
+            - --yield-replicas=true
             - --scaler-listen=:9091
           ports:
             - {name: scaler, containerPort: 9091}
@@ -248,7 +259,7 @@ spec:
             initialDelaySeconds: 10
             periodSeconds: 10
             timeoutSeconds: 5
-          image: "wakegate:0.1.0"
+          image: "wakegate:0.2.0"
           imagePullPolicy: IfNotPresent
           resources: {"requests":{"cpu":"50m","memory":"192Mi"}}
           securityContext:
@@ -323,7 +334,7 @@ spec:
             initialDelaySeconds: 10
             periodSeconds: 10
             timeoutSeconds: 5
-          image: "wakegate:0.1.0"
+          image: "wakegate:0.2.0"
           imagePullPolicy: IfNotPresent
           resources: {"requests":{"cpu":"100m","memory":"192Mi"}}
           securityContext:
@@ -332,3 +343,35 @@ spec:
             capabilities: {drop: [ALL]}
           env:
             - {name: WAKEGATE_LOG_LEVEL, value: "info"}
+---
+# RBAC cannot grant a patch of managedFields alone, so this refuses the controller every other change to a workload.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: wakegate-workload-guard
+spec:
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [apps, argoproj.io]
+        apiVersions: ["*"]
+        operations: [UPDATE]
+        resources: [deployments, statefulsets, rollouts]
+  matchConditions:
+    - name: by-the-controller
+      expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-controller'
+  validations:
+    - expression: >-
+        object.spec == oldObject.spec &&
+        object.metadata.?labels == oldObject.metadata.?labels &&
+        object.metadata.?annotations == oldObject.metadata.?annotations &&
+        object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
+        object.metadata.?finalizers == oldObject.metadata.?finalizers
+      message: Wakegate may change only the managedFields of a workload
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: wakegate-workload-guard
+spec:
+  policyName: wakegate-workload-guard
+  validationActions: [Deny]

@@ -44,6 +44,11 @@ controller:
   replicas: 2
   # Time with no healthy proxy before traffic goes around them.
   bypassAfter: 5s
+  # How long your ingress takes to follow a change of endpoints. Give a cloud load balancer 90s.
+  settle: 5s
+  # After scaling, give up the ownership of a workload's `replicas`, on which Helm 4 would otherwise fail. This needs
+  # `patch` on workloads. Without watchNamespaces, an admission policy keeps that from changing anything else.
+  yieldReplicas: true
   resources:
     requests: {cpu: 50m, memory: 192Mi}
   podAnnotations: {}
@@ -54,6 +59,11 @@ controller:
 # Serves external.metrics.k8s.io for HPAs. A cluster can have one provider of it, and KEDA is one.
 externalMetrics:
   enabled: false
+  # For Argo CD, where the chart's own certificate is new at each sync: a TLS Secret of yours for
+  # wakegate-external-metrics.NAMESPACE.svc, and its authority as PEM, or annotations that have it injected.
+  existingSecret: ""
+  caBundle: ""
+  annotations: {}
 
 envoy:
   # Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT for each pod behind a Service in a watched namespace.

@@ -83,7 +83,8 @@ function answerTo({ method, url = '' }: IncomingMessage, statuses: () => readonl
     metricName,
     metricLabels: { app: name },
     timestamp: new Date().toISOString(),
-    value: `${Math.ceil(read(app) * 1000)}m`,
+    // Never 0 while it runs: an HPA with `minReplicas: 0` would stop the last pod without the handshake.
+    value: `${Math.max(Math.sign(app.replicas.desired), Math.ceil(read(app) * 1000))}m`,
   };
   return [200, { kind: 'ExternalMetricValueList', apiVersion: API_VERSION, metadata: {}, items: [item] }];
 }

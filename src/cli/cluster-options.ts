@@ -27,6 +27,8 @@ export interface ProxyOptions extends ServerOptions {
 
 export interface ControllerOptions extends ServerOptions {
   readonly bypassAfter: number;
+  readonly settle: number;
+  readonly yieldReplicas: boolean;
   readonly scalerListen?: Address;
   readonly envoyScrape: readonly string[];
   readonly envoySinkToken?: string;
@@ -38,6 +40,7 @@ export interface ControllerOptions extends ServerOptions {
 export interface ReleaseOptions extends ScopeOptions {
   readonly dryRun?: boolean;
   readonly keepFrontServices?: boolean;
+  readonly yieldReplicas: boolean;
   readonly wakeTimeout: number;
   readonly settle: number;
 }
@@ -53,6 +56,11 @@ function withScope(command: Command): Command {
       typed('-n, --namespace <name>', "Wakegate's own namespace (default: the pod's, or wakegate)", objectName),
     )
     .addOption(typed('--watch-namespaces <names>', 'look for apps only in these', listOf(objectName), ''));
+}
+
+function withYield(command: Command): Command {
+  const meaning = "give up the ownership of a workload's replicas after scaling, so that Helm 4 meets no conflict";
+  return command.addOption(typed('--yield-replicas <boolean>', meaning, boolean, 'true'));
 }
 
 function withServerOptions(command: Command): Command {
@@ -77,7 +85,10 @@ export function withControllerOptions(command: Command): Command {
   const fallback = process.env.HTTP_HEALTHCHECK_DEBOUNCER_SECONDS;
   // The other name is read through the same parser, so that a mistake in it is reported in the same way.
   if (fallback) process.env.WAKEGATE_BYPASS_AFTER ??= fallback;
-  return withServerOptions(command)
+  return withYield(withServerOptions(command))
+    .addOption(
+      typed('--settle <duration>', 'how long an ingress takes to follow a change of endpoints', duration(100), '5s'),
+    )
     .addOption(typed('--scaler-listen <address>', "the gRPC port, for KEDA and for Envoy's metrics sink", address))
     .addOption(
       typed('--envoy-scrape <targets>', 'Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT', listOf(scrapeTarget), ''),
@@ -97,7 +108,7 @@ export function withControllerOptions(command: Command): Command {
 }
 
 export function withReleaseOptions(command: Command): Command {
-  return withScope(command)
+  return withYield(withScope(command))
     .option('--dry-run', 'only say what would be done')
     .option(
       '--keep-front-services',

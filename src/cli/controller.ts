@@ -28,7 +28,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const log = createLog(options);
   const stopped = stopSignal(log);
   const stopping = new AbortController();
-  const scope = scopeOf(options);
+  const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas };
   const credentials = loadCredentials();
   // The Lease has connections of its own, so that no amount of other work can delay it.
   const election = new Election(new ApiClient(credentials), scope.namespace, `${hostname()}_${randomUUID()}`, log);
@@ -50,6 +50,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     log,
     proxyService: `${scope.namespace}/${options.proxyService}`,
     bypassAfterMs: options.bypassAfter,
+    settleMs: options.settle,
   });
 
   const registry = createRegistry();

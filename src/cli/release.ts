@@ -16,7 +16,7 @@ const SYNC_LIMIT_MS = 30_000;
 export async function release(options: ReleaseOptions): Promise<void> {
   const { dryRun: isDryRun = false, keepFrontServices: keepsFronts = false } = options;
   const log = createLog({ logFormat: 'text', logLevel: 'warn' });
-  const scope = scopeOf(options);
+  const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas };
   const cluster = new Cluster(
     { api: new ApiClient(loadCredentials()), log, signal: new AbortController().signal },
     scope,

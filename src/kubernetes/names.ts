@@ -6,6 +6,8 @@ export const LABELS = {
   holds: 'wakegate.dev/holds',
   /** On a front Service: the Service that it stands before. */
   frontOf: 'wakegate.dev/front-of',
+  /** On the Service that selects the pods of one that is taken over, and so on its EndpointSlices: that Service. */
+  podsOf: 'wakegate.dev/pods-of',
   /** On our EndpointSlices: `proxies` or `pods`. */
   leadsTo: 'wakegate.dev/leads-to',
   serviceName: 'kubernetes.io/service-name',
@@ -17,13 +19,20 @@ export const CONTROLLER_NAME = 'wakegate-controller';
 export const ADMIN_PORT_NAME = 'admin';
 export const RELEASED_NAME = 'wakegate-released';
 
-const SUFFIX = '-wakegate';
 const LONGEST_NAME = 63;
 
 export function frontName(service: string): string {
-  if (service.length + SUFFIX.length <= LONGEST_NAME) return service + SUFFIX;
+  return withSuffix(service, '-wakegate');
+}
+
+export function podsServiceName(service: string): string {
+  return withSuffix(service, '-wakegate-pods');
+}
+
+function withSuffix(service: string, suffix: string): string {
+  if (service.length + suffix.length <= LONGEST_NAME) return service + suffix;
   const hash = createHash('sha256').update(service).digest('hex').slice(0, 8);
-  return `${service.slice(0, LONGEST_NAME - SUFFIX.length - hash.length - 1)}-${hash}${SUFFIX}`;
+  return `${service.slice(0, LONGEST_NAME - suffix.length - hash.length - 1)}-${hash}${suffix}`;
 }
 
 /** Neither part can hold a dot, so no two apps share a name. */

@@ -21,6 +21,7 @@ export interface Pod {
 /** EndpointSlices, by the Service that they belong to. */
 export class Slices extends Mirror<EndpointSlice> {
   readonly of = this.index((slice) => [serviceKeyOf(slice)]);
+  private readonly standingFor = this.index((slice) => serviceKeysOf(slice).slice(1));
 
   /** Our own namespace is always included, for the proxies' slices. */
   constructor(connection: Connection, namespaces: Namespaces, ownNamespace: string) {
@@ -31,10 +32,11 @@ export class Slices extends Mirror<EndpointSlice> {
   pods(serviceKey: string, preferredType = 'IPv4'): Pod[] {
     const pods = new Map<string, Pod>();
     const rank = (slice: EndpointSlice): number => Number(slice.addressType === preferredType);
+    // A Service that is taken over in place has its pods listed under another.
+    const standIns = this.standingFor(serviceKey);
     // Our own slices lead to the proxies, which must never be taken for an app's pods.
-    for (const slice of this.of(serviceKey)
-      .filter((one) => !isOurSlice(one))
-      .sort((a, b) => rank(a) - rank(b))) {
+    const slices = standIns.length > 0 ? standIns : this.of(serviceKey).filter((one) => !isOurSlice(one));
+    for (const slice of slices.sort((a, b) => rank(a) - rank(b))) {
       const ports = new Map<string, number>();
       for (const { name = '', port } of slice.ports ?? []) if (port !== undefined) ports.set(name, port);
       for (const entry of slice.endpoints ?? []) {
@@ -63,8 +65,15 @@ export function serviceKeyOf({ metadata }: EndpointSlice): string {
   return `${metadata.namespace}/${metadata.labels?.[LABELS.serviceName] ?? ''}`;
 }
 
+/** The slice's Service, and then the one whose pods it lists in that Service's place, if any. */
+export function serviceKeysOf(slice: EndpointSlice): string[] {
+  const { namespace, labels } = slice.metadata;
+  const taken = labels?.[LABELS.podsOf];
+  return taken === undefined ? [serviceKeyOf(slice)] : [serviceKeyOf(slice), `${namespace}/${taken}`];
+}
+
 function trim({ metadata, addressType, endpoints, ports }: EndpointSlice): EndpointSlice {
-  const kept = [LABELS.serviceName, LABELS.managedBy, LABELS.leadsTo];
+  const kept = [LABELS.serviceName, LABELS.managedBy, LABELS.leadsTo, LABELS.podsOf];
   const labels = Object.fromEntries(Object.entries(metadata.labels ?? {}).filter(([key]) => kept.includes(key)));
   const { ownerReferences } = metadata;
   return { metadata: { ...identityOf(metadata), labels, ownerReferences }, addressType, endpoints, ports };

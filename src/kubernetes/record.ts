@@ -14,6 +14,21 @@ export const WORKLOAD_REF = z.object({ kind: z.enum(WORKLOAD_KINDS), name: z.str
 
 const PROBE = z.object({ port: z.number(), path: z.string(), headers: z.record(z.string(), z.string()) });
 
+/** `name` is the port's name on the app's Service, and `backendPort` that on the backend's. */
+const PROXY_PORT = z.object({
+  name: z.string(),
+  backendPort: z.string(),
+  proxyPort: z.number(),
+  isHttp2: z.boolean().optional(),
+});
+
+const OWN_PORT = PROXY_PORT.extend({
+  isFronted: z.boolean(),
+  isTcp: z.boolean().optional(),
+  /** No longer needed. It stays open, as an ingress may still lead to it. */
+  isSpare: z.boolean().optional(),
+});
+
 const APP_RECORD = z.object({
   namespace: z.string(),
   name: z.string(),
@@ -23,10 +38,14 @@ const APP_RECORD = z.object({
   backend: z.string(),
   selector: z.record(z.string(), z.string()),
   addressType: z.string(),
-  /** `name` is the port's name on the app's Service, and `backendPort` that on the backend's. */
-  ports: z.array(
-    z.object({ name: z.string(), backendPort: z.string(), proxyPort: z.number(), isHttp2: z.boolean().optional() }),
-  ),
+  /** Where the front Service leads. */
+  ports: z.array(PROXY_PORT),
+  /** Where the app's own Service leads, by the safety net or in place. */
+  ownPorts: z.array(OWN_PORT).optional(),
+  /** The backend's ports on which no proxy gets through to the pods. */
+  blockedPorts: z.array(z.string()).optional(),
+  /** The Service asks that each client address keep to one pod. */
+  isSticky: z.boolean().optional(),
   /** What it was granted on the shared listener. */
   claims: z.array(z.object({ host: z.string(), path: z.string() })),
   workload: WORKLOAD_REF.optional(),
@@ -39,6 +58,8 @@ const APP_RECORD = z.object({
       name: z.string(),
       minReplicas: z.number(),
       zeroBy: z.enum(['wakegate', 'keda', 'nobody']).optional(),
+      /** The directions in which its owner has paused scaling. */
+      paused: z.enum(['both', 'in', 'out']).optional(),
     })
     .optional(),
   /** All must pass for a pod to be used before the kubelet says so. Empty where that cannot be known. */
@@ -46,8 +67,10 @@ const APP_RECORD = z.object({
   problems: z.array(z.string()),
   /** Ways to the app that go around Wakegate. While there is one, the app is kept awake. */
   obstacles: z.array(z.string()),
-  /** Some of its routes are about to be wired, so not all of its traffic is seen yet. */
+  /** A route is about to be wired, or the selector taken off, so not all of its traffic is seen yet. */
   isWiring: z.boolean(),
+  /** It is in place, but its Service keeps the selector, so only a share of its traffic is seen. */
+  isPartlySeen: z.boolean().optional(),
   isHandedOff: z.boolean().optional(),
 });
 
@@ -61,6 +84,7 @@ const SLEEP_RECORD = z.object({
 export type AppRecord = z.infer<typeof APP_RECORD>;
 export type SleepRecord = z.infer<typeof SLEEP_RECORD>;
 export type WorkloadRef = z.infer<typeof WORKLOAD_REF>;
+export type ProxyPort = z.infer<typeof PROXY_PORT>;
 export type Probe = z.infer<typeof PROBE>;
 
 /** One app's ConfigMap. */
@@ -96,6 +120,23 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
 /** The Service that selects the app's pods, as `namespace/name`. */
 export function backendKeyOf({ namespace, backend }: AppRecord): string {
   return `${namespace}/${backend}`;
+}
+
+export function proxyPortsOf({ ports, ownPorts = [] }: AppRecord): ProxyPort[] {
+  return [...ports, ...ownPorts];
+}
+
+export function neededOwnPorts({ ownPorts = [] }: AppRecord): z.infer<typeof OWN_PORT>[] {
+  return ownPorts.filter(({ isSpare }) => !isSpare);
+}
+
+export function backendPortsOf(app: AppRecord): string[] {
+  return [...new Set([...app.ports, ...neededOwnPorts(app)].map(({ backendPort }) => backendPort))];
+}
+
+/** Whether the owner of a ScaledObject has paused scaling in this direction. */
+export function isPaused(scaler: AppRecord['scaler'], direction: 'in' | 'out'): boolean {
+  return scaler?.paused === 'both' || scaler?.paused === direction;
 }
 
 /** Whether a drain mark stands that was not cancelled. */

@@ -107,6 +107,11 @@ export class App {
     if (this.isStarved) this.askToWake();
   }
 
+  /** Undefined for a port that nobody has called. */
+  useOf(port: string): Pick<Gate, 'usedAt' | 'answers'> | undefined {
+    return this.gates.get(port);
+  }
+
   inFlightOn(endpointId: string): number {
     return this.replicas.get(endpointId)?.inFlight ?? 0;
   }

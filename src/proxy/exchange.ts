@@ -139,6 +139,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
 
   onHead(head: AnswerHead): void {
     clearTimeout(this.timer);
+    this.route.gate.answers++;
     try {
       this.caller.sendHead(head, this.timing());
     } catch {

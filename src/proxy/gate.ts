@@ -15,6 +15,8 @@ export class Gate {
   link: Link = { protocol: undefined, trust: undefined };
   /** When a caller last came by this port. Health checks do not count. */
   usedAt: number | undefined;
+  /** How many answers the replicas have begun. */
+  answers = 0;
   private current: readonly Target[] = [];
   private readonly waiting = new Set<Waiter>();
   /** Requests that came back from a failed attempt. They are older than the others, so they go first. */

@@ -126,7 +126,7 @@ test("a load balancer's probe on the app's own port gets 200 and wakes nothing",
   const headers = { host: '10.1.2.3:8080', 'user-agent': 'GoogleHC/1.0' };
   expect((await call(gate.ownPort('app'), '/healthz', { headers })).status).toBe(200);
   expect(await gate.status()).toMatchObject(ASLEEP);
-  expect((await call(gate.ownPort('app'), '/', { headers })).text).toContain('pid');
+  expect((await call(gate.ownPort('app'), '/', { headers: { host: headers.host } })).text).toContain('pid');
 });
 
 test('wake-with wakes companions and keeps them awake, and a ring of them still sleeps', async () => {

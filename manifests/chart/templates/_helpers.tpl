@@ -72,3 +72,22 @@ topologySpreadConstraints:
         {{- include "wakegate.selector" $ | nindent 8 }}
 {{- end }}
 {{- end }}
+
+{{/* `helm upgrade --reuse-values` from an earlier chart leaves the value out. */}}
+{{- define "wakegate.yieldsReplicas" -}}
+{{ ne (toString .Values.controller.yieldReplicas) "false" }}
+{{- end }}
+
+{{/* The data of the external metrics' Secret, as JSON. A new certificate is made only once in a rendering. */}}
+{{- define "wakegate.externalMetricsData" -}}
+{{- $name := "wakegate-external-metrics" }}
+{{- $data := (lookup "v1" "Secret" .Release.Namespace $name).data | default .Values.externalMetrics.generated }}
+{{- if not $data }}
+{{- $host := printf "%s.%s.svc" $name .Release.Namespace }}
+{{- $authority := genCA $name 3650 }}
+{{- $own := genSignedCert $host nil (list $host) 3650 $authority }}
+{{- $data = dict "ca.crt" (b64enc $authority.Cert) "tls.crt" (b64enc $own.Cert) "tls.key" (b64enc $own.Key) }}
+{{- $_ := set .Values.externalMetrics "generated" $data }}
+{{- end }}
+{{- toJson $data }}
+{{- end }}

@@ -20,19 +20,30 @@
 {{- end }}
 
 {{- define "wakegate.rules.controller.apps" -}}
-- {apiGroups: [""], resources: [services], verbs: [list, watch, create, patch, delete]}
+- {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, patch, delete]}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
+{{- /* OpenShift asks for this before a slice may hold pods' addresses. */}}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices/restricted], verbs: [create]}
 - {apiGroups: [""], resources: [endpoints], verbs: [delete]}
 - {apiGroups: [""], resources: [events], verbs: [create]}
-- {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
-- {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
+{{- $verbs := ternary "[get, list, watch, patch]" "[list, watch]" (eq (include "wakegate.yieldsReplicas" .) "true") }}
+- {apiGroups: [apps], resources: [deployments, statefulsets], verbs: {{ $verbs }}}
+- {apiGroups: [argoproj.io], resources: [rollouts], verbs: {{ $verbs }}}
 {{ include "wakegate.rules.scale" . }}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
-- {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [list, watch, patch]}
-- {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [list, watch, patch]}
-- {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants], verbs: [list, watch]}
-- {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [list, watch, patch]}
+- {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
+- {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [get, list, watch, patch]}
+- {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants, backendtlspolicies], verbs: [list, watch]}
+- {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [get, list, watch, patch]}
+- {apiGroups: [networking.istio.io], resources: [destinationrules], verbs: [list, watch]}
+- {apiGroups: [security.istio.io], resources: [authorizationpolicies, requestauthentications], verbs: [list, watch]}
+- {apiGroups: [gateway.networking.x-k8s.io], resources: [xbackendtrafficpolicies], verbs: [list, watch]}
+- {apiGroups: [networking.gke.io], resources: [gcpbackendpolicies, healthcheckpolicies], verbs: [list, watch]}
+- {apiGroups: [gateway.k8s.aws], resources: [targetgroupconfigurations], verbs: [list, watch]}
+- {apiGroups: [linkerd.io], resources: [serviceprofiles], verbs: [list, watch]}
+- {apiGroups: [gateway.nginx.org], resources: [upstreamsettingspolicies], verbs: [list, watch]}
+- {apiGroups: [gateway.kgateway.dev], resources: [backendconfigpolicies], verbs: [list, watch]}
 {{- end }}
 
 {{- define "wakegate.rules.controller.own" -}}

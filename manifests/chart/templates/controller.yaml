@@ -1,4 +1,10 @@
 {{- $controller := .Values.controller }}
+{{- $annotations := deepCopy ($controller.podAnnotations | default dict) }}
+{{- $metricsSecret := .Values.externalMetrics.existingSecret | default "wakegate-external-metrics" }}
+{{- if and .Values.externalMetrics.enabled (not .Values.externalMetrics.existingSecret) }}
+{{- /* Where `lookup` finds nothing, as under Argo CD, each rendering has a new certificate, which needs new pods. */}}
+{{- $_ := set $annotations "checksum/external-metrics" (include "wakegate.externalMetricsData" . | sha256sum) }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -12,7 +18,7 @@ spec:
     metadata:
       labels:
         {{- include "wakegate.selector" "controller" | nindent 8 }}
-      {{- with $controller.podAnnotations }}
+      {{- with $annotations }}
       annotations: {{ toJson . }}
       {{- end }}
     spec:
@@ -24,6 +30,8 @@ spec:
           args:
             - controller
             - --bypass-after={{ $controller.bypassAfter }}
+            - --settle={{ $controller.settle | default "5s" }}
+            - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             - --scaler-listen=:9091
             {{- with .Values.envoy.scrape }}
             - {{ printf "--envoy-scrape=%s" (join "," .) | quote }}
@@ -40,8 +48,8 @@ spec:
             - {name: WAKEGATE_ENVOY_SINK_TOKEN, valueFrom: {secretKeyRef: {name: {{ quote . }}, key: token}}}
             {{- end }}
             {{- if .Values.externalMetrics.enabled }}
-            - {name: WAKEGATE_EXTERNAL_METRICS_CERT, valueFrom: {secretKeyRef: {name: wakegate-external-metrics, key: tls.crt}}}
-            - {name: WAKEGATE_EXTERNAL_METRICS_KEY, valueFrom: {secretKeyRef: {name: wakegate-external-metrics, key: tls.key}}}
+            - {name: WAKEGATE_EXTERNAL_METRICS_CERT, valueFrom: {secretKeyRef: {name: {{ quote $metricsSecret }}, key: tls.crt}}}
+            - {name: WAKEGATE_EXTERNAL_METRICS_KEY, valueFrom: {secretKeyRef: {name: {{ quote $metricsSecret }}, key: tls.key}}}
             {{- end }}
 ---
 apiVersion: v1

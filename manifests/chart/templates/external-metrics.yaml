@@ -1,12 +1,9 @@
 {{- if .Values.externalMetrics.enabled }}
 {{- $name := "wakegate-external-metrics" }}
-{{- $data := (lookup "v1" "Secret" .Release.Namespace $name).data }}
-{{- if not $data }}
-{{- $host := printf "%s.%s.svc" $name .Release.Namespace }}
-{{- $authority := genCA $name 3650 }}
-{{- $own := genSignedCert $host nil (list $host) 3650 $authority }}
-{{- $data = dict "ca.crt" (b64enc $authority.Cert) "tls.crt" (b64enc $own.Cert) "tls.key" (b64enc $own.Key) }}
-{{- end }}
+{{- $caBundle := .Values.externalMetrics.caBundle | default "" | b64enc }}
+{{- if not .Values.externalMetrics.existingSecret }}
+{{- $data := include "wakegate.externalMetricsData" . | fromJson }}
+{{- $caBundle = index $data "ca.crt" }}
 apiVersion: v1
 kind: Secret
 metadata:
@@ -14,6 +11,7 @@ metadata:
 type: kubernetes.io/tls
 data: {{ toJson $data }}
 ---
+{{- end }}
 apiVersion: v1
 kind: Service
 metadata:
@@ -28,13 +26,18 @@ apiVersion: apiregistration.k8s.io/v1
 kind: APIService
 metadata:
   name: v1beta1.external.metrics.k8s.io
+  {{- with .Values.externalMetrics.annotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
 spec:
   group: external.metrics.k8s.io
   version: v1beta1
   groupPriorityMinimum: 100
   versionPriority: 100
   service: {namespace: {{ .Release.Namespace }}, name: {{ $name }}, port: 443}
-  caBundle: {{ index $data "ca.crt" }}
+  {{- with $caBundle }}
+  caBundle: {{ . }}
+  {{- end }}
 ---
 # Lets the controllers learn how the API server proves itself.
 apiVersion: rbac.authorization.k8s.io/v1

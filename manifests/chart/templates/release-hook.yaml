@@ -20,6 +20,8 @@ spec:
         - name: release
           args:
             - release
+            - --settle={{ .Values.controller.settle | default "5s" }}
+            - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             {{- if .Values.releaseHook.keepFrontServices }}
             - --keep-front-services
             {{- end }}

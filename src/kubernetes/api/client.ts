@@ -4,6 +4,7 @@ import { text } from 'node:stream/consumers';
 import { codeOf } from '../../support/errors.js';
 import { formatDuration } from '../../support/text.js';
 import type { Credentials } from './credentials.js';
+import { OUR_MANAGER } from './field-owners.js';
 
 export class ApiError extends Error {
   constructor(
@@ -98,7 +99,7 @@ export class ApiClient {
     const headers = {
       ...options.headers,
       accept: 'application/json',
-      'user-agent': 'wakegate',
+      'user-agent': OUR_MANAGER,
       ...(payload && {
         'content-type': method === 'PATCH' ? patchType : 'application/json',
         'content-length': payload.length,

@@ -1,7 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { messageOf, UserError } from '../../support/errors.js';
+import { ignore, messageOf, UserError } from '../../support/errors.js';
+import { isSameJson } from '../../support/json.js';
 import { waitUntil } from '../../support/wait.js';
-import { type ApiClient, unlessMissing } from './client.js';
+import { type ApiClient, hasStatus, unlessMissing } from './client.js';
+import { withoutOurClaim } from './field-owners.js';
 import { type Kind, pathOf } from './kinds.js';
 import { type KubeObject, keyOf, type Metadata, type Named } from './objects.js';
 import { type Connection, Reflector, type Source } from './reflector.js';
@@ -11,6 +13,7 @@ import { Store } from './store.js';
 export type Namespaces = readonly string[] | undefined;
 
 const REFUSALS_TO_GO_ON = 6;
+const MOST_CONFLICTS = 5;
 
 /** One kind as the cluster has it. What is written through it shows in it at once, ahead of the watch. */
 export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends Store<T> {
@@ -53,14 +56,49 @@ export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends 
   }
 
   /** An array is a JSON Patch, and an object a merge patch. */
-  async patch({ namespace, name }: Named, body: object): Promise<void> {
-    this.remember(await this.api.call<Raw>({ method: 'PATCH', path: pathOf(this.kind, namespace, name), body }));
+  async patch({ namespace, name }: Named, body: object): Promise<Raw> {
+    const raw = await this.api.call<Raw>({ method: 'PATCH', path: pathOf(this.kind, namespace, name), body });
+    this.remember(raw);
+    return raw;
+  }
+
+  /** For a user's object: its fields keep their owners, so that the user's next server-side apply meets no conflict. */
+  async patchUnclaimed(id: Named, body: object): Promise<void> {
+    const before = await this.read(id);
+    // The edit is made. A claim that is left shows in the mirror, and is dropped then.
+    await this.unclaimFrom(await this.patch(id, body), before.metadata).catch(ignore);
+  }
+
+  async unclaim(id: Named): Promise<void> {
+    await this.read(id)
+      .then((raw) => this.unclaimFrom(raw))
+      .catch(unlessMissing);
   }
 
   async remove({ namespace, name, uid }: Metadata): Promise<void> {
     const path = pathOf(this.kind, namespace, name);
     await this.api.call({ method: 'DELETE', path, body: { preconditions: { uid } } }).catch(unlessMissing);
     if (this.get(keyOf({ namespace, name }))?.metadata.uid === uid) this.delete(keyOf({ namespace, name }));
+  }
+
+  private read({ namespace, name }: Named): Promise<Raw> {
+    return this.api.call<Raw>({ path: pathOf(this.kind, namespace, name) });
+  }
+
+  /** It takes a write of its own, as the server adds the writer of a change to whatever list it is given. */
+  private async unclaimFrom(raw: Raw, before?: Metadata): Promise<void> {
+    for (let { metadata } = raw, conflicts = 0; ; conflicts++) {
+      const managedFields = withoutOurClaim(metadata.managedFields ?? [], before?.managedFields);
+      // An empty list would make the next apply conflict on every field.
+      if (managedFields.length === 0 || isSameJson(managedFields, metadata.managedFields)) return;
+      try {
+        await this.patch(metadata, { metadata: { resourceVersion: metadata.resourceVersion, managedFields } });
+        return;
+      } catch (error) {
+        if (!hasStatus(error, 409) || conflicts >= MOST_CONFLICTS) throw error;
+        ({ metadata } = await this.read(metadata));
+      }
+    }
   }
 
   private remember(raw: Raw): void {

@@ -10,6 +10,20 @@ export interface OwnerReference {
   readonly controller?: boolean;
 }
 
+interface FieldSet {
+  readonly [key: string]: FieldSet | undefined;
+}
+
+/** An entry of `managedFields`. */
+export interface FieldOwner {
+  readonly manager?: string;
+  readonly operation?: string;
+  readonly apiVersion?: string;
+  readonly subresource?: string;
+  readonly time?: string;
+  readonly fieldsV1?: FieldSet;
+}
+
 export interface Metadata {
   readonly namespace: string;
   readonly name: string;
@@ -20,6 +34,7 @@ export interface Metadata {
   readonly labels?: Labels;
   readonly annotations?: Labels;
   readonly ownerReferences?: readonly OwnerReference[];
+  readonly managedFields?: readonly FieldOwner[];
 }
 
 export interface KubeObject {
@@ -38,12 +53,16 @@ export interface ServicePort {
   readonly targetPort?: number | string;
 }
 
-export interface Service extends KubeObject {
+export interface RawService extends KubeObject {
   readonly spec: {
     readonly type?: string;
     readonly selector?: Labels;
     readonly ports?: readonly ServicePort[];
     readonly ipFamilies?: readonly string[];
+    readonly clusterIP?: string;
+    readonly internalTrafficPolicy?: string;
+    readonly sessionAffinity?: string;
+    readonly sessionAffinityConfig?: object;
     readonly externalIPs?: readonly string[];
   };
 }

@@ -1,7 +1,7 @@
 import { plannedStatus } from '../../admin/costs.js';
 import type { AppState, AppStatus } from '../../admin/status.js';
 import { round } from '../../support/text.js';
-import { type AppRecord, isDraining, type Published } from '../record.js';
+import { type AppRecord, isDraining, isPaused, type Published } from '../record.js';
 import type { Figures } from './fleet.js';
 import type { ScaledWorkload } from './scaled-workload.js';
 
@@ -44,6 +44,6 @@ function stateOf(app: AppRecord, { published, scaled, figures, ready, isBypassed
   if (!scaled) return ready > 0 ? 'awake' : isLeaving ? 'waking' : 'asleep';
   if (isDraining(published.sleep)) return 'draining';
   if (scaled.workload.replicas > 0) return ready > 0 ? 'awake' : 'waking';
-  if (figures.held > 0) return 'waking';
+  if (figures.held > 0 && !isPaused(app.scaler, 'out')) return 'waking';
   return ready > 0 ? 'draining' : 'asleep';
 }

@@ -10,6 +10,7 @@ import type { EnvoyLoads } from '../envoy/envoy-loads.js';
 import type { Envoys } from '../envoy/envoys.js';
 import { frontName } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
+import { proxyPortsOf } from '../record.js';
 import { Announcer } from './announcer.js';
 import type { Cluster } from './cluster.js';
 import type { Election } from './election.js';
@@ -17,6 +18,7 @@ import { Fleet } from './fleet.js';
 import { whereItLeads } from './front-slices.js';
 import { HandOffs } from './hand-offs.js';
 import { Reconciler, type ReconcilerContext } from './reconciler.js';
+import { SafetyNets } from './safety-nets.js';
 import { Scaler } from './scaler.js';
 import { allAppKeys, watchForChanges } from './triggers.js';
 import { WorkQueue } from './work-queue.js';
@@ -30,6 +32,8 @@ export interface ControllerOptions {
   /** The Service whose endpoints are the proxies, as `namespace/name`. */
   readonly proxyService: string;
   readonly bypassAfterMs: number;
+  /** How long an ingress takes to follow a change of endpoints. */
+  readonly settleMs: number;
 }
 
 const POLL_MS = 1000;
@@ -42,6 +46,7 @@ export class Controller {
   readonly fleet: Fleet;
   readonly envoy: EnvoyLoads;
   readonly handOffs: HandOffs;
+  readonly nets: SafetyNets;
   private readonly announcer: Announcer;
   private readonly context: ReconcilerContext;
   private bypass: BypassState = { isOn: false, isHealthy: false, since: performance.now() };
@@ -51,14 +56,20 @@ export class Controller {
   private serving = new Map<string, string>();
 
   constructor(private readonly options: ControllerOptions) {
-    const { cluster, journal, log, proxyService } = options;
-    const appsOnPort = cluster.records.index(({ app }) => app?.ports.map(({ proxyPort }) => String(proxyPort)) ?? []);
+    const { cluster, journal, log, proxyService, settleMs } = options;
+    const appsOnPort = cluster.records.index(({ app }) =>
+      (app ? proxyPortsOf(app) : []).map(({ proxyPort }) => String(proxyPort)),
+    );
     this.fleet = new Fleet(() => cluster.slices.pods(proxyService), log);
     this.announcer = new Announcer(cluster, journal, () => this.isLeading, log);
     this.envoy = options.envoys.loads;
     this.handOffs = new HandOffs(this.envoy, (app, message) => {
       this.announcer.tell(app, 'bypass', message);
       this.queue?.add(keyOf(app));
+    });
+    this.nets = new SafetyNets(cluster.slices, settleMs, {
+      onChange: (app) => this.queue?.add(keyOf(app)),
+      onCallers: (app, message) => this.announcer.tell(app, 'problem', message),
     });
     this.scaler = new Scaler(cluster, this.fleet, this.announcer, this);
     this.context = {
@@ -67,7 +78,9 @@ export class Controller {
       goesDirect: (app) => this.isBypassed || this.handOffs.has(app),
       isHandedOff: (app) => this.handOffs.has(app),
       tlsProblemOf: (app) => this.fleet.tlsProblemOf(app),
-      proxiesServing: (app) => this.fleet.serving(app),
+      settleMs,
+      wantsNet: (app) => this.nets.isWanted(app),
+      proxiesServing: (app, ports) => this.fleet.serving(app, ports),
       isPortInUse: (port) => appsOnPort(String(port)).length > 0,
     };
   }
@@ -102,7 +115,7 @@ export class Controller {
     const { cluster } = this.options;
     const apps = cluster.records
       .values()
-      .flatMap(({ app }) => (app && !app.isHandedOff && cluster.managedService(app) ? [app] : []));
+      .flatMap(({ app }) => (app && !app.isHandedOff && !app.blockedPorts && cluster.managedService(app) ? [app] : []));
     const leads = apps.map(({ namespace, name }) => whereItLeads({ namespace, name: frontName(name) }, cluster));
     return leads.includes('pods') && !leads.includes('proxies');
   }
@@ -131,8 +144,14 @@ export class Controller {
     this.serving = new Map();
     for (const { app } of this.options.cluster.records.values()) {
       if (!app) continue;
-      const proxies = this.fleet.serving(app).map(({ id, entries }) => [id, entries.size]);
-      const serving = JSON.stringify([proxies, app.ports, this.fleet.tlsProblemOf(app)]);
+      const proxies = [app.ports, app.ownPorts ?? []].map((ports) =>
+        this.fleet.serving(app, ports).map(({ pod, reach }) => [pod.id, pod.entries.size, reach]),
+      );
+      const serving = JSON.stringify([
+        proxies,
+        proxyPortsOf(app).map(({ proxyPort }) => proxyPort),
+        this.fleet.tlsProblemOf(app),
+      ]);
       this.serving.set(keyOf(app), serving);
       if (serving !== before.get(keyOf(app))) this.queue?.add(keyOf(app));
     }

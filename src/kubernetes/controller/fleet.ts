@@ -3,7 +3,8 @@ import type { Log } from '../../support/log.js';
 import { keyOf } from '../api/objects.js';
 import type { AppLoad } from '../load-report.js';
 import type { Pod } from '../pods.js';
-import type { AppRecord } from '../record.js';
+import type { AppRecord, ProxyPort } from '../record.js';
+import type { Reporter } from '../ways/reach.js';
 import { PolledProxy } from './polled-proxy.js';
 
 /** One app's load over all proxies. */
@@ -12,8 +13,14 @@ export interface Figures {
   readonly inFlight: number;
   readonly held: number;
   readonly idleMs: number;
+  /** Since a caller last came by the app's own Service. */
+  readonly ownIdleMs: number;
   /** Why some of its load may be missing. */
   readonly gap: string | undefined;
+}
+
+export interface ServingProxy extends Reporter {
+  readonly pod: Pod;
 }
 
 export type Agreement = 'agreed' | 'pending' | 'busy';
@@ -57,10 +64,14 @@ export class Fleet {
     await Promise.all([...this.proxies.values()].map((proxy) => this.pollOne(proxy)));
   }
 
-  /** The proxies that can take this app's traffic now. */
-  serving(app: AppRecord): Pod[] {
-    const able = this.living().filter((proxy) => proxy.isUsable && hasPorts(proxy.report?.apps[keyOf(app)], app));
-    return able.map(({ pod }) => pod).sort((a, b) => (a.id < b.id ? -1 : 1));
+  /** The proxies that can take this app's traffic on these ports now. */
+  serving(app: AppRecord, ports: readonly ProxyPort[]): ServingProxy[] {
+    return this.living()
+      .flatMap(({ isUsable, pod, report }) => {
+        const load = report?.apps[keyOf(app)];
+        return isUsable && hasPorts(load, ports) ? [{ pod, reach: load?.reach }] : [];
+      })
+      .sort((a, b) => (a.pod.id < b.pod.id ? -1 : 1));
   }
 
   tlsProblemOf(app: AppRecord): string | undefined {
@@ -73,6 +84,7 @@ export class Fleet {
     const proxies = this.living();
     const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0 };
     let idleMs = now - this.blindAt;
+    let ownIdleMs = Number.POSITIVE_INFINITY;
     let gap = proxies.length === 0 ? 'no proxy is running' : undefined;
     for (const proxy of proxies) {
       const counts = proxy.report?.apps[appKey];
@@ -82,11 +94,12 @@ export class Fleet {
       sum.inFlight += counts?.inFlight ?? 0;
       sum.held += counts?.held ?? 0;
       idleMs = Math.min(idleMs, counts?.idleMs ?? 0);
+      ownIdleMs = Math.min(ownIdleMs, counts?.ownIdleMs ?? ownIdleMs);
       if (!proxy.isAnswering) gap = `the proxy ${proxy.name} does not answer`;
       else if (!counts) gap ??= `the proxy ${proxy.name} does not serve it yet`;
     }
     const { inFlight, held, ...load } = sum;
-    return { load, inFlight, held, idleMs, gap };
+    return { load, inFlight, held, idleMs, ownIdleMs, gap };
   }
 
   /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
@@ -96,7 +109,7 @@ export class Fleet {
     const loads = reports.flatMap((report) => apps.map((app) => ({ app, load: report?.apps[keyOf(app)] })));
     if (loads.some(({ load }) => load && (load.inFlight > 0 || load.idleMs < idleMs))) return 'busy';
     const isAgreed =
-      loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app));
+      loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app.ports));
     return isAgreed ? 'agreed' : 'pending';
   }
 
@@ -115,6 +128,6 @@ export class Fleet {
   }
 }
 
-function hasPorts(load: AppLoad | undefined, { ports }: AppRecord): boolean {
+function hasPorts(load: AppLoad | undefined, ports: readonly ProxyPort[]): boolean {
   return load !== undefined && ports.every(({ proxyPort }) => load.ports.includes(proxyPort));
 }

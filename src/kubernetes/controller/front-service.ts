@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { isSameJson, parseJson } from '../../support/json.js';
-import type { Named, OwnerReference, Service, ServicePort } from '../api/objects.js';
+import type { Named, OwnerReference, ServicePort } from '../api/objects.js';
 import { frontName, LABELS } from '../names.js';
 import { type Published, WORKLOAD_REF, wakeReplicas } from '../record.js';
+import { annotationChanges } from '../ways/annotations.js';
+import type { Service } from '../ways/selector-mark.js';
 import type { Cluster } from './cluster.js';
 import type { Resolved } from './resolve.js';
 
@@ -37,7 +39,12 @@ export function ownerOf({ metadata: { name, uid } }: Service): OwnerReference[] 
   return [{ apiVersion: 'v1', kind: 'Service', name, uid, controller: true }];
 }
 
-/** It copies no label or annotation of the app's Service: a GitOps tool would take it for its own, and prune it. */
+export function familiesOf(service: Service | undefined): object {
+  const ipFamilies = service?.spec.ipFamilies;
+  return { ipFamilies, ipFamilyPolicy: ipFamilies?.length === 2 ? 'PreferDualStack' : 'SingleStack' };
+}
+
+/** It copies no label of the app's Service: a GitOps tool would take it for its own, and prune it. */
 export async function ensureFront(
   service: Service,
   { fronted, backend, record }: Resolved,
@@ -49,30 +56,32 @@ export async function ensureFront(
   if (!existing && cluster.services.get(`${namespace}/${id.name}`))
     throw new Error(`another Service is named ${id.name}`);
   const restore = JSON.stringify(restoreOf(cluster.published(service.metadata)));
-  const metadata = { annotations: { [RESTORE_ANNOTATION]: restore }, ownerReferences: ownerOf(service) };
+  const changes = annotationChanges(service.metadata.annotations, existing?.metadata.annotations);
+  const metadata = { annotations: { ...changes, [RESTORE_ANNOTATION]: restore }, ownerReferences: ownerOf(service) };
   const spec = {
     // A cloud load balancer that reaches the app through node ports needs them here too.
     type: service.spec.type === 'NodePort' || service.spec.type === 'LoadBalancer' ? 'NodePort' : 'ClusterIP',
     ports: fronted.map((port, index) => essentialsOf({ ...port, targetPort: record.ports[index]?.proxyPort })),
+    sessionAffinity: service.spec.sessionAffinity,
+    sessionAffinityConfig: service.spec.sessionAffinityConfig,
   };
   if (!existing) {
-    const ipFamilies = backend?.spec.ipFamilies;
-    const families = { ipFamilies, ipFamilyPolicy: ipFamilies?.length === 2 ? 'PreferDualStack' : 'SingleStack' };
     const created = {
       metadata: { ...id, ...metadata, labels: { [LABELS.frontOf]: name } },
-      spec: { ...spec, ...families },
+      spec: { ...spec, ...familiesOf(backend) },
     };
     await cluster.services.create(created);
     return;
   }
-  const { type, ports = [], selector } = existing.spec;
+  const { type, ports = [], selector, sessionAffinity, sessionAffinityConfig } = existing.spec;
   const isCurrent =
-    isSameJson({ type, ports: ports.map(essentialsOf), selector }, spec) &&
+    Object.keys(changes).length === 0 &&
+    isSameJson({ type, ports: ports.map(essentialsOf), selector, sessionAffinity, sessionAffinityConfig }, spec) &&
     isSameJson(existing.metadata.ownerReferences, metadata.ownerReferences) &&
     existing.metadata.annotations?.[RESTORE_ANNOTATION] === restore;
   if (!isCurrent) await cluster.services.patch(id, { metadata, spec: { ...spec, selector: null } });
 }
 
-function essentialsOf({ name, port, protocol, appProtocol, targetPort }: ServicePort): ServicePort {
+export function essentialsOf({ name, port, protocol, appProtocol, targetPort }: ServicePort): ServicePort {
   return { name, port, protocol, appProtocol, targetPort };
 }

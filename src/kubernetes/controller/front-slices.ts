@@ -5,13 +5,13 @@ import {
   type EndpointSlice,
   keyOf,
   type Named,
-  type Service,
   type ServicePort,
   type SliceEndpoint,
   type SlicePort,
 } from '../api/objects.js';
 import { LABELS, SLICE_MANAGER } from '../names.js';
 import { isOurSlice, type Pod } from '../pods.js';
+import type { Service } from '../ways/selector-mark.js';
 import type { Cluster } from './cluster.js';
 import { ownerOf } from './front-service.js';
 import { backendPortOf } from './resolve.js';
@@ -71,6 +71,7 @@ export async function syncSlices(
       .filter(isOurSlice)
       .map((slice) => [slice.metadata.name, slice]),
   );
+  const patches: (() => Promise<unknown>)[] = [];
   for (const family of target.spec.ipFamilies ?? ['IPv4']) {
     for (const [index, { to, ...content }] of leads.flatMap((lead) => contentsOf(lead, family)).entries()) {
       const name = `${service}.wakegate.${family.toLowerCase()}.${index}`;
@@ -79,16 +80,19 @@ export async function syncSlices(
       const existing = spare.get(name);
       spare.delete(name);
       if (!existing) await cluster.slices.create(wanted);
-      else if (!isSameJson(comparable(existing), wanted)) await cluster.slices.patch(wanted.metadata, wanted);
+      else if (!isSameJson(comparable(existing), wanted))
+        patches.push(() => cluster.slices.patch(wanted.metadata, wanted));
     }
   }
+  // After the new ones, as a port may be moving to one of those.
+  for (const patch of patches) await patch();
   for (const { metadata } of spare.values()) await cluster.slices.remove(metadata);
 }
 
 /** Kubernetes leaves a Service's endpoints behind when it loses its selector. */
-export async function removeForeignSlices(front: Service, cluster: Cluster): Promise<void> {
-  const { namespace, name } = front.metadata;
-  const foreign = cluster.slices.of(keyOf(front.metadata)).filter((slice) => !isOurSlice(slice));
+export async function removeForeignSlices(service: Service, cluster: Cluster): Promise<void> {
+  const { namespace, name } = service.metadata;
+  const foreign = cluster.slices.of(keyOf(service.metadata)).filter((slice) => !isOurSlice(slice));
   if (foreign.length === 0) return;
   await cluster.api.call({ method: 'DELETE', path: pathOf(KINDS.Endpoints, namespace, name) }).catch(unlessMissing);
   for (const { metadata } of foreign) await cluster.slices.remove(metadata);

@@ -1,14 +1,18 @@
 import { z } from 'zod';
 import { parseJson } from '../../support/json.js';
 import { formatDuration, plural } from '../../support/text.js';
-import { keyOf, type Named, type Service } from '../api/objects.js';
+import { keyOf, type Named } from '../api/objects.js';
 import { frontName } from '../names.js';
 import { isOurSlice } from '../pods.js';
+import { isPaused } from '../record.js';
 import { backendsNaming, describeRoute, isWiredFor, ourBackends, restoringPatch } from '../routes/route.js';
 import { changeScale } from '../scale.js';
+import { lastingSelector, type Service } from '../ways/selector-mark.js';
 import type { Cluster } from './cluster.js';
+import { dropFieldClaims } from './field-claims.js';
 import { frontOf, RESTORE_ANNOTATION, type Restore, restoreOf } from './front-service.js';
 import { leadToPods, syncSlices } from './front-slices.js';
+import { giveSelectorBack, podsServiceOf, removePodsService, takenSelector } from './in-place.js';
 import { backendPortOf } from './resolve.js';
 
 const TERMS = z.object({
@@ -53,7 +57,8 @@ export class Releaser {
     const { cluster } = this;
     const { front, own } = this.fed(app);
     return (
-      Boolean(cluster.published(app) ?? front ?? own) ||
+      Boolean(cluster.published(app) ?? front ?? own ?? podsServiceOf(app, cluster)) ||
+      cluster.services.get(keyOf(app))?.isMarked === true ||
       cluster.routes.concerning(app).some((route) => isWiredFor(route, app))
     );
   }
@@ -69,6 +74,7 @@ export class Releaser {
     const now = performance.now();
     const progress = this.progress.get(keyOf(app)) ?? { startedAt: now, isAwake: false, directSince: undefined };
     this.progress.set(keyOf(app), progress);
+    await this.giveBack(app);
     const service = cluster.services.get(keyOf(app));
     const { front, own } = this.fed(app);
     const published = cluster.published(app);
@@ -79,14 +85,20 @@ export class Releaser {
     if (hasWorkload && service && backend && !this.isAwake(app, backend, progress) && !options.isDryRun) return false;
     const isHandWired = await this.restoreRoutes(app);
     const leading = [front, own].filter((one) => one !== undefined);
-    if (service && leading.length > 0 && !options.isDryRun) {
-      for (const one of leading)
-        await syncSlices(one, service, [leadToPods(one.spec.ports ?? [], backend, cluster)], cluster);
+    if (service && (leading.length > 0 || progress.directSince !== undefined) && !options.isDryRun) {
+      for (const one of leading) {
+        const isListed = one === own && one.liveSelector && !cluster.slices.of(keyOf(app)).every(isOurSlice);
+        await syncSlices(one, service, isListed ? [] : [leadToPods(one.spec.ports ?? [], backend, cluster)], cluster);
+      }
       progress.directSince ??= performance.now();
       if (performance.now() - progress.directSince < options.terms().settleMs) return false;
     }
 
     if (own && !(await this.makeOrdinary(app, own, backend))) return false;
+    const pods = podsServiceOf(app, cluster);
+    if (pods && !options.isDryRun && !(await removePodsService(app, cluster))) return false;
+    if (pods) options.tell(app, `delete the Service ${pods.metadata.name}`);
+    if (!options.isDryRun) await dropFieldClaims(app, restore?.workload, cluster);
     const isKept = (isHandWired || options.terms().keepsFronts) && backend?.spec.selector;
     if (front && service && (isKept || front.spec.selector)) {
       if (!(await this.makeOrdinary(app, front, backend))) return false;
@@ -105,7 +117,7 @@ export class Releaser {
     return true;
   }
 
-  /** The Services whose endpoints we keep for this app: its front, and in service mode its own. */
+  /** The Services whose endpoints we keep for this app: its front, and its own. */
   private fed(app: Named): { front: Service | undefined; own: Service | undefined } {
     const { cluster } = this;
     const hasOurSlices = (service: Named): boolean =>
@@ -124,10 +136,18 @@ export class Releaser {
     this.options.tell(app, what);
   }
 
+  /** The selector comes first: with it the app's pods get traffic, whatever has become of the proxies. */
+  private async giveBack(app: Named): Promise<void> {
+    const service = this.cluster.services.get(keyOf(app));
+    if (service && (service.isMarked || takenSelector(service, this.cluster)))
+      await this.act(app, 'give the Service its selector back', () => giveSelectorBack(service, this.cluster));
+  }
+
   /** Resolves false if there is no workload to wait for. */
   private async wake(app: Named, restore: Restore | undefined): Promise<boolean> {
     const workload = restore?.workload && this.cluster.workload(app.namespace, restore.workload);
     if (!restore || !workload) return false;
+    if (isPaused(this.cluster.scalerOf(app.namespace, workload.ref)?.summary, 'out')) return false;
     const choose = (current: number): number => Math.max(current || restore.replicas, restore.atLeast);
     const wanted = choose(workload.replicas);
     if (wanted === workload.replicas) return true;
@@ -167,10 +187,10 @@ export class Releaser {
       const ports = spec.ports?.map((port) => ({ ...port, targetPort: backendPortOf(port, backend)?.targetPort }));
       const patch = {
         metadata: { resourceVersion: metadata.resourceVersion, annotations: { [RESTORE_ANNOTATION]: null } },
-        spec: { selector: backend.spec.selector, ports },
+        spec: { selector: lastingSelector(backend.spec.selector), ports },
       };
       const what = `keep the Service ${metadata.name} for its callers, with the selector of ${backend.metadata.name}`;
-      await this.act(app, what, () => cluster.services.patch(metadata, patch));
+      await this.act(app, what, () => cluster.services.patchUnclaimed(metadata, patch));
       return this.options.isDryRun;
     }
     if (spec.selector && cluster.slices.of(keyOf(metadata)).every(isOurSlice)) return this.options.isDryRun;

@@ -8,14 +8,17 @@ import {
   WORKLOAD_KINDS,
 } from '../../settings/cluster-settings.js';
 import { printable } from '../../support/text.js';
-import { keyOf, type Service, type ServicePort } from '../api/objects.js';
+import { keyOf, type ServicePort } from '../api/objects.js';
 import { LABELS } from '../names.js';
+import { STOPS_UNASKED } from '../other-scalers.js';
 import { isOurSlice } from '../pods.js';
 import type { AppRecord } from '../record.js';
 import { backendsNaming, describeRoute } from '../routes/route.js';
+import { lastingSelector, type Service } from '../ways/selector-mark.js';
+import { chooseWay, TRY_IN_PLACE, type Way } from '../ways/way.js';
 import type { Cluster } from './cluster.js';
 import { frontOf, restoreOf } from './front-service.js';
-import { lastingSelector, type Workload } from './workloads.js';
+import type { Workload } from './workloads.js';
 
 /** What an annotated Service asks for, in terms of the objects around it. */
 export interface Resolved {
@@ -23,6 +26,7 @@ export interface Resolved {
   readonly settings: ClusterSettings | undefined;
   /** The Service that selects the pods: the app's own, except in service mode. */
   readonly backend: Service | undefined;
+  readonly way: Way | undefined;
   readonly fronted: readonly ServicePort[];
   readonly record: AppRecord;
 }
@@ -54,8 +58,9 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
       .map(({ key, cause }) => printable(`${ANNOTATION_PREFIX}${key}: ${cause}. ${outcome}`)),
     obstacles: [],
     isWiring: false,
+    isSticky: service.spec.sessionAffinity === 'ClientIP' || undefined,
   };
-  if (!settings) return { settings, backend, fronted: [], record };
+  if (!settings) return { settings, backend, way: undefined, fronted: [], record };
 
   const found = backend
     ? findWorkload(record, settings, cluster)
@@ -69,7 +74,9 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
     record.workload = workload.ref;
     record.originalReplicas =
       (isSame ? previous.originalReplicas : undefined) ?? (workload.replicas || survivingCount(service, cluster));
-    record.scaler = cluster.scalerOf(namespace, workload.ref);
+    const scaler = cluster.scalerOf(namespace, workload.ref);
+    record.scaler = scaler?.summary;
+    if (scaler?.stopsUnasked) record.problems.push(`the HPA ${scaler.summary.name} ${STOPS_UNASKED}`);
     record.probes = workload.probes;
   }
   for (const other of settings.wakeWith.slice(0, 100)) {
@@ -80,8 +87,11 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   for (const port of backend ? fronted.filter((one) => !backendPortOf(one, backend)) : []) {
     record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);
   }
-  record.obstacles = waysAround(service, backend, workload, cluster);
-  return { settings, backend, fronted, record };
+  const way = chooseWay(service, settings, cluster.neighboursOf(service.metadata));
+  // Callers of a Service that always leads to the proxies do not go around them.
+  const unseen = way.own === 'always' && backend === service ? undefined : backend;
+  record.obstacles = [...way.obstacles, ...waysAround(service, unseen, workload, cluster)];
+  return { settings, backend, way, fronted, record };
 }
 
 /** The backend's port with the same name, or else the same number, or else its only one. */
@@ -133,7 +143,9 @@ function waysAround(
   );
   for (const { metadata, spec } of new Set([...(backend ? [backend] : []), ...others])) {
     if (spec.type === 'LoadBalancer' || spec.externalIPs?.length) {
-      ways.push(`the Service ${metadata.name} takes traffic from outside straight to the pods; see service mode`);
+      ways.push(
+        `the Service ${metadata.name} takes traffic from outside straight to the pods; opt it in with ${TRY_IN_PLACE}`,
+      );
     }
     for (const route of metadata.uid === service.metadata.uid ? [] : routes.concerning(metadata)) {
       if (backendsNaming(route, metadata).length === 0 || !routes.mayReach(route, metadata)) continue;

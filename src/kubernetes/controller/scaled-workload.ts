@@ -2,7 +2,7 @@ import type { EventType } from '../../admin/journal.js';
 import { Autoscaler, type Decision, type Load, type Planner } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
 import { formatDuration, plural } from '../../support/text.js';
-import { type AppRecord, type Published, wakeReplicas } from '../record.js';
+import { type AppRecord, isPaused, type Published, wakeReplicas } from '../record.js';
 import type { Figures } from './fleet.js';
 import type { Workload } from './workloads.js';
 
@@ -119,6 +119,8 @@ export class ScaledWorkload {
   /** An HPA or KEDA sets the count above zero. The wake is always ours. */
   private standBack(own: Decision, { app: { scaler }, published }: Member): Decision {
     const current = this.workload.replicas;
+    if (scaler && isPaused(scaler, current === 0 ? 'out' : 'in'))
+      return { replicas: current, reason: `${scaler.kind} ${scaler.name} is paused` };
     if (current === 0 && own.replicas > 0) {
       return { ...own, replicas: Math.max(wakeReplicas(published), scaler ? 0 : own.replicas) };
     }

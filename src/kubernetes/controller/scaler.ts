@@ -44,6 +44,7 @@ export class Scaler {
       [...this.scaled.values()].flatMap(({ members }) => members),
       now,
     );
+    this.standing.nets.update([...this.scaled.values()], now);
     const verdictOf = this.wakefulness.judge([...this.scaled.values()], now, wallNow);
     for (const [key, scaled] of this.scaled) {
       const { awakeBecause, isAllSeen } = verdictOf(scaled);
@@ -96,6 +97,7 @@ export class Scaler {
       inFlight: Math.max(own.inFlight, gap ? 0 : load.concurrency),
       held: own.held,
       idleMs: Math.min(own.idleMs, idleMs),
+      ownIdleMs: own.ownIdleMs,
       gap: own.gap ?? gap,
     };
   }

@@ -1,5 +1,6 @@
 import type { EnvoyLoads } from '../envoy/envoy-loads.js';
 import type { HandOffs } from './hand-offs.js';
+import type { SafetyNets } from './safety-nets.js';
 
 /** How things stand for this controller, as far as scaling needs to know. */
 export interface Standing {
@@ -7,4 +8,5 @@ export interface Standing {
   readonly isBypassed: boolean;
   readonly envoy: EnvoyLoads;
   readonly handOffs: HandOffs;
+  readonly nets: SafetyNets;
 }

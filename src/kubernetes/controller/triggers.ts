@@ -1,14 +1,15 @@
 import { isOptedIn } from '../../settings/cluster-settings.js';
 import { isSameJson } from '../../support/json.js';
-import { type KubeObject, keyOf, type Service } from '../api/objects.js';
+import { type KubeObject, keyOf } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
 import { frontName, LABELS } from '../names.js';
-import { serviceKeyOf } from '../pods.js';
+import { serviceKeysOf } from '../pods.js';
 import { backendKeyOf, type Published } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
+import { lastingSelector, type Service } from '../ways/selector-mark.js';
 import type { Cluster } from './cluster.js';
 import { followReleaseMark } from './release-mark.js';
-import { labelKeys, lastingSelector, oneLabelKey, workloadKey } from './workloads.js';
+import { labelKeys, oneLabelKey, steeredKeys, workloadKey } from './workloads.js';
 
 /** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
 export function allAppKeys(cluster: Cluster): string[] {
@@ -48,7 +49,8 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
     touch(keyOf(service.metadata));
     touchBehind(service);
   });
-  each(cluster.slices, (slice) => touch(serviceKeyOf(slice)));
+  each(cluster.slices, (slice) => serviceKeysOf(slice).forEach(touch));
+  for (const policies of cluster.policies) each(policies, ({ services }) => services.forEach(touch));
   each(cluster.routes.grants, ({ metadata }) => touch(metadata.namespace));
   followReleaseMark(cluster, () => allAppKeys(cluster).forEach(enqueue));
   for (const routes of cluster.routes.mirrors) {
@@ -64,18 +66,25 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
     each(scalers, ({ metadata, target }) => touch(workloadKey(metadata.namespace, target)));
   for (const workloads of cluster.workloads) {
     workloads.onChange((now, before) => {
-      if (isSameJson([now?.podLabels, now?.probes], [before?.podLabels, before?.probes])) return;
-      for (const { metadata, podLabels } of [before, now].filter((workload) => workload !== undefined)) {
-        [...labelKeys(metadata.namespace, podLabels), `${metadata.namespace} ${metadata.name}`].forEach(touch);
+      if (now?.isClaimed) touch(workloadKey(now.metadata.namespace, now.ref));
+      if (isSameJson([now?.podLabels, now?.probes, now?.steers], [before?.podLabels, before?.probes, before?.steers]))
+        return;
+      for (const workload of [before, now].filter((one) => one !== undefined)) {
+        const { metadata, podLabels } = workload;
+        [
+          ...labelKeys(metadata.namespace, podLabels),
+          ...steeredKeys(workload),
+          `${metadata.namespace} ${metadata.name}`,
+        ].forEach(touch);
       }
     });
   }
 }
 
-function appKeysOf({ metadata }: Service): string[] {
-  const behind = metadata.labels?.[LABELS.frontOf];
+function appKeysOf({ metadata, isMarked }: Service): string[] {
+  const behind = metadata.labels?.[LABELS.frontOf] ?? metadata.labels?.[LABELS.podsOf];
   return [
-    ...(isOptedIn(metadata.annotations) ? [keyOf(metadata)] : []),
+    ...(isOptedIn(metadata.annotations) || isMarked ? [keyOf(metadata)] : []),
     ...(behind ? [`${metadata.namespace}/${behind}`] : []),
   ];
 }

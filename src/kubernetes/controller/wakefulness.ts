@@ -24,9 +24,13 @@ export class Wakefulness {
     const reasons = this.reasonsToBeAwake(workloads, now, wallNow);
     return (scaled) => {
       const reason = scaled.members.map(({ app }) => reasons.get(keyOf(app))).find((one) => one !== undefined);
-      const isAllSeen = !scaled.members.some((member) => this.unseenTraffic(member));
+      const { nets } = this.standing;
+      const isUnseen = scaled.members.some((member) => this.unseenTraffic(member));
+      const isAllSeen = !isUnseen && !scaled.members.some(({ app }) => app.isPartlySeen || nets.isCatching(app));
       const doubt = this.reasonNotToSleep(scaled);
-      return { isAllSeen, awakeBecause: isAllSeen ? (doubt ?? reason) : (reason ?? doubt) };
+      const lacksNet = scaled.workload.replicas > 0 && !scaled.members.every((member) => nets.hasSpread(member, now));
+      const net = lacksNet ? 'kept awake until its Service has led to the proxies for a moment' : undefined;
+      return { isAllSeen, awakeBecause: (isUnseen ? (reason ?? doubt) : (doubt ?? reason)) ?? net };
     };
   }
 
@@ -70,6 +74,6 @@ export class Wakefulness {
     const gap = unread ? `cannot read ${unread}` : members.find(({ figures }) => figures.gap)?.figures.gap;
     if (gap) return `kept awake: ${gap}`;
     if (members.some(({ app }) => this.isHandedOff(app))) return 'kept awake until its traffic is back';
-    return members.some(({ app }) => app.isWiring) ? 'kept awake until its routes are wired' : undefined;
+    return members.some(({ app }) => app.isWiring) ? 'kept awake until its traffic goes through Wakegate' : undefined;
   }
 }

@@ -1,6 +1,8 @@
 import type { WorkloadKind } from '../../settings/cluster-settings.js';
+import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, type Labels, type Named } from '../api/objects.js';
-import type { AppRecord, Probe, WorkloadRef } from '../record.js';
+import type { Probe, WorkloadRef } from '../record.js';
+import { rolloutServicesOf } from '../ways/policies.js';
 
 interface RawProbe {
   readonly successThreshold?: number;
@@ -39,26 +41,10 @@ export interface Workload extends KubeObject {
   readonly replicas: number;
   readonly podLabels: Labels;
   readonly probes: Probe[];
+  readonly isClaimed: boolean;
+  /** For a Rollout: the Services that it steers. */
+  readonly steers: ReturnType<typeof rolloutServicesOf> | undefined;
 }
-
-export interface RawScaler extends KubeObject {
-  readonly spec?: {
-    readonly scaleTargetRef?: { readonly kind?: string; readonly name?: string };
-    readonly minReplicas?: number;
-    readonly minReplicaCount?: number;
-    readonly idleReplicaCount?: number;
-    readonly triggers?: readonly { readonly type?: string; readonly metadata?: Labels }[];
-  };
-}
-
-/** An HPA or a KEDA ScaledObject. */
-export interface OtherScaler extends KubeObject {
-  readonly summary: NonNullable<AppRecord['scaler']>;
-  readonly target: { readonly kind: string; readonly name: string };
-}
-
-// Argo adds this to a Service's selector and to the pods, but not to the template.
-const ROLLOUT_HASH = 'rollouts-pod-template-hash';
 
 export function readWorkload(kind: WorkloadKind, { metadata, spec }: RawWorkload): Workload {
   return {
@@ -67,37 +53,17 @@ export function readWorkload(kind: WorkloadKind, { metadata, spec }: RawWorkload
     replicas: spec?.replicas ?? 1,
     podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},
     probes: probesOf(spec?.template?.spec),
+    isClaimed: isClaimed(metadata),
+    steers: kind === 'Rollout' ? rolloutServicesOf({ spec }) : undefined,
   };
 }
 
-export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherScaler {
-  return {
-    metadata: identityOf(metadata),
-    summary: {
-      kind,
-      name: metadata.name,
-      minReplicas: spec?.minReplicas ?? spec?.minReplicaCount ?? 1,
-      zeroBy: kind === 'ScaledObject' ? whoTakesToZero(spec) : 'wakegate',
-    },
-    target: { kind: spec?.scaleTargetRef?.kind ?? 'Deployment', name: spec?.scaleTargetRef?.name ?? '' },
-  };
-}
-
-/** KEDA takes a workload to zero with no handshake, so Wakegate does it first, unless another trigger has a say. */
-function whoTakesToZero(spec: RawScaler['spec']): OtherScaler['summary']['zeroBy'] {
-  if ((spec?.idleReplicaCount ?? spec?.minReplicaCount ?? 0) > 0) return 'nobody';
-  const isOurs = spec?.triggers?.every(
-    ({ type, metadata }) => type?.startsWith('external') && metadata?.scalerAddress?.includes('wakegate'),
-  );
-  return isOurs ? 'wakegate' : 'keda';
+export function steeredKeys({ metadata, steers }: Workload): string[] {
+  return steers?.names.map((name) => `${metadata.namespace}/${name}`) ?? [];
 }
 
 export function workloadKey(namespace: string, { kind, name }: { kind: string; name: string }): string {
   return `${namespace}/${kind}/${name}`;
-}
-
-export function lastingSelector(selector: Labels = {}): Record<string, string> {
-  return Object.fromEntries(Object.entries(selector).filter(([key]) => key !== ROLLOUT_HASH));
 }
 
 export function labelKeys(namespace: string, labels: Labels): string[] {

@@ -1,4 +1,6 @@
 import type { Named } from '../api/objects.js';
+import { find, type Place, rootOf, textAt } from '../api/paths.js';
+import { serviceOfHost } from '../ways/policies.js';
 
 /** One place where a route names a Service. */
 export interface Backend extends Named {
@@ -10,52 +12,25 @@ export interface Backend extends Named {
   readonly id: string;
   /** Missing where the route leaves the port to the Service. */
   readonly port: string | number | undefined;
-  /** Why it cannot be pointed elsewhere. */
-  readonly hindrance?: string;
+  readonly namesSubset?: boolean;
+  /** Set where the route passes connections on, and not requests. */
+  readonly streams?: string;
 }
 
 export const ROUTE_KINDS = ['Ingress', 'HTTPRoute', 'GRPCRoute', 'VirtualService'] as const;
 export type RouteKind = (typeof ROUTE_KINDS)[number];
-
-interface Place {
-  readonly pointer: string;
-  readonly value: unknown;
-}
 
 const ALB_ACTION = '/metadata/annotations/alb.ingress.kubernetes.io~1actions.';
 // A target group, whose own keys hold no further object.
 const ALB_TARGET = /\{[^{}]*\}/g;
 const ALB_NAME = /("serviceName"\s*:\s*")([^"]+)"/i;
 const ALB_PORT = /"servicePort"\s*:\s*"?([\w-]+)/i;
-const MESH_HOST = /^([a-z0-9-]+)(?:\.([a-z0-9-]+)(?:\.svc(?:\..+)?)?)?$/;
 
 /** A custom resource may hold anything, so nothing here trusts its shape. */
 export function backendsOf(kind: RouteKind, route: unknown, namespace: string): Backend[] {
-  const root = { pointer: '', value: route };
+  const root = rootOf(route);
   if (kind === 'Ingress') return [...ingressBackends(root, namespace), ...albBackends(root, namespace)];
   return kind === 'VirtualService' ? meshBackends(root, namespace) : gatewayBackends(root, namespace);
-}
-
-/** The places at a path, in which `*` stands for every item or key. */
-function find(from: Place, path: string): Place[] {
-  return path.split('/').reduce<Place[]>(
-    (places, step) =>
-      places.flatMap(({ pointer, value }) =>
-        Object.entries(typeof value === 'object' && value !== null ? value : {})
-          .filter(([key]) => step === '*' || step === key)
-          .map(([key, inner]) => ({ pointer: `${pointer}/${escapePointer(key)}`, value: inner })),
-      ),
-    [from],
-  );
-}
-
-export function escapePointer(key: string): string {
-  return key.replaceAll('~', '~0').replaceAll('/', '~1');
-}
-
-function textAt(from: Place, path: string): string | undefined {
-  const value = find(from, path)[0]?.value;
-  return typeof value === 'string' || typeof value === 'number' ? String(value) : undefined;
 }
 
 function backendAt(from: Place, key: string, namespace: string, port: string | undefined): Backend[] {
@@ -96,10 +71,11 @@ function meshBackends(root: Place, namespace: string): Backend[] {
   return ['http', 'tcp', 'tls'].flatMap((protocol) =>
     find(root, `spec/${protocol}/*/route/*/destination`).flatMap((place) =>
       backendAt(place, 'host', namespace, textAt(place, 'port/number')).flatMap((backend) => {
-        const [, name, named = namespace] = MESH_HOST.exec(backend.text) ?? [];
-        const subset = textAt(place, 'subset') ? 'it names a subset' : undefined;
-        const hindrance = protocol === 'http' ? subset : `it is a ${protocol} route`;
-        return name === undefined ? [] : [{ ...backend, name, namespace: named, hindrance }];
+        const service = serviceOfHost(backend.text, namespace);
+        const namesSubset = Boolean(textAt(place, 'subset'));
+        return service
+          ? [{ ...backend, ...service, namesSubset, streams: protocol === 'http' ? undefined : protocol }]
+          : [];
       }),
     ),
   );

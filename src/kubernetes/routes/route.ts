@@ -1,8 +1,12 @@
 import { z } from 'zod';
 import { parseJson } from '../../support/json.js';
+import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
+import { escapePointer } from '../api/paths.js';
 import { frontName } from '../names.js';
-import { type Backend, backendsOf, escapePointer, type RouteKind } from './backends.js';
+import { type Scheme, schemeOf } from '../ways/protocols.js';
+import { type Keeper, keeperOf } from '../ways/reverts.js';
+import { type Backend, backendsOf, type RouteKind } from './backends.js';
 
 export const WIRED_ANNOTATION = 'wakegate.dev/wired';
 
@@ -21,13 +25,13 @@ export interface Route extends KubeObject {
   /** Its mark is damaged, or of a later format. */
   readonly isMarkUnreadable: boolean;
   readonly hasAnnotations: boolean;
-  readonly isUnderGitOps: boolean;
+  readonly isClaimed: boolean;
+  readonly keeper: Keeper;
+  readonly scheme: Scheme | undefined;
 }
 
-const GITOPS_MARK = /^(argocd\.argoproj\.io\/(tracking-id|instance)|(kustomize|helm)\.toolkit\.fluxcd\.io\/name)$/;
-
 export function readRoute(kind: RouteKind, raw: KubeObject): Route {
-  const { namespace, annotations = {}, labels = {} } = raw.metadata;
+  const { namespace, annotations = {} } = raw.metadata;
   const mark = parseJson(WIRED, annotations[WIRED_ANNOTATION]);
   return {
     kind,
@@ -36,7 +40,9 @@ export function readRoute(kind: RouteKind, raw: KubeObject): Route {
     wired: mark?.backends ?? [],
     isMarkUnreadable: !mark && WIRED_ANNOTATION in annotations,
     hasAnnotations: Object.keys(annotations).length > 0,
-    isUnderGitOps: Object.keys({ ...labels, ...annotations }).some((key) => GITOPS_MARK.test(key)),
+    isClaimed: isClaimed(raw.metadata),
+    keeper: keeperOf(raw.metadata),
+    scheme: schemeOf(annotations),
   };
 }
 

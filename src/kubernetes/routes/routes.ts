@@ -49,8 +49,12 @@ export class Routes {
     );
   }
 
+  mirrorOf(route: Route): Mirror<KubeObject, Route> | undefined {
+    return this.mirrors.find((mirror) => mirror.kind.kind === route.kind);
+  }
+
   async patch(route: Route, patch: object[]): Promise<void> {
-    await this.mirrors.find((mirror) => mirror.kind.kind === route.kind)?.patch(route.metadata, patch);
+    await this.mirrorOf(route)?.patchUnclaimed(route.metadata, patch);
   }
 }
 

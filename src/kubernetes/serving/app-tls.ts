@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { App, Certificate } from '../../proxy/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
-import type { AppRecord } from '../record.js';
+import type { AppRecord, ProxyPort } from '../record.js';
 import type { Certificates } from './certificates.js';
 
 /** Gives one app its certificate, and says how its pods are spoken to. A bad renewal leaves the last good one in place. */
@@ -18,7 +18,8 @@ export class AppTls {
     return this.unusable ?? (this.app.certificate?.hasExpired ? 'its certificate has expired' : undefined);
   }
 
-  update({ namespace, name, backend, ports, claims }: AppRecord, { tlsSecretName, protocol }: ClusterSettings): void {
+  update(record: AppRecord, { tlsSecretName, protocol }: ClusterSettings): void {
+    const { namespace, name, backend, claims } = record;
     const { app } = this;
     const found = tlsSecretName === undefined ? undefined : this.certificates.find({ namespace, name: tlsSecretName });
     app.isTlsOnly = tlsSecretName !== undefined;
@@ -31,10 +32,13 @@ export class AppTls {
       `${one}.${namespace}.svc.cluster.local`,
     ]);
     const trust = this.trustFor([...claims.map(({ host }) => host), ...services]);
-    app.setLinks((port) => ({
-      trust,
-      protocol: protocol ?? (ports.some((one) => String(one.proxyPort) === port && one.isHttp2) ? 'h2c' : undefined),
-    }));
+    app.setLinks((port) => {
+      const isThis = ({ proxyPort }: ProxyPort): boolean => String(proxyPort) === port;
+      const own = record.ownPorts?.find(isThis);
+      const byPort = (own ?? record.ports.find(isThis))?.isHttp2 ? 'h2c' : undefined;
+      const spoken = own?.isFronted === false ? byPort : (protocol ?? byPort);
+      return { trust, protocol: own?.isTcp ? 'tcp' : spoken, relaysOthers: own !== undefined && !app.isTlsOnly };
+    });
   }
 
   private trustFor(names: readonly string[]): ConnectionOptions | undefined {

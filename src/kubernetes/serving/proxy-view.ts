@@ -9,7 +9,7 @@ import { sync } from '../api/mirror.js';
 import { keyOf, namedBy } from '../api/objects.js';
 import type { LoadReport } from '../load-report.js';
 import { recordName } from '../names.js';
-import { serviceKeyOf } from '../pods.js';
+import { serviceKeysOf } from '../pods.js';
 import type { Published, Records } from '../record.js';
 import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
 
@@ -51,7 +51,7 @@ export class ProxyView {
     });
     this.records.onChange((now, before) => this.onRecord(now, before));
     slices.onChange((now, before) => {
-      for (const slice of [now, before]) if (slice) this.onPods(serviceKeyOf(slice));
+      for (const slice of [now, before]) for (const key of slice ? serviceKeysOf(slice) : []) this.onPods(key);
     });
     this.onPods(this.proxyService);
     for (const published of this.records.values()) this.onRecord(published, undefined);

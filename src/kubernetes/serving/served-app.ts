@@ -8,12 +8,21 @@ import { formatDuration, plural } from '../../support/text.js';
 import type { ApiClient } from '../api/client.js';
 import type { AppLoad } from '../load-report.js';
 import type { Pod, Slices } from '../pods.js';
-import { type AppRecord, backendKeyOf, type Published, wakeReplicas } from '../record.js';
+import {
+  type AppRecord,
+  backendKeyOf,
+  backendPortsOf,
+  isPaused,
+  type Published,
+  proxyPortsOf,
+  wakeReplicas,
+} from '../record.js';
 import { changeScale } from '../scale.js';
 import { AppTls } from './app-tls.js';
 import type { Certificates } from './certificates.js';
 import { Drain } from './drain.js';
 import { EarlyReady } from './early-ready.js';
+import { ReachCheck } from './reach-check.js';
 import { Waker } from './waker.js';
 
 export interface ProxyContext {
@@ -50,6 +59,15 @@ export class ServedApp {
     probes: () => (this.published.settings.earlyReady ? this.published.app.probes : []),
     isHolding: () => this.app.isStarved,
     onChange: () => this.offerPods(),
+  });
+  private readonly reachCheck = new ReachCheck({
+    record: () => this.published.app,
+    readyPods: () => (this.isRetired ? [] : this.pods.filter((pod) => pod.isReady)),
+    answers: (port) =>
+      proxyPortsOf(this.published.app)
+        .filter(({ backendPort }) => backendPort === port)
+        .reduce((sum, { proxyPort }) => sum + (this.app.useOf(String(proxyPort))?.answers ?? 0), 0),
+    isStarved: () => this.app.isStarved,
   });
   private readonly waker = new Waker({
     raise: () => this.raise(),
@@ -88,14 +106,16 @@ export class ServedApp {
   update(published: Servable): void {
     this.published = published;
     this.app.configure(published.settings);
-    this.app.isShedding = published.app.isHandedOff ?? false;
+    const { isHandedOff = false, blockedPorts, isSticky = false } = published.app;
+    this.app.isShedding = isHandedOff || blockedPorts?.length === backendPortsOf(published.app).length;
+    this.app.isSticky = isSticky;
     this.refreshCertificate();
     this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
     if (this.drain.agreed !== undefined) this.wakingSince = undefined;
     this.refreshPods();
     this.waker.hurry();
     for (const number of [...this.ports.keys()]) {
-      if (!published.app.ports.some(({ proxyPort }) => proxyPort === number)) this.closePort(number);
+      if (!proxyPortsOf(published.app).some(({ proxyPort }) => proxyPort === number)) this.closePort(number);
     }
     this.openPorts();
   }
@@ -111,6 +131,7 @@ export class ServedApp {
     this.earlyReady.setPods(this.pods);
     this.offerPods();
     this.earlyReady.look();
+    this.reachCheck.look();
   }
 
   wake(): void {
@@ -129,6 +150,9 @@ export class ServedApp {
     const { requests, busyMs } = this.read(now);
     const ports = [...this.ports].filter(([, port]) => port).map(([number]) => number);
     const idleMs = Math.floor(meter.idleMs(now));
+    const usedAt = this.published.app.ownPorts?.flatMap(
+      ({ proxyPort }) => this.app.useOf(String(proxyPort))?.usedAt ?? [],
+    );
     return {
       requests,
       busyMs,
@@ -136,6 +160,8 @@ export class ServedApp {
       inFlight: meter.inFlight,
       held,
       ports,
+      ownIdleMs: usedAt?.length ? Math.floor(now - Math.max(...usedAt)) : undefined,
+      reach: this.reachCheck.reach,
       drained: this.drain.agreed,
       tlsProblem: this.tls.problem,
     };
@@ -165,7 +191,7 @@ export class ServedApp {
     this.usable = usable.length;
     // The proxy knows a port by our own number for it, which stays the same when the port is renamed.
     const portsOf = ({ ports }: Pod): [string, number][] =>
-      this.published.app.ports.flatMap(({ proxyPort, backendPort }): [string, number][] => {
+      proxyPortsOf(this.published.app).flatMap(({ proxyPort, backendPort }): [string, number][] => {
         const port = ports.get(backendPort);
         return port === undefined ? [] : [[String(proxyPort), port]];
       });
@@ -179,8 +205,8 @@ export class ServedApp {
 
   private async raise(): Promise<void> {
     const { api, metrics, journal } = this.context;
-    const { namespace, workload } = this.published.app;
-    if (!workload || this.published.settings.maintenance) return;
+    const { namespace, workload, scaler } = this.published.app;
+    if (!workload || this.published.settings.maintenance || isPaused(scaler, 'out')) return;
     const startedAt = performance.now();
     const choose = (current: number): number => current || wakeReplicas(this.published);
     const { before, after } = await changeScale(api, { namespace, workload, choose });
@@ -191,7 +217,7 @@ export class ServedApp {
   }
 
   private openPorts(): void {
-    for (const { proxyPort } of this.isRetired ? [] : this.published.app.ports) {
+    for (const { proxyPort } of this.isRetired ? [] : proxyPortsOf(this.published.app)) {
       if (this.ports.has(proxyPort)) continue;
       this.ports.set(proxyPort, undefined);
       this.context.proxy.openOwnPort({ host: '', port: proxyPort }, { app: this.app, port: String(proxyPort) }).then(

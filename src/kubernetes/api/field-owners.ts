@@ -1,0 +1,41 @@
+import type { FieldOwner, Metadata } from './objects.js';
+
+/** The API server takes this from our User-Agent. */
+export const OUR_MANAGER = 'wakegate';
+
+/** Whether we are listed as an owner of fields, which makes a server-side apply of other values fail. */
+export function isClaimed({ managedFields = [] }: Metadata): boolean {
+  return managedFields.some(isOurs) && !managedFields.every(isOurs);
+}
+
+/** The owners without us. Those that have not written since `before` get back the fields that our write took. */
+export function withoutOurClaim(now: readonly FieldOwner[], before: readonly FieldOwner[] = []): FieldOwner[] {
+  const owners = new Map(before.map((owner) => [identityOf(owner), owner]));
+  for (const owner of now) {
+    const earlier = owners.get(identityOf(owner));
+    const fieldsV1 = earlier && earlier.time === owner.time ? union(earlier.fieldsV1, owner.fieldsV1) : owner.fieldsV1;
+    owners.set(identityOf(owner), { ...owner, fieldsV1 });
+  }
+  return [...owners.values()].filter((owner) => !isOurs(owner));
+}
+
+/** Who last changed the object's spec, other than we. */
+export function lastEditorOf({ managedFields = [] }: Metadata): string | undefined {
+  const editors = managedFields.filter((owner) => !isOurs(owner) && !owner.subresource && owner.fieldsV1?.['f:spec']);
+  return editors.toSorted((a, b) => (a.time ?? '').localeCompare(b.time ?? '')).at(-1)?.manager;
+}
+
+function isOurs({ manager }: FieldOwner): boolean {
+  return manager === OUR_MANAGER;
+}
+
+function identityOf({ manager, operation, apiVersion, subresource }: FieldOwner): string {
+  return JSON.stringify([manager, operation, apiVersion, subresource]);
+}
+
+function union(
+  one: FieldOwner['fieldsV1'] = {},
+  other: FieldOwner['fieldsV1'] = {},
+): NonNullable<FieldOwner['fieldsV1']> {
+  return Object.fromEntries(Object.keys({ ...one, ...other }).map((key) => [key, union(one[key], other[key])]));
+}

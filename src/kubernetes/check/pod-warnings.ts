@@ -1,0 +1,95 @@
+import { isOptedIn, WORKLOAD_KINDS } from '../../settings/cluster-settings.js';
+import { find, type Place, rootOf, textAt } from '../api/paths.js';
+import { pauseOf, STOPS_UNASKED, stopsUnasked } from '../other-scalers.js';
+import { TRY_IN_PLACE } from '../ways/way.js';
+import type { Manifest } from './manifest.js';
+import { beside, type Subject, type Warning } from './subject.js';
+
+/** What concerns the pods behind the Service: who counts them, and who may reach them. */
+export function podWarnings(subject: Subject): Warning[] {
+  const { backendService } = subject.settings;
+  const backend = beside(subject, 'Service').find(({ metadata }) => metadata.name === backendService) ?? subject.at;
+  const workload = beside(subject, ...WORKLOAD_KINDS).find((one) => selects(backend, 'spec/selector', one, false));
+  if (!workload) return [];
+  const warn = (manifests: readonly Manifest[], text: string): Warning[] => manifests.map((at) => ({ at, text }));
+  const scalers = beside(subject, 'HorizontalPodAutoscaler', 'ScaledObject').filter(
+    (one) => textAt(rootOf(one), 'spec/scaleTargetRef/name') === workload.metadata.name,
+  );
+  const siblings = beside(subject, 'Service').filter(
+    (one) => one !== backend && !isOptedIn(one.metadata.annotations) && selects(one, 'spec/selector', workload, false),
+  );
+  const strict = beside(subject, 'PeerAuthentication').filter(
+    (one) =>
+      textAt(rootOf(one), 'spec/mtls/mode') === 'STRICT' &&
+      find(rootOf(one), 'spec/portLevelMtls').length === 0 &&
+      selects(one, 'spec/selector/matchLabels', workload, true),
+  );
+  const policies = beside(subject, 'NetworkPolicy').filter(
+    (one) => limitsIngress(one) && selects(one, 'spec/podSelector/matchLabels', workload, true),
+  );
+  const callers = beside(subject, 'NetworkPolicy').filter(
+    (one) =>
+      selects(one, 'spec/egress/*/to/*/podSelector/matchLabels', workload, false) &&
+      !mayLetProxies(one, 'egress', 'to'),
+  );
+  const isSticky = textAt(rootOf(subject.at), 'spec/sessionAffinity') === 'ClientIP';
+  const { safetyNet, trafficAutowire } = subject.settings;
+  const isServiceLed = trafficAutowire.includes('service');
+  return [
+    ...warn(
+      Number(textAt(rootOf(workload), 'spec/replicas')) > 0 ? [workload] : [],
+      'each deploy sets `replicas` again, which wakes the app and undoes its scaling; leave it out',
+    ),
+    ...warn(scalers.filter(stopsUnasked), `it ${STOPS_UNASKED}`),
+    ...warn(
+      scalers.filter(({ metadata }) => pauseOf(metadata.annotations)),
+      'it is paused, and Wakegate obeys that too',
+    ),
+    ...warn(
+      siblings,
+      `it selects the pods of ${subject.at.metadata.name}, and leads nowhere while they sleep; opt it in too`,
+    ),
+    ...warn(strict, "sidecars will refuse the proxies, which call the pods' addresses; make the app's port PERMISSIVE"),
+    ...warn(
+      policies.some((one) => mayLetProxies(one, 'ingress', 'from')) ? [] : policies.slice(0, 1),
+      "it shuts the proxies out, so the app will be kept awake; admit Wakegate's namespace",
+    ),
+    ...warn(
+      safetyNet || isServiceLed ? callers : [],
+      "its pods may call the app but not the proxies, to which the Service will also lead; allow Wakegate's namespace",
+    ),
+    ...warn(
+      isSticky && !isServiceLed ? [subject.at] : [],
+      `with sessionAffinity a direct caller stays on its pod, where the safety net cannot see it; set ${TRY_IN_PLACE}`,
+    ),
+  ];
+}
+
+/** Whether the labels at this path are all on the workload's pods. */
+function selects(manifest: Manifest, path: string, workload: Manifest, isEmptyAll: boolean): boolean {
+  const pairs = (from: Manifest, at: string): string[] =>
+    find(rootOf(from), `${at}/*`).map(({ pointer, value }) => `${pointer.split('/').at(-1)}=${value}`);
+  const labels = pairs(workload, 'spec/template/metadata/labels');
+  const wanted = pairs(manifest, path);
+  return (isEmptyAll || wanted.length > 0) && wanted.every((pair) => labels.includes(pair));
+}
+
+function limitsIngress(policy: Manifest): boolean {
+  const types = find(rootOf(policy), 'spec/policyTypes/*').map(({ value }) => value);
+  return types.length === 0 || types.includes('Ingress');
+}
+
+/** Wakegate's namespace and addresses are not known here, so a rule that might take them in passes. */
+function mayLetProxies(policy: Manifest, rules: string, peersKey: string): boolean {
+  const mayMatch = (peer: Place, selector: string): boolean =>
+    find(peer, `${selector}/matchLabels/*`).every(({ value }) => /wakegate|^proxy$/.test(String(value)));
+  const mayBeProxy = (peer: Place): boolean =>
+    find(peer, 'ipBlock').length > 0 ||
+    (find(peer, 'namespaceSelector').length > 0 &&
+      mayMatch(peer, 'namespaceSelector') &&
+      mayMatch(peer, 'podSelector'));
+  return find(rootOf(policy), `spec/${rules}/*`).some((rule) => {
+    const peers = find(rule, `${peersKey}/*`);
+    return peers.length === 0 || peers.some(mayBeProxy);
+  });
+}

@@ -1,0 +1,97 @@
+import { expect, test } from 'vitest';
+import { stringify } from 'yaml';
+import { manifestsIn } from '../../src/kubernetes/check/manifest.js';
+import { warningsAbout } from '../../src/kubernetes/check/warnings.js';
+import { parseYaml } from '../../src/settings/yaml-source.js';
+import { cli, ROOT, tempFile } from '../support/wakegate.js';
+
+const object = (kind, spec, annotations = {}, name = 'other') => ({ kind, metadata: { name, annotations }, spec });
+const labels = { app: 'shop' };
+const service = (spec = {}, annotations = {}) =>
+  object(
+    'Service',
+    { selector: labels, ports: [{ port: 80 }], ...spec },
+    { 'wakegate.dev/enabled': 'true', ...annotations },
+    'shop',
+  );
+const deployment = (spec = {}) => object('Deployment', { template: { metadata: { labels } }, ...spec }, {}, 'shop');
+const ingress = (ingressClassName, annotations = {}) =>
+  object(
+    'Ingress',
+    { ingressClassName, defaultBackend: { service: { name: 'shop', port: { number: 80 } } } },
+    annotations,
+  );
+const admitting = (peer) => object('NetworkPolicy', { podSelector: {}, ingress: [{ from: [peer] }] });
+const ingressRoute = object('IngressRoute', { routes: [{ services: [{ name: 'shop' }] }] });
+const scaleTargetRef = { name: 'shop' };
+const yamlOf = (objects) => objects.map((one) => stringify(one)).join('---\n');
+
+function warnings(...objects) {
+  const lacks = (kind) => !objects.some((one) => one.kind === kind && one.metadata.name === 'shop');
+  const all = [...[service(), deployment()].filter(({ kind }) => lacks(kind)), ...objects];
+  return warningsAbout(manifestsIn('file', parseYaml(yamlOf(all)).documents)).map(
+    ({ at, text }) => `${at.kind}: ${text}`,
+  );
+}
+
+test.each([
+  [/^Service: .*kept awake: DestinationRule default\/other names/, object('DestinationRule', { host: 'shop' })],
+  [
+    /kept awake: Rollout/,
+    object('Rollout', { strategy: { canary: { stableService: 'shop', trafficRouting: { nginx: {} } } } }),
+  ],
+  [/kept awake: the NEG "a"/, service({}, { 'cloud.google.com/neg': '{"exposed_ports":{"80":{"name":"a"}}}' })],
+  [/kept awake: .*headless/, service({ clusterIP: 'None' })],
+  [/kept awake: .*from outside/, service({ type: 'LoadBalancer' })],
+  [/kept awake: .*FastCGI/, ingress('other', { 'nginx.ingress.kubernetes.io/backend-protocol': 'FCGI' })],
+  [/^Ingress: .*gives up after 1m.*hold-timeout is 2m/, ingress('nginx')],
+  [
+    /^HTTPRoute: .*after 15s/,
+    object('HTTPRoute', { rules: [{ backendRefs: [{ name: 'shop', port: 80 }], timeouts: { request: '15s' } }] }),
+  ],
+  [/^Ingress: Argo CD or Flux/, ingress('traefik', { 'argocd.argoproj.io/tracking-id': 'a' })],
+  [/traffic-port/, ingress('alb', { 'alb.ingress.kubernetes.io/healthcheck-port': '8081' })],
+  [/BackendConfig/, ingress('gce')],
+  [/^IngressRoute: .*only the safety net/, ingressRoute],
+  [/^NetworkPolicy: it shuts the proxies out/, admitting({ namespaceSelector: { matchLabels: { name: 'ingress' } } })],
+  [/^NetworkPolicy: it shuts the proxies out/, admitting({ podSelector: {} })],
+  [
+    /may call the app but not the proxies/,
+    object('NetworkPolicy', { policyTypes: ['Egress'], egress: [{ to: [{ podSelector: { matchLabels: labels } }] }] }),
+  ],
+  [/sessionAffinity/, service({ sessionAffinity: 'ClientIP' })],
+  [/^PeerAuthentication: /, object('PeerAuthentication', { mtls: { mode: 'STRICT' } })],
+  [
+    /^HorizontalPodAutoscaler: it has minReplicas 0/,
+    object('HorizontalPodAutoscaler', { scaleTargetRef, minReplicas: 0 }),
+  ],
+  [/^ScaledObject: it is paused/, object('ScaledObject', { scaleTargetRef }, { 'autoscaling.keda.sh/paused': 'true' })],
+  [/^Deployment: each deploy sets `replicas`/, deployment({ replicas: 2 })],
+  [/^Service: .*leads nowhere while they sleep/, object('Service', { selector: labels, ports: [{ port: 9000 }] })],
+])('check warns: %s', (pattern, one) => {
+  expect(warnings(one)).toEqual([expect.stringMatching(pattern)]);
+});
+
+test('check is silent where all is well, and on objects of any shape', () => {
+  expect(
+    warnings(
+      service({ type: 'LoadBalancer' }, { 'wakegate.dev/traffic-autowire': 'service' }),
+      ingressRoute,
+      object('DestinationRule', { host: 'shop' }),
+      ingress('nginx', { 'nginx.ingress.kubernetes.io/proxy-read-timeout': '120' }),
+      admitting({ podSelector: {} }),
+      admitting({ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'wakegate' } } }),
+      ...['Ingress', 'HTTPRoute', 'Rollout', 'Service', 'ScaledObject'].map((kind) => object(kind, [['nonsense']])),
+    ),
+  ).toEqual([]);
+});
+
+test('warnings span files, name their line, and do not fail the check', async () => {
+  const [app, route] = [
+    tempFile(yamlOf([service()]), 'app.yaml'),
+    tempFile(`# A route\n${yamlOf([ingressRoute])}`, 'route.yaml'),
+  ];
+  const { code, stderr } = await cli('check', app, route);
+  expect([code, stderr]).toEqual([0, expect.stringContaining(`${route}:2: warning: IngressRoute other: `)]);
+  expect((await cli('check', `${ROOT}/examples/kubernetes.yaml`)).stderr).toBe('');
+});
