@@ -20,7 +20,7 @@ interface Pod {
   pid(): number;
 }
 
-/** Seconds from the first write of a controller that finds these Services to its last front EndpointSlice. */
+/** Seconds from the first write of a controller that finds these Services to its last EndpointSlice, of a front Service or a net. */
 async function secondsToFront(count: number): Promise<number> {
   const namespace = await newNamespace();
   await scale('wakegate', 'wakegate-controller', 0);
@@ -35,7 +35,9 @@ async function secondsToFront(count: number): Promise<number> {
   const since = auditLog().length;
   await scale('wakegate', 'wakegate-controller', 2);
   const isFronted = async (): Promise<boolean> =>
-    sleep(3000).then(async () => (await list('EndpointSlice', namespace, 'wakegate.dev/leads-to')).length === count);
+    sleep(3000).then(
+      async () => (await list('EndpointSlice', namespace, 'wakegate.dev/leads-to')).length === 2 * count,
+    );
   await eventually(isFronted, undefined, LONG_MS);
   const times = auditLog()
     .slice(since)

@@ -102,3 +102,15 @@ test('1,000 calls share a few connections, and each has a deadline', async () =>
     new Set([`the API server did not answer GET ${path} within 200ms`]),
   );
 });
+
+test('a 429 is left alone for as long as its Retry-After asks', async ({ namespace }) => {
+  const { api, relay } = await meddledClient();
+  const askedAt = [];
+  relay.meddle = (_, response) =>
+    askedAt.push(Date.now()) === 1 && Boolean(response.writeHead(429, { 'retry-after': '2' }).end('{}'));
+  const stopping = new AbortController();
+  onTestFinished(() => stopping.abort());
+  const connection = { api, log: pino({ level: 'silent' }), signal: stopping.signal };
+  await sync([new Mirror(connection, { kind: KINDS.Service, trim: (raw) => raw }, [namespace])]);
+  expect(askedAt[1] - askedAt[0]).toBeGreaterThan(1900);
+});

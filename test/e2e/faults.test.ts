@@ -1,8 +1,8 @@
 import { beforeEach, expect } from 'vitest';
-import { ingressTo } from './support/apps.js';
 import { healthy } from './support/cluster.js';
 import { FAULTS } from './support/faults.js';
 import { test } from './support/test.js';
+import { hostOf, ROUTES } from './support/traefik.js';
 
 beforeEach(healthy);
 
@@ -50,7 +50,7 @@ test('a live proxy out of reach: nothing is put to sleep', async ({ namespace })
 test('wakegate release under load: no request fails', async ({ namespace }) => {
   expect(await FAULTS.release(namespace)).toMatchObject({
     ...FLAWLESS,
-    ...ingressTo('busy'),
+    spec: ROUTES.Ingress(hostOf('Ingress', namespace), 'busy'),
     left: [],
     sleeperReplicas: 1,
   });

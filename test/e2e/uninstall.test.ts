@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { deployApp, ingressTo } from './support/apps.js';
 import { create, eventually, get, healthy, kubectl, list, ROOT, run, wakegate } from './support/cluster.js';
+import { reinstall } from './support/install.js';
 import { test } from './support/test.js';
 
 const uninstall = () => kubectl('delete', '--ignore-not-found', '-f', 'manifests/install.yaml');
@@ -50,6 +51,22 @@ test('with all of Wakegate gone, release still restores a sleeper, also after an
   expect(await wakegate('release')).toMatch(/\d+ apps? released/);
   await expectRestored(app);
   expect(await wakegate('release')).toBe('0 apps released.\n');
+});
+
+test('with all of Wakegate gone, release gives a Service its selector back', async ({ namespace }) => {
+  await reinstall();
+  const settings = { 'cooldown-period': '2s', 'traffic-autowire': 'service' };
+  const app = await (await deployApp(namespace, settings, { replicas: 2 })).asleep();
+  const selector = async () => (await get('Service', namespace, 'shop')).spec.selector;
+  await uninstall();
+  expect(await wakegate('release', '--dry-run')).toContain(
+    `${namespace}/shop: would give the Service its selector back`,
+  );
+  expect(await selector()).toBeUndefined();
+  await wakegate('release');
+  expect([await selector(), await app.replicas(), await app.net()]).toEqual([{ app: 'shop' }, 2, []]);
+  expect((await list('Service', namespace)).length).toBe(1);
+  expect((await (await app.direct()).call()).status).toBe(200);
 });
 
 test('helm uninstall restores a sleeper, and leaves nothing that would stop the next install', async ({

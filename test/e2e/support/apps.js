@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { call, sleep, steadyLoad } from '../../support/client.js';
-import { create, eventually, get, list, patch, podsOf, ROOT, STATE, wakegatePods } from './cluster.js';
+import { create, eventually, get, list, patch, podsOf, ROOT, run, STATE, wakegatePods } from './cluster.js';
 
 export const annotationsOf = (settings) =>
   Object.fromEntries(
@@ -26,11 +26,16 @@ export function workloadSpec(label, replicas, env = {}, container = {}) {
   };
 }
 
-/** What an app needs to lose nothing in a rollout or a scale-down, behind any proxy. */
-export const GRACEFUL = { env: { GRACEFUL: 1 }, container: { lifecycle: { preStop: { sleep: { seconds: 2 } } } } };
+/** What an app needs to lose nothing in a rollout or a scale-down. Traefik follows 2 s late, and later on a busy machine. */
+export const GRACEFUL = { env: { GRACEFUL: 1 }, container: { lifecycle: { preStop: { sleep: { seconds: 5 } } } } };
 
-/** A workload, and an annotated Service before it. */
-export async function deployApp(namespace, settings = {}, options = {}) {
+export const FLAWLESS = { failed: [], repeatedPosts: 0, lostPosts: 0 };
+export const isProxied = ({ status, text }) => status === 200 && JSON.parse(text).via !== undefined;
+
+const recordOf = (namespace, name) => `${STATE}/received.${namespace}.${name}`;
+
+/** A workload, and an annotated Service before it. With `replicas: null` the workload names no count. */
+export function appObjects(namespace, settings, options) {
   const {
     name = 'shop',
     kind = 'Deployment',
@@ -41,19 +46,28 @@ export async function deployApp(namespace, settings = {}, options = {}) {
     metadata = {},
   } = options;
   const { label = name.slice(0, 20) } = options;
-  const record = `${STATE}/received.${namespace}.${name}`;
-  writeFileSync(record, '');
-  if (kind)
-    await create(kind, namespace, label, {
-      spec: workloadSpec(label, replicas, { RECORD: record, ...env }, container),
-    });
-  await create('Service', namespace, name, {
-    metadata: {
-      ...metadata,
-      annotations: { ...metadata.annotations, ...annotationsOf({ enabled: true, ...settings }) },
+  const spec = workloadSpec(label, replicas ?? undefined, { RECORD: recordOf(namespace, name), ...env }, container);
+  const annotations = { ...metadata.annotations, ...annotationsOf({ enabled: true, ...settings }) };
+  return [
+    ...(kind ? [{ kind, metadata: { name: label }, spec }] : []),
+    {
+      kind: 'Service',
+      metadata: { ...metadata, name, annotations },
+      spec: { selector: { app: label }, ports: [{ name: 'http', port: 80, targetPort: 'web' }], ...service },
     },
-    spec: { selector: { app: label }, ports: [{ name: 'http', port: 80, targetPort: 'web' }], ...service },
-  });
+  ];
+}
+
+export async function deployApp(namespace, settings = {}, options = {}) {
+  const app = appHandle(namespace, options);
+  for (const object of appObjects(namespace, settings, options))
+    await create(object.kind, namespace, object.metadata.name, object);
+  return app;
+}
+
+export function appHandle(namespace, { name = 'shop', kind = 'Deployment', label = name.slice(0, 20) }) {
+  const record = recordOf(namespace, name);
+  writeFileSync(record, '');
   const app = {
     namespace,
     name,
@@ -88,6 +102,20 @@ export async function deployApp(namespace, settings = {}, options = {}) {
         .map(({ addresses }) => addresses[0])
         .sort();
     },
+    ownIp: async () => (await get('Service', namespace, name)).spec.clusterIP,
+    /** The app as a caller of its own Service sees it. */
+    async direct() {
+      const host = await app.ownIp();
+      return { ...app, call: (path = '/', more = {}) => app.call(path, { ...more, host }) };
+    },
+    /** The proxies that its own Service leads to. */
+    async net() {
+      return (await app.slices(name))
+        .filter(({ metadata }) => metadata.labels['wakegate.dev/leads-to'] === 'proxies')
+        .flatMap(({ endpoints }) => endpoints.map(({ addresses }) => addresses[0]))
+        .sort();
+    },
+    stopping: () => eventually(app.replicas, (count) => count === 0),
     /** Waits until the front Service's cluster IP leads to both proxies. It wakes nothing. */
     async fronted() {
       app.ip = (await eventually(app.front)).spec.clusterIP;
@@ -111,16 +139,15 @@ export async function deployApp(namespace, settings = {}, options = {}) {
   return app;
 }
 
-/** GETs and numbered POSTs, half of them on kept-alive connections. `hostOf` gives the address for each request. */
-export function numberedLoad(app, { callers = 4, hostOf = () => app.ip, timeoutMs = 60_000, keepAlive = true } = {}) {
+/** GETs and numbered POSTs, half of them on kept-alive connections. Two loads on one app differ in `firstId`. */
+export function numberedLoad(app, { callers = 4, firstId = 0, timeoutMs = 60_000, keepAlive = true } = {}) {
   const agent = new Agent({ keepAlive: true });
   const send = (id) => {
     const options = {
-      host: hostOf(),
       agent: keepAlive && id % 4 < 2 ? agent : false,
       signal: AbortSignal.timeout(timeoutMs),
     };
-    return app.call(`/?id=${id}&ms=40`, id % 2 ? { ...options, method: 'POST', body: 'x' } : options);
+    return app.call(`/?id=${firstId + id}&ms=40`, id % 2 ? { ...options, method: 'POST', body: 'x' } : options);
   };
   const load = steadyLoad(callers, send, 200_000);
   return {
@@ -131,7 +158,9 @@ export function numberedLoad(app, { callers = 4, hostOf = () => app.ip, timeoutM
       agent.destroy();
       const posts = app.received().filter((line) => line.startsWith('POST'));
       const arrived = new Set(posts);
-      const invented = load.answers.filter(({ id, status }) => id % 2 && status === 200 && !arrived.has(`POST ${id}`));
+      const invented = load.answers.filter(
+        ({ id, status }) => id % 2 && status === 200 && !arrived.has(`POST ${firstId + id}`),
+      );
       return {
         sent: load.answers.length,
         failed,
@@ -144,18 +173,16 @@ export function numberedLoad(app, { callers = 4, hostOf = () => app.ip, timeoutM
 
 export const ingressTo = (name, port = { name: 'http' }) => ({ spec: { defaultBackend: { service: { name, port } } } });
 
-/** Stands in for an ingress controller: it follows an Ingress's default backend, a moment late. */
-export async function followIngress(namespace, name) {
-  const resolve = async () => {
-    const backend = (await get('Ingress', namespace, name)).spec.defaultBackend.service.name;
-    return (await get('Service', namespace, backend)).spec.clusterIP;
-  };
-  const follower = { ip: await resolve(), isStopped: false };
-  void (async () => {
-    for (let rounds = 0; rounds < 1000 && !follower.isStopped; rounds++) {
-      await sleep(250);
-      follower.ip = await resolve().catch(() => follower.ip);
+/** Sends GETs from a pod's network namespace, each on a new connection. Resolves with a count for each outcome. */
+export async function callFromPod(pod, host, { times = 1, everyMs = 0 } = {}) {
+  const script = `
+    import { call, sleep } from '${ROOT}/test/support/client.js';
+    const counts = {};
+    for (let sent = 0; sent < ${times}; sent++, await sleep(${everyMs})) {
+      const { status } = await call(80, '/', { host: '${host}', signal: AbortSignal.timeout(30000) })
+        .catch(({ code }) => ({ status: code }));
+      counts[status] = (counts[status] ?? 0) + 1;
     }
-  })();
-  return follower;
+    console.log(JSON.stringify(counts));`;
+  return JSON.parse(await run('ip', ['netns', 'exec', pod.net(), process.execPath, '--input-type=module'], script));
 }

@@ -12,22 +12,34 @@ export const STATE = process.env.WAKEGATE_TESTBED;
 const KUBE_PROXY_METRICS_PORT = 10249;
 const KUBE_PROXY_HAS_SYNCED = /^kubeproxy_sync_proxy_rules_last_timestamp_seconds{ip_family="IPv4"} [1-9]/m;
 
-const GROUPS = {
+export const GROUPS = {
   v1: ['Namespace', 'Service', 'ConfigMap', 'Secret', 'Pod', 'Event'],
   'apps/v1': ['Deployment', 'StatefulSet'],
   'autoscaling/v2': ['HorizontalPodAutoscaler'],
   'coordination.k8s.io/v1': ['Lease'],
   'discovery.k8s.io/v1': ['EndpointSlice'],
   'networking.k8s.io/v1': ['Ingress'],
-  'gateway.networking.k8s.io/v1': ['HTTPRoute', 'GRPCRoute'],
+  'gateway.networking.k8s.io/v1': ['HTTPRoute', 'GRPCRoute', 'TLSRoute', 'Gateway', 'GatewayClass', 'BackendTLSPolicy'],
+  'traefik.io/v1alpha1': [
+    'IngressRoute',
+    'IngressRouteTCP',
+    'IngressRouteUDP',
+    'Middleware',
+    'MiddlewareTCP',
+    'ServersTransport',
+    'ServersTransportTCP',
+    'TLSOption',
+    'TLSStore',
+    'TraefikService',
+  ],
   'gateway.networking.k8s.io/v1beta1': ['ReferenceGrant'],
-  'networking.istio.io/v1beta1': ['VirtualService'],
+  'networking.istio.io/v1beta1': ['VirtualService', 'DestinationRule'],
   'keda.sh/v1alpha1': ['ScaledObject'],
   'argoproj.io/v1alpha1': ['Rollout'],
 };
 
 export const apiVersionOf = (kind) => Object.keys(GROUPS).find((group) => GROUPS[group].includes(kind));
-export const pluralOf = (kind) => `${kind.toLowerCase()}${kind.endsWith('s') ? 'es' : 's'}`;
+export const pluralOf = (kind) => `${kind.toLowerCase().replace(/cy$/, 'cie')}${kind.endsWith('s') ? 'es' : 's'}`;
 
 export function pathOf(kind, namespace, name = '') {
   const root = apiVersionOf(kind) === 'v1' ? '/api/v1' : `/apis/${apiVersionOf(kind)}`;

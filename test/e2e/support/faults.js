@@ -1,9 +1,8 @@
 // Each fault runs under steady GETs and numbered POSTs. The tests judge what comes back, and the benchmark counts it.
 import { sleep } from '../../support/client.js';
-import { deployApp, followIngress, ingressTo, numberedLoad } from './apps.js';
+import { deployApp, isProxied, numberedLoad } from './apps.js';
 import {
   auditLog,
-  create,
   eventually,
   get,
   healthy,
@@ -15,6 +14,7 @@ import {
   wakegatePods,
   withoutApiServer,
 } from './cluster.js';
+import { expose, startTraefik } from './traefik.js';
 
 /** A caller gives up on a request that gets no answer, and tries anew, as an ingress does. */
 const IMPATIENT = { timeoutMs: 1000 };
@@ -167,16 +167,17 @@ export const FAULTS = {
 
   async release(namespace) {
     const { busy, sleeper } = await twoApps(namespace);
-    await create('Ingress', namespace, 'web', ingressTo('busy'));
-    await eventually(
-      () => get('Ingress', namespace, 'web'),
-      ({ spec }) => spec.defaultBackend.service.name === 'busy-wakegate',
-    );
-    const ingress = await followIngress(namespace, 'web');
-    const load = numberedLoad(busy, { hostOf: () => ingress.ip });
-    await sleep(1000);
-    const startedAt = Date.now();
+    const stopTraefik = await startTraefik();
     try {
+      const caller = await expose('Ingress', busy);
+      await eventually(caller.call, isProxied);
+      const load = numberedLoad(caller);
+      await eventually(
+        () => get('Ingress', namespace, 'web'),
+        ({ spec }) => JSON.stringify(spec).includes('busy-wakegate'),
+      );
+      await sleep(3000);
+      const startedAt = Date.now();
       await wakegate('release');
       const recoveryMs = Date.now() - startedAt;
       await sleep(3000);
@@ -184,7 +185,7 @@ export const FAULTS = {
       const { spec } = await get('Ingress', namespace, 'web');
       return { ...(await load.verdict()), recoveryMs, left, spec, sleeperReplicas: await sleeper.replicas() };
     } finally {
-      ingress.isStopped = true;
+      await stopTraefik();
       await remove('ConfigMap', 'wakegate', 'wakegate-released');
     }
   },

@@ -1,0 +1,184 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { beforeAll, describe } from 'vitest';
+import { readAll, sleep } from '../support/client.js';
+import { deployApp, FLAWLESS, GRACEFUL, isProxied, numberedLoad, workloadSpec } from './support/apps.js';
+import { create, eventually, get, healthy, list, patch } from './support/cluster.js';
+import { installCrd } from './support/crds.js';
+import { test } from './support/test.js';
+import { expose, startTraefik } from './support/traefik.js';
+
+beforeAll(async () => {
+  await healthy();
+  await installCrd('Rollout');
+  return startTraefik();
+});
+
+const IN_PLACE = { 'traffic-autowire': 'service', 'cooldown-period': '2s' };
+const MARK = 'wakegate.dev/selector';
+const own = (app) => get('Service', app.namespace, app.name);
+const takenOver = (app) =>
+  eventually(
+    async () => [(await own(app)).spec.selector, await app.slices(app.name)],
+    ([selector, slices]) => !selector && slices.every(({ metadata }) => metadata.labels['wakegate.dev/leads-to']),
+  );
+const released = (app) =>
+  eventually(
+    () => get('ConfigMap', 'wakegate', `app.${app.namespace}.${app.name}`),
+    (record) => !record,
+  );
+const putBack = (app, selector = { app: 'shop' }) => patch('Service', app.namespace, app.name, { spec: { selector } });
+
+describe.concurrent('in place', () => {
+  test('taking over and giving back lose no request, and leave the Service as it was', async ({
+    namespace,
+    expect,
+  }) => {
+    const app = await (await deployApp(namespace, { ...IN_PLACE, enabled: false }, GRACEFUL)).awake();
+    const before = await own(app);
+    const callers = [await expose('IngressRoute', app), await app.direct()];
+    const loads = callers.map((caller, index) => numberedLoad(caller, { callers: 2, firstId: index * 1e6 }));
+    await app.annotate({ enabled: true });
+    await takenOver(app);
+    expect(JSON.parse((await own(app)).metadata.annotations[MARK])).toEqual({ version: 1, selector: { app: 'shop' } });
+    await sleep(3000);
+    for (const caller of callers)
+      for (let times = 0; times < 10; times++) expect(await caller.call()).toSatisfy(isProxied);
+    await app.annotate({ enabled: false });
+    await released(app);
+    await sleep(3000);
+    for (const load of loads) expect(await load.verdict()).toMatchObject(FLAWLESS);
+    const { metadata, spec } = await own(app);
+    expect([spec, metadata.annotations]).toEqual([before.spec, before.metadata.annotations]);
+    expect(metadata.managedFields.map(({ manager }) => manager)).not.toContain('wakegate');
+    expect((await list('Service', namespace)).map((one) => one.metadata.name)).toEqual(['shop']);
+    expect(await list('EndpointSlice', namespace, 'wakegate.dev/leads-to')).toEqual([]);
+  });
+
+  test('going back to routes with no net loses no request', async ({ namespace, expect }) => {
+    const app = await deployApp(namespace, { 'traffic-autowire': 'service', 'safety-net': false });
+    await takenOver(app);
+    const loads = [await expose('IngressRoute', app), await app.direct()].map((caller, index) =>
+      numberedLoad(caller, { callers: 2, firstId: index * 1e6 }),
+    );
+    await app.annotate({ 'traffic-autowire': null });
+    await eventually(
+      () => get('Service', namespace, 'shop-wakegate-pods'),
+      (pods) => !pods,
+    );
+    await sleep(4000);
+    for (const load of loads) expect(await load.verdict()).toMatchObject(FLAWLESS);
+    expect([(await own(app)).spec.selector, await app.net()]).toEqual([{ app: 'shop' }, []]);
+  });
+
+  test('a selector that a deploy changes is followed, and a lost mark is made anew', async ({ namespace, expect }) => {
+    const app = await deployApp(namespace, IN_PLACE);
+    await app.asleep();
+    await create('Deployment', namespace, 'next', { spec: workloadSpec('next', 0, { VERSION: 2 }) });
+    await putBack(app, { app: 'next' });
+    await takenOver(app);
+    await patch('Service', namespace, 'shop', { metadata: { annotations: { [MARK]: null } } });
+    await eventually(
+      () => own(app),
+      ({ metadata }) => metadata.annotations[MARK]?.includes('next'),
+    );
+    expect(JSON.parse((await (await app.direct()).call()).text).version).toBe('2');
+  });
+
+  test('under GitOps the selector is left alone once it is back, and the app still sleeps and wakes', async ({
+    namespace,
+    expect,
+  }) => {
+    const metadata = { annotations: { 'argocd.argoproj.io/tracking-id': 'shop' } };
+    const app = await deployApp(namespace, IN_PLACE, { metadata, ...GRACEFUL });
+    await takenOver(app);
+    const caller = await app.direct();
+    const load = numberedLoad(caller, { callers: 2 });
+    await putBack(app);
+    await app.told(/puts the Service's selector back.*ignore \/spec\/selector/);
+    await sleep(7000);
+    expect(await load.verdict()).toMatchObject(FLAWLESS);
+    await app.asleep();
+    expect([(await caller.call()).status, (await own(app)).spec.selector]).toEqual([200, { app: 'shop' }]);
+  });
+
+  test('a Service that a Rollout steers keeps its selector, and a kept front Service freezes no hash', async ({
+    namespace,
+    expect,
+  }) => {
+    const selector = { app: 'shop', 'rollouts-pod-template-hash': 'abc' };
+    const app = await deployApp(namespace, { ...IN_PLACE, enabled: false }, { kind: 'Rollout', service: { selector } });
+    const canary = { stableService: 'shop', trafficRouting: { nginx: { stableIngress: 'web' } } };
+    await patch('Rollout', namespace, 'shop', { spec: { strategy: { canary } } });
+    const defaultBackend = { service: { name: 'shop-wakegate', port: { number: 80 } } };
+    await create('Ingress', namespace, 'web', { spec: { ingressClassName: 'none', defaultBackend } });
+    await app.annotate({ enabled: true, 'hold-timeout': '1s' });
+    await app.asleep();
+    // No controller makes pods for it here.
+    expect([(await (await app.direct()).call()).status, await app.replicas()]).toEqual([504, 1]);
+    expect((await own(app)).spec.selector).toEqual(selector);
+    await create('Deployment', namespace, 'pods', {
+      spec: {
+        ...workloadSpec('shop', 1),
+        template: { ...workloadSpec('shop', 1).template, metadata: { labels: selector } },
+      },
+    });
+    await app.annotate({ enabled: false });
+    await released(app);
+    expect((await app.front()).spec.selector).toEqual({ app: 'shop' });
+  });
+
+  for (const way of ['service', 'ingress']) {
+    test(`a port on which the server speaks first wakes the app and keeps it awake (${way})`, async ({
+      namespace,
+      expect,
+    }) => {
+      const ports = [
+        { name: 'http', port: 80, targetPort: 'web' },
+        { name: 'db', port: 3306, targetPort: 3001 },
+      ];
+      const options = { service: { ports }, env: { GREETER_PORT: 3001 }, container: GRACEFUL.container };
+      const app = await (await deployApp(namespace, { ...IN_PLACE, 'traffic-autowire': way }, options)).asleep();
+      const socket = connect(3306, await app.ownIp());
+      expect(String((await once(socket, 'data'))[0])).toBe('hello\n');
+      await sleep(9000);
+      expect(await readAll(socket.end(Buffer.from([0, 255, 13, 10])))).toEqual(Buffer.from([0, 255, 13, 10]));
+      expect((await app.events()).filter((event) => event.includes('Sleeping'))).toHaveLength(1);
+      await app.asleep();
+    });
+  }
+
+  test('a headless Service and a UDP port keep the app awake, unless the net is turned off', async ({
+    namespace,
+    expect,
+  }) => {
+    const ports = [
+      { name: 'http', port: 80, targetPort: 'web' },
+      { name: 'dns', port: 53, protocol: 'UDP' },
+    ];
+    const settings = { 'cooldown-period': '1s' };
+    const headless = await deployApp(namespace, settings, { name: 'headless', service: { clusterIP: 'None' } });
+    const udp = await deployApp(namespace, settings, { name: 'udp', service: { ports } });
+    await headless.told(/kept awake: its Service can have no safety net: it is headless/);
+    await udp.told(/kept awake: its UDP port 53 cannot wake it/);
+    await sleep(9000);
+    for (const app of [headless, udp]) {
+      expect([await app.replicas(), await app.net()]).toEqual([1, []]);
+      await app.annotate({ 'safety-net': false });
+    }
+    await Promise.all([headless.asleep(), udp.asleep()]);
+  });
+
+  test("a Service's sessionAffinity keeps a caller on one pod", async ({ namespace, expect }) => {
+    const options = { replicas: 3, service: { sessionAffinity: 'ClientIP' } };
+    const app = await (await deployApp(namespace, { 'traffic-autowire': 'service' }, options)).awake();
+    await takenOver(app);
+    await app.fronted();
+    const answers = [];
+    for (const caller of [app, await app.direct()])
+      for (let times = 0; times < 15; times++) answers.push(JSON.parse((await caller.call()).text));
+    expect(new Set(answers.map(({ host, via }) => `${host} ${via}`))).toEqual(
+      new Set([`${answers[0].host} 1.1 wakegate`]),
+    );
+  });
+});

@@ -1,0 +1,98 @@
+import { beforeAll, describe } from 'vitest';
+import { sleep } from '../support/client.js';
+import { deployApp, FLAWLESS, GRACEFUL, ingressTo, isProxied, numberedLoad } from './support/apps.js';
+import { create, eventually, get, healthy, kubectl, patch } from './support/cluster.js';
+import { installCrd } from './support/crds.js';
+import { helmApp } from './support/helm-app.js';
+import { test } from './support/test.js';
+import { served, startTraefik, through } from './support/traefik.js';
+
+beforeAll(async () => {
+  await healthy();
+  await installCrd('ScaledObject');
+  return startTraefik();
+});
+
+const SETTINGS = { 'cooldown-period': '3s', 'target-value': 2, 'max-replicas': 2, window: '2s' };
+
+describe.concurrent("the user's tools", () => {
+  for (const way of ['ingress', 'service']) {
+    for (const replicas of [1, null]) {
+      test(`helm upgrade and rollback work asleep, awake and scaled out (${way}, replicas: ${replicas})`, async ({
+        namespace,
+        expect,
+      }) => {
+        const app = await helmApp(namespace, { ...SETTINGS, 'traffic-autowire': way }, { ...GRACEFUL, replicas });
+        const caller = await served(through('Ingress', app));
+        const isInPath = async () =>
+          way === 'service'
+            ? !(await get('Service', namespace, 'shop')).spec.selector
+            : JSON.stringify((await get('Ingress', namespace, 'web')).spec).includes('shop-wakegate');
+        let version = 1;
+        const upgrade = () => app.upgrade({}, { env: { ...GRACEFUL.env, VERSION: ++version } });
+        const deployTwice = async (reachState) => {
+          for (const deploy of [upgrade, app.rollback]) {
+            await reachState();
+            await eventually(isInPath);
+            // Our edit and the return of the field's ownership are two writes.
+            await sleep(500);
+            await deploy();
+          }
+        };
+        await deployTwice(app.asleep);
+        expect((await caller.call()).status).toBe(200);
+        const light = numberedLoad(caller, { callers: 1 });
+        await deployTwice(app.awake);
+        const heavy = numberedLoad(caller, { callers: 6, firstId: 1e6 });
+        await deployTwice(() => eventually(app.replicas, (count) => count === 2));
+        await eventually(isInPath);
+        await eventually(caller.call, isProxied);
+        expect([await light.verdict(), await heavy.verdict()]).toMatchObject([FLAWLESS, FLAWLESS]);
+        expect((await app.events()).join()).not.toMatch(/Argo CD/);
+      });
+    }
+  }
+
+  test('Helm still owns a wired backend, and can take it out', async ({ namespace, expect }) => {
+    const spec = { ...ingressTo('shop').spec, ingressClassName: 'none' };
+    const app = await helmApp(namespace, {}, { ingress: { kind: 'Ingress', metadata: { name: 'web' }, spec } });
+    await app.told(/now goes through Wakegate/);
+    await app.upgrade({}, { ingress: undefined });
+    expect((await get('Ingress', namespace, 'web')).spec).not.toHaveProperty('defaultBackend');
+  });
+
+  test("KEDA's pause is obeyed, at zero and above", async ({ namespace, expect }) => {
+    const triggers = [{ type: 'external-push', metadata: { scalerAddress: 'wakegate-controller.wakegate:9091' } }];
+    const paused = (annotations) => ({ metadata: { annotations } });
+    await create('ScaledObject', namespace, 'keda', {
+      ...paused({ 'autoscaling.keda.sh/paused-replicas': '0' }),
+      spec: { scaleTargetRef: { name: 'shop' }, triggers },
+    });
+    const settings = { 'cooldown-period': '1s', 'hold-timeout': '3s' };
+    const app = await (await deployApp(namespace, settings, { replicas: 0 })).fronted();
+    await eventually(app.status, ({ reason }) => reason === 'ScaledObject keda is paused');
+    expect([(await app.call()).status, await app.replicas()]).toEqual([504, 0]);
+    await patch('ScaledObject', namespace, 'keda', paused({ 'autoscaling.keda.sh/paused-replicas': '2' }));
+    await patch('Deployment', namespace, 'shop', { spec: { replicas: 2 } });
+    await sleep(10_000);
+    expect(await app.replicas()).toBe(2);
+    await patch('ScaledObject', namespace, 'keda', paused(null));
+    await app.asleep();
+  });
+
+  test('the controller may change nothing of a workload but its count and its field owners', async ({
+    namespace,
+    expect,
+  }) => {
+    await deployApp(namespace, {}, { replicas: 0 });
+    const asController = ['--as=system:serviceaccount:wakegate:wakegate-controller', '-n', namespace];
+    for (const change of [
+      { spec: { template: { spec: { serviceAccountName: 'admin' } } } },
+      { metadata: { labels: { a: 'b' } } },
+    ]) {
+      await expect(
+        kubectl(...asController, 'patch', 'deployment', 'shop', '-p', JSON.stringify(change)),
+      ).rejects.toThrow(/may change only the managedFields/);
+    }
+  });
+});
