@@ -1,17 +1,17 @@
 import type { Socket } from 'node:net';
-import { pickTarget } from './balance.js';
-import type { AnswerHead, Caller, Handling } from './caller.js';
-import { FAILURES, HEALTHY, NO_METRICS, type OwnAnswer } from './failures.js';
-import type { Waiter } from './gate.js';
-import { type HeaderList, headerValue } from './headers.js';
-import { type HealthCheck, healthCheckOf } from './health-check.js';
-import type { Turn } from './pacer.js';
-import { REFRESH_SECONDS } from './pages.js';
-import type { RequestHead } from './request-head.js';
-import type { Route } from './router.js';
-import type { Target } from './target.js';
-import type { Attempt, Breakage, Outgoing } from './transport.js';
-import { Upload } from './upload.js';
+import type { Target } from './forward/target.js';
+import type { Attempt, Breakage, Outgoing } from './forward/transport.js';
+import { Upload } from './forward/upload.js';
+import { pickTarget } from './hold/balance.js';
+import type { Waiter } from './hold/gate.js';
+import type { Turn } from './hold/pacer.js';
+import type { AnswerHead, Caller, Handling } from './message/caller.js';
+import { FAILURES, HEALTHY, NO_METRICS, type OwnAnswer } from './message/failures.js';
+import { type HeaderList, headerValue } from './message/headers.js';
+import { REFRESH_SECONDS } from './message/pages.js';
+import type { RequestHead } from './message/request-head.js';
+import { type HealthCheck, healthCheckOf } from './route/health-check.js';
+import type { Route } from './route/router.js';
 
 /** A request that has ended. */
 export interface Outcome {

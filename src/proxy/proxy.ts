@@ -4,13 +4,13 @@ import { ignore } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { waitUntil } from '../support/wait.js';
 import { logAccess } from './access-log.js';
-import type { Caller, Handling } from './caller.js';
 import { Exchange, type Outcome } from './exchange.js';
-import { FAILURES, type OwnAnswer } from './failures.js';
-import { Http1Server, type ListenerLimits } from './http1/server.js';
-import { Port, type PortOwner } from './port.js';
+import { Http1Server, type ListenerLimits } from './listen/http1/server.js';
+import { Port, type PortOwner } from './listen/port.js';
+import type { Caller, Handling } from './message/caller.js';
+import { FAILURES, type OwnAnswer } from './message/failures.js';
 import { Relay } from './relay.js';
-import { type Destination, type LostClaim, OwnPortRoutes, type Route, Router, type Routes } from './router.js';
+import { type Destination, type LostClaim, OwnPortRoutes, type Route, Router, type Routes } from './route/router.js';
 
 export interface ProxyOptions {
   readonly log: Log;

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import { AppSocket } from './app-socket.js';
-import type { Waiter } from './gate.js';
-import { joinSockets } from './http1/tunnel.js';
-import type { Turn } from './pacer.js';
-import type { Route } from './router.js';
-import type { Target } from './target.js';
+import { AppSocket } from './forward/app-socket.js';
+import type { Target } from './forward/target.js';
+import type { Waiter } from './hold/gate.js';
+import type { Turn } from './hold/pacer.js';
+import { joinSockets } from './message/tunnel.js';
+import type { Route } from './route/router.js';
 
 /** A load balancer's TCP probe says nothing, and has closed by then. A client that waits to be greeted has not. */
 const PROBE_MS = 250;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { App } from '../../src/proxy/index.js';
-import { Meter } from '../../src/proxy/meter.js';
-import { Router } from '../../src/proxy/router.js';
+import { Meter } from '../../src/proxy/route/meter.js';
+import { Router } from '../../src/proxy/route/router.js';
 import { settingsOf, startProxy } from '../support/proxy.js';
 import { call } from '../support/sockets.js';
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import type { AnswerHead } from './caller.js';
-import { type HeaderList, headerValue, tokensOf } from './headers.js';
-import type { RequestHead } from './request-head.js';
+import type { AnswerHead } from '../message/caller.js';
+import { type HeaderList, headerValue, tokensOf } from '../message/headers.js';
+import type { RequestHead } from '../message/request-head.js';
 import type { Upload } from './upload.js';
 
 export const MAX_HEADER_BYTES = 64 * 1024;

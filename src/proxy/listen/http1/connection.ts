@@ -1,8 +1,8 @@
 import { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { codeOf } from '../../support/errors.js';
-import type { Door, Handling, Peer } from '../caller.js';
-import { asLastMessage, FAILURES, type OwnAnswer } from '../failures.js';
+import { codeOf } from '../../../support/errors.js';
+import type { Door, Handling, Peer } from '../../message/caller.js';
+import { asLastMessage, FAILURES, type OwnAnswer } from '../../message/failures.js';
 import type { Incoming } from './incoming.js';
 import { Reply } from './reply.js';
 

@@ -3,8 +3,8 @@ import type { Dispatcher } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
 import { type Address, formatAddress } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
-import { AppSocket, UNASKED_CONTINUE } from '../app-socket.js';
-import { type HeaderList, headerValue } from '../headers.js';
+import { type HeaderList, headerValue } from '../message/headers.js';
+import { AppSocket, UNASKED_CONTINUE } from './app-socket.js';
 import {
   type Attempt,
   endsByClosing,
@@ -14,7 +14,7 @@ import {
   type Outgoing,
   RELAY_BYTES,
   type Sender,
-} from '../transport.js';
+} from './transport.js';
 
 const NO_HEADERS: HeaderList = [];
 

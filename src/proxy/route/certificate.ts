@@ -7,7 +7,7 @@ import {
   rootCertificates,
   type SecureContext,
 } from 'node:tls';
-import { codeOf, messageOf, UserError } from '../support/errors.js';
+import { codeOf, messageOf, UserError } from '../../support/errors.js';
 
 export interface Pem {
   readonly cert: string;

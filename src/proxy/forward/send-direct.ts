@@ -3,11 +3,11 @@ import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import type { Address } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
-import { AppSocket } from '../app-socket.js';
-import type { AnswerHead } from '../caller.js';
-import { headerValue, trailerPairs } from '../headers.js';
-import type { RequestHead } from '../request-head.js';
-import { breakageBeforeSending, openSecure } from '../secure-socket.js';
+import type { AnswerHead } from '../message/caller.js';
+import { headerValue, trailerPairs } from '../message/headers.js';
+import type { RequestHead } from '../message/request-head.js';
+import { AppSocket } from './app-socket.js';
+import { breakageBeforeSending, openSecure } from './secure-socket.js';
 import {
   type Attempt,
   CONTINUE,
@@ -17,7 +17,7 @@ import {
   MAX_HEADER_BYTES,
   type Outgoing,
   type Sender,
-} from '../transport.js';
+} from './transport.js';
 
 /** An app that ignores `Expect` waits for the body, so the client is told to go on after this long. */
 const CONTINUE_AFTER_MS = 500;

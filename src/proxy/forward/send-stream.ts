@@ -3,12 +3,12 @@ import { type ClientHttp2Session, type ClientHttp2Stream, constants, type Incomi
 import type { ConnectionOptions } from 'node:tls';
 import type { Address } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
-import type { AnswerHead } from '../caller.js';
-import { type HeaderList, trailerPairs } from '../headers.js';
-import { type Attempt, type Breakage, CONTINUE, type Outgoing, type Sender } from '../transport.js';
+import type { AnswerHead } from '../message/caller.js';
+import { remainingTimeout } from '../message/grpc.js';
+import { type HeaderList, trailerPairs } from '../message/headers.js';
+import { END_STREAM, plainHeaders, toFields } from '../message/http2-fields.js';
 import { AppSession } from './app-session.js';
-import { END_STREAM, plainHeaders, toFields } from './fields.js';
-import { remainingTimeout } from './grpc.js';
+import { type Attempt, type Breakage, CONTINUE, type Outgoing, type Sender } from './transport.js';
 
 /** Sends requests to one address as HTTP/2 streams, over as few connections as the app allows. */
 export class StreamSender implements Sender {

@@ -1,6 +1,6 @@
 import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
-import type { Address } from '../support/address.js';
-import { codeOf } from '../support/errors.js';
+import type { Address } from '../../support/address.js';
+import { codeOf } from '../../support/errors.js';
 import { type Breakage, CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from './transport.js';
 
 const NETWORK_ERROR = /^E[A-Z]+$/;

@@ -1,5 +1,5 @@
 import { IncomingMessage } from 'node:http';
-import { tokensOf } from '../headers.js';
+import { tokensOf } from '../../message/headers.js';
 
 /**
  * node:http hands over the raw socket for every request with `Upgrade`, body unread. Only a request that can become a

@@ -1,8 +1,8 @@
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Door, Peer } from '../caller.js';
-import { MAX_HEADER_BYTES } from '../transport.js';
+import { MAX_HEADER_BYTES } from '../../forward/transport.js';
+import type { Door, Peer } from '../../message/caller.js';
 import { Connection } from './connection.js';
 import { Incoming } from './incoming.js';
 

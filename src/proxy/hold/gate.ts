@@ -1,8 +1,8 @@
+import type { Link } from '../forward/senders.js';
+import type { Target } from '../forward/target.js';
+import type { OwnAnswer } from '../message/failures.js';
 import { pickByKey, pickTarget } from './balance.js';
-import type { OwnAnswer } from './failures.js';
-import type { Link } from './link.js';
 import { Pacer, type Turn } from './pacer.js';
-import type { Target } from './target.js';
 
 export interface Waiter {
   readonly clientAddress: string;

@@ -1,4 +1,4 @@
-import { escapeHtml } from '../support/text.js';
+import { escapeHtml } from '../../support/text.js';
 
 export const REFRESH_SECONDS = 2;
 

@@ -1,8 +1,8 @@
 import type { ConnectionOptions } from 'node:tls';
-import type { Address } from '../support/address.js';
-import { DirectSender, needsDirectSender } from './http1/send-direct.js';
-import { PooledSender } from './http1/send-pooled.js';
-import { StreamSender } from './http2/send-stream.js';
+import type { Address } from '../../support/address.js';
+import { DirectSender, needsDirectSender } from './send-direct.js';
+import { PooledSender } from './send-pooled.js';
+import { StreamSender } from './send-stream.js';
 import type { Attempt, Outgoing, Sender } from './transport.js';
 
 /** How one port of an app is spoken to. */

@@ -1,13 +1,13 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import { formatAddress } from '../../support/address.js';
-import type { AnswerHead, Caller, Door, Peer } from '../caller.js';
-import { FAILURES, formatHead, type OwnAnswer } from '../failures.js';
-import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../headers.js';
-import { type RequestHead, readHead } from '../request-head.js';
-import { RELAY_BYTES } from '../transport.js';
+import { formatAddress } from '../../../support/address.js';
+import { RELAY_BYTES } from '../../forward/transport.js';
+import type { AnswerHead, Caller, Door, Peer } from '../../message/caller.js';
+import { FAILURES, formatHead, type OwnAnswer } from '../../message/failures.js';
+import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../../message/headers.js';
+import { type RequestHead, readHead } from '../../message/request-head.js';
+import { joinSockets } from '../../message/tunnel.js';
 import type { Incoming } from './incoming.js';
-import { joinSockets } from './tunnel.js';
 
 const PLAIN_REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
 const MAX_UNREAD_INTERIM_BYTES = 1024 * 1024;

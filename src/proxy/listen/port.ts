@@ -1,16 +1,16 @@
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TLSSocket, type Server as TlsServer } from 'node:tls';
-import { type Address, listen } from '../support/address.js';
-import { ignore } from '../support/errors.js';
-import type { Log } from '../support/log.js';
-import type { App } from './app.js';
-import type { Caller, Door, Handling, Peer } from './caller.js';
-import type { Certificate } from './certificate.js';
+import { type Address, listen } from '../../support/address.js';
+import { ignore } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { TCP_KEEPALIVE_MS } from '../forward/transport.js';
+import type { Caller, Door, Handling, Peer } from '../message/caller.js';
+import type { App } from '../route/app.js';
+import type { Certificate } from '../route/certificate.js';
+import type { Route, Routes } from '../route/router.js';
 import type { Http1Server, ListenerLimits } from './http1/server.js';
 import { Session } from './http2/session.js';
-import type { Route, Routes } from './router.js';
 import { sniff } from './sniff.js';
-import { TCP_KEEPALIVE_MS } from './transport.js';
 
 export interface PortOwner {
   readonly http1: Http1Server;

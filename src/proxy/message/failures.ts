@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { formatDuration } from '../support/text.js';
+import { formatDuration } from '../../support/text.js';
 import { maintenancePage, REFRESH_SECONDS, waitingPage } from './pages.js';
 
 /** An answer that Wakegate gives in place of an app's. */

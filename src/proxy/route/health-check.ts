@@ -1,5 +1,5 @@
-import type { AppSettings } from '../settings/app-settings.js';
-import type { RequestHead } from './request-head.js';
+import type { AppSettings } from '../../settings/app-settings.js';
+import type { RequestHead } from '../message/request-head.js';
 
 /** What marks a request as a health check: a path that the user named, or only what the client says of itself. */
 export type HealthCheck = 'path' | 'agent' | 'scraper';

@@ -1,6 +1,6 @@
-import { type Claim, claimsOf } from '../settings/app-settings.js';
+import { type Claim, claimsOf } from '../../settings/app-settings.js';
+import type { Gate } from '../hold/gate.js';
 import type { App } from './app.js';
-import type { Gate } from './gate.js';
 import type { RuleCount } from './meter.js';
 
 export interface Route {

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
-import type { Caller } from './caller.js';
-import type { HeaderList } from './headers.js';
+import type { Caller } from '../message/caller.js';
+import type { HeaderList } from '../message/headers.js';
 
 /** What an HTTP/2 client may send before it hears from the server. */
 const MOST_KEPT_BYTES = 64 * 1024;

@@ -1,11 +1,11 @@
-import type { AppSettings } from '../settings/app-settings.js';
-import { formatAddress } from '../support/address.js';
+import type { AppSettings } from '../../settings/app-settings.js';
+import { formatAddress } from '../../support/address.js';
+import type { Link } from '../forward/senders.js';
+import { type ReplicaLoad, Target } from '../forward/target.js';
+import { Gate } from '../hold/gate.js';
+import { FAILURES } from '../message/failures.js';
 import type { Certificate } from './certificate.js';
-import { FAILURES } from './failures.js';
-import { Gate } from './gate.js';
-import type { Link } from './link.js';
 import { Meter } from './meter.js';
-import { type ReplicaLoad, Target } from './target.js';
 
 export interface AppId {
   readonly namespace: string;
