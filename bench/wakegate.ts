@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { APP_STATUS, type AppStatus } from '../src/admin/status.js';
+import { APP_STATUS, type AppStatus } from '../src/status/app-status.js';
 import { waitUntil } from '../src/support/wait.js';
 
 export const UPSTREAM = [process.execPath, resolve(import.meta.dirname, 'upstream.js')];

@@ -1,7 +1,7 @@
 import type { Planner } from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
+import type { AppStatus, Cost } from '../status/app-status.js';
 import { round } from '../support/text.js';
-import type { AppStatus, Cost } from './status.js';
 
 const BASELINE = 'each app never sleeping: while at zero, it would have run the replicas that a wake gives it';
 

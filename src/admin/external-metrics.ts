@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { createServer } from 'node:https';
 import { TLSSocket } from 'node:tls';
 import type { Pem } from '../proxy/index.js';
+import type { AppStatus } from '../status/app-status.js';
 import { type Address, listen } from '../support/address.js';
-import type { AppStatus } from './status.js';
 
 /** How the API server proves itself when it passes a request on. */
 export interface FrontProxy {

@@ -3,10 +3,10 @@ import type { AppId } from '../proxy/index.js';
 import { type Load, metricOf } from '../scaling/index.js';
 import { APP_SCHEMA, type AppSettings } from '../settings/app-settings.js';
 import type { Value } from '../settings/values.js';
+import type { Journal } from '../status/journal.js';
 import { messageOf } from '../support/errors.js';
 import { quote } from '../support/text.js';
 import type { GrpcService } from './grpc-port.js';
-import type { Journal } from './journal.js';
 
 export interface Demand {
   readonly isActive: boolean;

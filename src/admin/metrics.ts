@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { App, AppId, Outcome } from '../proxy/index.js';
+import type { AppStatus } from '../status/app-status.js';
 import { AppHistogram } from './app-histogram.js';
-import type { AppStatus } from './status.js';
 
 const APP_LABELS = ['namespace', 'app'];
 const RULE_LABELS = [...APP_LABELS, 'host', 'path'];

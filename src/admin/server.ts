@@ -1,11 +1,11 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
+import type { AppStatus } from '../status/app-status.js';
+import type { AppEvent } from '../status/journal.js';
 import { type Address, listen } from '../support/address.js';
 import { messageOf } from '../support/errors.js';
 import { costReport } from './costs.js';
 import { CONTENT_POLICY, dashboardFile } from './dashboard.js';
-import type { AppEvent } from './journal.js';
-import type { AppStatus } from './status.js';
 
 export interface AdminSource {
   readonly registry: Registry;

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Journal } from '../admin/journal.js';
 import { createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
@@ -10,6 +9,7 @@ import { mirrorRecords } from '../kubernetes/record.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
 import { ProxyServer } from '../proxy/index.js';
+import { Journal } from '../status/journal.js';
 import { createLog } from '../support/log.js';
 import { formatDuration, plural } from '../support/text.js';
 import type { ProxyOptions } from './cluster-options.js';

@@ -1,9 +1,9 @@
 import { ApiClient } from '../kubernetes/api/client.js';
 import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { keyOf } from '../kubernetes/api/objects.js';
-import { Cluster } from '../kubernetes/controller/cluster.js';
-import { releaseAll } from '../kubernetes/controller/release-all.js';
-import { markReleased } from '../kubernetes/controller/release-mark.js';
+import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
+import { releaseAll } from '../kubernetes/controller/release/release-all.js';
+import { markReleased } from '../kubernetes/controller/release/release-mark.js';
 import { RELEASED_NAME } from '../kubernetes/names.js';
 import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';

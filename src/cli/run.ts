@@ -1,7 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { isatty } from 'node:tty';
 import type { GrpcPort } from '../admin/grpc-port.js';
-import { Journal } from '../admin/journal.js';
 import { addScalingMetrics, createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { versionOf, watchFile } from '../local/file-watch.js';
@@ -12,6 +11,7 @@ import { ProxyServer } from '../proxy/index.js';
 import { type FileProblem, formatProblems } from '../settings/problem.js';
 import { parseSettingsFile } from '../settings/settings-file.js';
 import { readTextFile } from '../settings/text-file.js';
+import { Journal } from '../status/journal.js';
 import { type Address, formatAddress } from '../support/address.js';
 import { messageOf, UserError } from '../support/errors.js';
 import { createLog, type Log, type LogOptions } from '../support/log.js';

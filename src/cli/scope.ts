@@ -1,5 +1,5 @@
 import { podNamespace } from '../kubernetes/api/credentials.js';
-import type { Scope } from '../kubernetes/controller/cluster.js';
+import type { Scope } from '../kubernetes/controller/cluster/cluster.js';
 import type { ScopeOptions } from './cluster-options.js';
 
 export function scopeOf({ namespace = podNamespace() ?? 'wakegate', watchNamespaces }: ScopeOptions): Scope {

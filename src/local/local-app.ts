@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { plannedStatus } from '../admin/costs.js';
-import type { Journal } from '../admin/journal.js';
 import type { Demand } from '../admin/keda-scaler.js';
 import type { TrafficMetrics } from '../admin/metrics.js';
-import type { AppState, AppStatus } from '../admin/status.js';
 import { App, type Endpoint } from '../proxy/index.js';
 import { Autoscaler, type Decision, type LoadCounters, loadBetween, NO_LOAD, type Planner } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
+import type { AppState, AppStatus } from '../status/app-status.js';
+import type { Journal } from '../status/journal.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';

@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Demand } from '../admin/keda-scaler.js';
-import type { AppStatus } from '../admin/status.js';
 import type { App, AppId, ProxyServer } from '../proxy/index.js';
 import { companionsOf, type History, Planner, withCompanions } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
+import type { AppStatus } from '../status/app-status.js';
 import { messageOf } from '../support/errors.js';
 import { waitUntil } from '../support/wait.js';
 import { HistoryFile } from './history-file.js';

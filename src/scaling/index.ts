@@ -3,7 +3,7 @@ export { type BypassState, nextBypass } from './bypass.js';
 export { reasonAgainstHandOff } from './hand-off.js';
 export { HISTORY, type History, storeHistory } from './history.js';
 export { type Load, type LoadCounters, loadBetween, metricOf, NO_LOAD } from './load-window.js';
-export { Planner } from './planner.js';
 export type { Decision } from './replica-count.js';
 export { netLingerMs, wantsNet } from './safety-net.js';
 export { companionsOf, ownReasonToBeAwake, withCompanions } from './sleep.js';
+export { Planner } from './sleep-planner.js';

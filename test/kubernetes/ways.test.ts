@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { pauseOf } from '../../src/kubernetes/other-scalers.js';
+import { pauseOf } from '../../src/kubernetes/neighbours/other-scalers.js';
+import { POLICY_KINDS, readPolicy } from '../../src/kubernetes/neighbours/policies.js';
+import { isKnownHttp } from '../../src/kubernetes/neighbours/protocols.js';
 import { readRoute } from '../../src/kubernetes/routes/route.js';
-import { POLICY_KINDS, readPolicy } from '../../src/kubernetes/ways/policies.js';
-import { isKnownHttp } from '../../src/kubernetes/ways/protocols.js';
 import { asWritten } from '../../src/kubernetes/ways/selector-mark.js';
 import { chooseWay } from '../../src/kubernetes/ways/way.js';
 import { clusterSettings, editedBy, metadataOf, serviceOf } from '../support/objects.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { EnvoyLoads } from '../../src/kubernetes/envoy/envoy-loads.js';
-import { Flushes } from '../../src/kubernetes/envoy/flushes.js';
+import { EnvoyLoads } from '../../src/kubernetes/controller/load/envoy/envoy-loads.js';
+import { Flushes } from '../../src/kubernetes/controller/load/envoy/flushes.js';
 import { nextBypass } from '../../src/scaling/index.js';
 
 const labels = [{ name: 'envoy.cluster_name', value: 'shop' }];

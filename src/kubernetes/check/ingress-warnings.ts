@@ -3,12 +3,12 @@ import { duration } from '../../settings/values.js';
 import { formatDuration } from '../../support/text.js';
 import { find, rootOf, textAt } from '../api/paths.js';
 import { frontName } from '../names.js';
+import { POLICY_KINDS, readPolicy, rolloutServicesOf } from '../neighbours/policies.js';
+import { keeperOf } from '../neighbours/reverts.js';
 import { ROUTE_KINDS } from '../routes/backends.js';
 import { backendsNaming, type Route, readRoute } from '../routes/route.js';
-import { planWiring } from '../routes/wiring-plan.js';
-import { POLICY_KINDS, readPolicy, rolloutServicesOf } from '../ways/policies.js';
-import { keeperOf } from '../ways/reverts.js';
 import { chooseWay, TRY_IN_PLACE } from '../ways/way.js';
+import { planWiring } from '../ways/wiring-plan.js';
 import type { Manifest } from './manifest.js';
 import { beside, type Subject, type Warning } from './subject.js';
 

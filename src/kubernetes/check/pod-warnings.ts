@@ -1,6 +1,6 @@
 import { isOptedIn, WORKLOAD_KINDS } from '../../settings/cluster-settings.js';
 import { find, type Place, rootOf, textAt } from '../api/paths.js';
-import { pauseOf, STOPS_UNASKED, stopsUnasked } from '../other-scalers.js';
+import { pauseOf, STOPS_UNASKED, stopsUnasked } from '../neighbours/other-scalers.js';
 import { TRY_IN_PLACE } from '../ways/way.js';
 import type { Manifest } from './manifest.js';
 import { beside, type Subject, type Warning } from './subject.js';

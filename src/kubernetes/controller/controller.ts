@@ -1,27 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Journal } from '../../admin/journal.js';
 import { type BypassState, nextBypass } from '../../scaling/index.js';
+import type { Journal } from '../../status/journal.js';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
 import { hasStatus } from '../api/client.js';
 import { keyOf } from '../api/objects.js';
-import type { EnvoyLoads } from '../envoy/envoy-loads.js';
-import type { Envoys } from '../envoy/envoys.js';
 import { frontName } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { proxyPortsOf } from '../record.js';
-import { Announcer } from './announcer.js';
-import type { Cluster } from './cluster.js';
+import { Announcer } from './cluster/announcer.js';
+import type { Cluster } from './cluster/cluster.js';
+import { WorkQueue } from './cluster/work-queue.js';
+import { Scaler } from './counts/cluster-scaling.js';
+import { HandOffs } from './counts/hand-offs.js';
+import { SafetyNets } from './counts/safety-nets.js';
 import type { Election } from './election.js';
-import { Fleet } from './fleet.js';
-import { whereItLeads } from './front-slices.js';
-import { HandOffs } from './hand-offs.js';
+import type { EnvoyLoads } from './load/envoy/envoy-loads.js';
+import type { Envoys } from './load/envoy/envoys.js';
+import { Fleet } from './load/fleet.js';
 import { Reconciler, type ReconcilerContext } from './reconciler.js';
-import { SafetyNets } from './safety-nets.js';
-import { Scaler } from './scaler.js';
+import { whereItLeads } from './steering/slices.js';
 import { allAppKeys, watchForChanges } from './triggers.js';
-import { WorkQueue } from './work-queue.js';
 
 export interface ControllerOptions {
   readonly cluster: Cluster;

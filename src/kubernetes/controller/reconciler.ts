@@ -7,14 +7,14 @@ import { keyOf, type Named, namedBy } from '../api/objects.js';
 import { type AppRecord, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
 import type { Service } from '../ways/selector-mark.js';
-import { Claims } from './claims.js';
-import { giveSelectorBack, takenSelector } from './in-place.js';
-import { type PathContext, PathKeeper } from './path-keeper.js';
-import { PortPool } from './port-pool.js';
-import { assignPorts } from './proxy-ports.js';
-import { publish } from './publish.js';
-import { Releaser, termsIn } from './releaser.js';
-import { resolveApp } from './resolve.js';
+import { Releaser, termsIn } from './release/releaser.js';
+import { Claims } from './steering/host-claims.js';
+import { giveSelectorBack, takenSelector } from './steering/in-place.js';
+import { type PathContext, PathKeeper } from './steering/path-keeper.js';
+import { PortPool } from './steering/port-pool.js';
+import { assignPorts } from './steering/proxy-ports.js';
+import { publish } from './steering/publish.js';
+import { resolveApp } from './steering/resolve.js';
 
 export interface ReconcilerContext extends PathContext {
   isPortInUse(port: number): boolean;

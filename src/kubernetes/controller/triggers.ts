@@ -7,9 +7,9 @@ import { serviceKeysOf } from '../pods.js';
 import { backendKeyOf, type Published } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
 import { lastingSelector, type Service } from '../ways/selector-mark.js';
-import type { Cluster } from './cluster.js';
-import { followReleaseMark } from './release-mark.js';
-import { labelKeys, oneLabelKey, steeredKeys, workloadKey } from './workloads.js';
+import type { Cluster } from './cluster/cluster.js';
+import { labelKeys, oneLabelKey, steeredKeys, workloadKey } from './cluster/workloads.js';
+import { followReleaseMark } from './release/release-mark.js';
 
 /** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
 export function allAppKeys(cluster: Cluster): string[] {

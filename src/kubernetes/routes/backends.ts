@@ -1,6 +1,6 @@
 import type { Named } from '../api/objects.js';
 import { find, type Place, rootOf, textAt } from '../api/paths.js';
-import { serviceOfHost } from '../ways/policies.js';
+import { serviceOfHost } from '../neighbours/policies.js';
 
 /** One place where a route names a Service. */
 export interface Backend extends Named {

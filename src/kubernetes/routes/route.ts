@@ -4,8 +4,8 @@ import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
 import { escapePointer } from '../api/paths.js';
 import { frontName } from '../names.js';
-import { type Scheme, schemeOf } from '../ways/protocols.js';
-import { type Keeper, keeperOf } from '../ways/reverts.js';
+import { type Scheme, schemeOf } from '../neighbours/protocols.js';
+import { type Keeper, keeperOf } from '../neighbours/reverts.js';
 import { type Backend, backendsOf, type RouteKind } from './backends.js';
 
 export const WIRED_ANNOTATION = 'wakegate.dev/wired';

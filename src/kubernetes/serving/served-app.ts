@@ -1,8 +1,8 @@
-import type { Journal } from '../../admin/journal.js';
 import type { TrafficMetrics } from '../../admin/metrics.js';
 import { App, type Destination, type OpenPort, type ProxyServer } from '../../proxy/index.js';
 import { type Load, type LoadCounters, loadBetween } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
+import type { Journal } from '../../status/journal.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, plural } from '../../support/text.js';
 import type { ApiClient } from '../api/client.js';

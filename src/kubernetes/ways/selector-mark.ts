@@ -3,7 +3,7 @@ import { ANNOTATION_PREFIX } from '../../settings/cluster-settings.js';
 import { parseJson } from '../../support/json.js';
 import { isClaimed, lastEditorOf } from '../api/field-owners.js';
 import { type Labels, type RawService, slim } from '../api/objects.js';
-import { type Keeper, keeperOf } from './reverts.js';
+import { type Keeper, keeperOf } from '../neighbours/reverts.js';
 
 /** On a Service that is taken over in place: the selector that it had. */
 export const SELECTOR_ANNOTATION = 'wakegate.dev/selector';

@@ -2,9 +2,9 @@ import { ANNOTATION_PREFIX, type ClusterSettings, isInPlace, tcpPorts } from '..
 import { quote } from '../../support/text.js';
 import { keyOf, type RawService } from '../api/objects.js';
 import { frontName } from '../names.js';
+import { namedNegOf } from '../neighbours/annotations.js';
+import type { Policy } from '../neighbours/policies.js';
 import { backendsNaming, describeRoute, type Route } from '../routes/route.js';
-import { namedNegOf } from './annotations.js';
-import type { Policy } from './policies.js';
 
 /** What names an app's Service, or its front Service. */
 export interface Neighbours {

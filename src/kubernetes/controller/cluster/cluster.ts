@@ -1,0 +1,176 @@
+import { canBeFronted, isOptedIn, WORKLOAD_KINDS } from '../../../settings/cluster-settings.js';
+import type { ApiClient } from '../../api/client.js';
+import { KINDS } from '../../api/kinds.js';
+import { Mirror, type Namespaces, type Syncing, sync } from '../../api/mirror.js';
+import {
+  type ConfigMap,
+  type KubeObject,
+  keyOf,
+  type Labels,
+  type Named,
+  type RawService,
+  slim,
+} from '../../api/objects.js';
+import type { Connection } from '../../api/reflector.js';
+import type { Lookup } from '../../api/store.js';
+import { frontName, RELEASED_NAME, recordName } from '../../names.js';
+import { type OtherScaler, type RawScaler, readScaler } from '../../neighbours/other-scalers.js';
+import { POLICY_KINDS, type Policy, readPolicy } from '../../neighbours/policies.js';
+import { Slices } from '../../pods.js';
+import { mirrorRecords, type Published, type Records, type WorkloadRef } from '../../record.js';
+import { Routes } from '../../routes/routes.js';
+import { asWritten, lastingSelector, type Service } from '../../ways/selector-mark.js';
+import type { Neighbours } from '../../ways/way.js';
+import {
+  isSelected,
+  labelKeys,
+  oneLabelKey,
+  type RawWorkload,
+  readWorkload,
+  steeredKeys,
+  type Workload,
+  workloadKey,
+} from './workloads.js';
+
+export interface Scope {
+  /** Where Wakegate itself is installed. */
+  readonly namespace: string;
+  readonly watchNamespaces?: Namespaces;
+  /** False where we may not write to workloads other than through `/scale`. */
+  readonly yieldsReplicas?: boolean;
+}
+
+/** Everything that the controller reads, kept current by watches. */
+export class Cluster {
+  /** The mark of a release also goes with an uninstall, a moment before the controllers do. */
+  mayBeUninstalled = false;
+  readonly api: ApiClient;
+  readonly services: Mirror<RawService, Service>;
+  readonly slices: Slices;
+  readonly records: Records;
+  readonly routes: Routes;
+  readonly policies: readonly Mirror<KubeObject, Policy>[];
+  readonly workloads: readonly Mirror<RawWorkload, Workload>[];
+  /** KEDA first: it makes an HPA of its own. */
+  readonly scalers: readonly Mirror<RawScaler, OtherScaler>[];
+  /** Holds the one ConfigMap that `wakegate release` leaves, if it has run. */
+  readonly releaseMarks: Mirror<ConfigMap>;
+  private readonly workloadsLabelled: readonly Lookup<Workload>[];
+  private readonly policiesNaming: readonly Lookup<Policy>[];
+  private readonly rolloutsSteering: readonly Lookup<Workload>[];
+  private readonly servicesByLabel: Lookup<Service>;
+  private readonly scalersOf: readonly Lookup<OtherScaler>[];
+
+  constructor(
+    connection: Connection,
+    readonly scope: Scope,
+  ) {
+    const { namespace, watchNamespaces: watched } = scope;
+    this.api = connection.api;
+    this.services = new Mirror(connection, { kind: KINDS.Service, trim: asWritten }, watched);
+    this.slices = new Slices(connection, watched, namespace);
+    this.records = mirrorRecords(connection, namespace);
+    this.routes = new Routes(connection, watched);
+    this.policies = POLICY_KINDS.map(
+      (kind) => new Mirror(connection, { kind, trim: (raw) => readPolicy(kind.kind, raw) }, watched),
+    );
+    this.policiesNaming = this.policies.map((mirror) => mirror.index(({ services }) => services));
+    this.workloads = WORKLOAD_KINDS.map(
+      (kind) =>
+        new Mirror(connection, { kind: KINDS[kind], trim: (raw: RawWorkload) => readWorkload(kind, raw) }, watched),
+    );
+    this.scalers = [KINDS.ScaledObject, KINDS.HorizontalPodAutoscaler].map(
+      (kind) => new Mirror(connection, { kind, trim: (raw: RawScaler) => readScaler(kind.kind, raw) }, watched),
+    );
+    const fieldSelector = `metadata.name=${RELEASED_NAME}`;
+    this.releaseMarks = new Mirror<ConfigMap>(connection, { kind: KINDS.ConfigMap, fieldSelector, trim: slim }, [
+      namespace,
+    ]);
+    this.servicesByLabel = this.services.index(({ metadata, spec }) =>
+      oneLabelKey(metadata, lastingSelector(spec.selector)),
+    );
+    this.workloadsLabelled = this.workloads.map((mirror) =>
+      mirror.index(({ metadata, podLabels }) => labelKeys(metadata.namespace, podLabels)),
+    );
+    this.rolloutsSteering = this.workloads.map((mirror) => mirror.index(steeredKeys));
+    this.scalersOf = this.scalers.map((mirror) =>
+      mirror.index(({ metadata, target }) => [workloadKey(metadata.namespace, target)]),
+    );
+  }
+
+  get isReleased(): boolean {
+    return this.mayBeUninstalled || this.releaseMarks.get(`${this.scope.namespace}/${RELEASED_NAME}`) !== undefined;
+  }
+
+  sync(limitMs?: number): Promise<void> {
+    return sync([this.records, this.releaseMarks, ...this.aroundApps(), ...this.policies], limitMs);
+  }
+
+  /** A kind that could not be read in this namespace yet. Until it is, nothing there is put to sleep or released. */
+  unreadIn(namespace: string): string | undefined {
+    return this.aroundApps().find((mirror) => !mirror.hasRead(namespace))?.kind.plural;
+  }
+
+  /** Until these are read too, nothing there is rewired. */
+  unreadPoliciesFor({ namespace }: Named): string | undefined {
+    return [...this.policies, ...this.workloads].find((mirror) => !mirror.hasRead(namespace))?.kind.plural;
+  }
+
+  neighboursOf(app: Named): Neighbours {
+    const keys = [keyOf(app), `${app.namespace}/${frontName(app.name)}`];
+    return {
+      routes: this.routes.concerning(app),
+      policies: [...new Set(this.policiesNaming.flatMap((lookup) => keys.flatMap(lookup)))],
+      rollouts: this.rolloutsSteering
+        .flatMap((lookup) => lookup(keyOf(app)))
+        .map(({ ref, steers }) => ({ name: ref.name, routesTraffic: steers?.routesTraffic ?? false })),
+    };
+  }
+
+  /** The app's Service, while Wakegate is to look after it. */
+  managedService(app: Named): Service | undefined {
+    const service = this.services.get(keyOf(app));
+    if (!service || service.metadata.deletionTimestamp || !isOptedIn(service.metadata.annotations) || this.isReleased)
+      return undefined;
+    // One that can no longer be fronted at all is released first, and then reported.
+    return canBeFronted(service.spec) || !this.published(app)?.app?.ports.length ? service : undefined;
+  }
+
+  isWatched(namespace: string): boolean {
+    return this.scope.watchNamespaces?.includes(namespace) ?? true;
+  }
+
+  /** Every Service that selects the workload's pods. */
+  servicesSelecting(workload: Workload): Service[] {
+    const candidates = labelKeys(workload.metadata.namespace, workload.podLabels).flatMap(this.servicesByLabel);
+    return candidates
+      .filter(({ spec }) => isSelected(workload, lastingSelector(spec.selector)))
+      .sort((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
+  }
+
+  published(app: Named): Published | undefined {
+    return this.records.get(`${this.scope.namespace}/${recordName(app)}`);
+  }
+
+  workload(namespace: string, { kind, name }: WorkloadRef): Workload | undefined {
+    return this.workloads.find((mirror) => mirror.kind.kind === kind)?.get(`${namespace}/${name}`);
+  }
+
+  workloadsSelectedBy(namespace: string, selector: Labels): Workload[] {
+    return this.workloadsLabelled.flatMap((lookup) => {
+      const [fewest = []] = labelKeys(namespace, selector)
+        .map(lookup)
+        .sort((a, b) => a.length - b.length);
+      return fewest.filter((workload) => isSelected(workload, selector));
+    });
+  }
+
+  scalerOf(namespace: string, workload: WorkloadRef): OtherScaler | undefined {
+    return this.scalersOf.flatMap((lookup) => lookup(workloadKey(namespace, workload)))[0];
+  }
+
+  private aroundApps(): readonly (Syncing & Pick<Mirror<KubeObject>, 'kind' | 'hasRead'>)[] {
+    const { services, slices, routes, workloads, scalers } = this;
+    return [services, slices, routes.grants, ...routes.mirrors, ...workloads, ...scalers];
+  }
+}

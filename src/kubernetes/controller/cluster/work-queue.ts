@@ -1,0 +1,74 @@
+import { backoffMs } from '../../../support/wait.js';
+import { retryAfterMs } from '../../api/client.js';
+
+/** Resolves with when to come back unasked, if ever. */
+type Work = (key: string) => Promise<number | undefined>;
+
+const WORKERS = 8;
+
+/** Runs work for keys: never twice at once for one key, once for any number of requests, and again after a failure. */
+export class WorkQueue {
+  private readonly waiting = new Set<string>();
+  private readonly running = new Set<string>();
+  private readonly again = new Set<string>();
+  private readonly failures = new Map<string, number>();
+  private readonly timers = new Map<string, NodeJS.Timeout>();
+  /** Keys for which the API server has asked for a pause, which no news may cut short. */
+  private readonly throttled = new Set<string>();
+  private isStopped = false;
+
+  constructor(
+    private readonly work: Work,
+    private readonly onFailure: (key: string, error: unknown) => void,
+  ) {}
+
+  add(key: string): void {
+    if (this.isStopped || this.throttled.has(key)) return;
+    (this.running.has(key) ? this.again : this.waiting).add(key);
+    queueMicrotask(() => this.pump());
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    this.waiting.clear();
+    for (const timer of this.timers.values()) clearTimeout(timer);
+  }
+
+  private pump(): void {
+    for (const key of this.waiting) {
+      if (this.running.size >= WORKERS) return;
+      this.waiting.delete(key);
+      void this.run(key);
+    }
+  }
+
+  private async run(key: string): Promise<void> {
+    this.running.add(key);
+    clearTimeout(this.timers.get(key));
+    this.timers.delete(key);
+    let pauseMs: number | undefined;
+    try {
+      pauseMs = await this.work(key);
+      this.failures.delete(key);
+    } catch (error) {
+      const failures = (this.failures.get(key) ?? 0) + 1;
+      this.failures.set(key, failures);
+      pauseMs = Math.max(backoffMs(failures, 50, 10_000), retryAfterMs(error));
+      if (retryAfterMs(error) > 0) this.throttled.add(key);
+      this.onFailure(key, error);
+    }
+    // Work that needed no I/O must not keep the process from everything else.
+    await new Promise(setImmediate);
+    this.running.delete(key);
+    if (this.again.delete(key) && !this.throttled.has(key)) this.add(key);
+    else if (pauseMs !== undefined && !this.isStopped)
+      this.timers.set(
+        key,
+        setTimeout(() => {
+          this.throttled.delete(key);
+          this.add(key);
+        }, pauseMs),
+      );
+    this.pump();
+  }
+}

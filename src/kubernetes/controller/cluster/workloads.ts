@@ -1,0 +1,101 @@
+import type { WorkloadKind } from '../../../settings/cluster-settings.js';
+import { isClaimed } from '../../api/field-owners.js';
+import { identityOf, type KubeObject, type Labels, type Named } from '../../api/objects.js';
+import { rolloutServicesOf } from '../../neighbours/policies.js';
+import type { Probe, WorkloadRef } from '../../record.js';
+
+interface RawProbe {
+  readonly successThreshold?: number;
+  readonly httpGet?: {
+    readonly path?: string;
+    readonly port: number | string;
+    readonly host?: string;
+    readonly scheme?: string;
+    readonly httpHeaders?: readonly { readonly name: string; readonly value: string }[];
+  };
+}
+
+interface Container {
+  readonly restartPolicy?: string;
+  readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
+  readonly readinessProbe?: RawProbe;
+  readonly startupProbe?: RawProbe;
+}
+
+interface PodSpec {
+  readonly containers?: readonly Container[];
+  readonly initContainers?: readonly Container[];
+  readonly readinessGates?: readonly unknown[];
+}
+
+export interface RawWorkload extends KubeObject {
+  readonly spec?: {
+    readonly replicas?: number;
+    readonly selector?: { readonly matchLabels?: Labels };
+    readonly template?: { readonly metadata?: { readonly labels?: Labels }; readonly spec?: PodSpec };
+  };
+}
+
+export interface Workload extends KubeObject {
+  readonly ref: WorkloadRef;
+  readonly replicas: number;
+  readonly podLabels: Labels;
+  readonly probes: Probe[];
+  readonly isClaimed: boolean;
+  /** For a Rollout: the Services that it steers. */
+  readonly steers: ReturnType<typeof rolloutServicesOf> | undefined;
+}
+
+export function readWorkload(kind: WorkloadKind, { metadata, spec }: RawWorkload): Workload {
+  return {
+    metadata: identityOf(metadata),
+    ref: { kind, name: metadata.name },
+    replicas: spec?.replicas ?? 1,
+    podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},
+    probes: probesOf(spec?.template?.spec),
+    isClaimed: isClaimed(metadata),
+    steers: kind === 'Rollout' ? rolloutServicesOf({ spec }) : undefined,
+  };
+}
+
+export function steeredKeys({ metadata, steers }: Workload): string[] {
+  return steers?.names.map((name) => `${metadata.namespace}/${name}`) ?? [];
+}
+
+export function workloadKey(namespace: string, { kind, name }: { kind: string; name: string }): string {
+  return `${namespace}/${kind}/${name}`;
+}
+
+export function labelKeys(namespace: string, labels: Labels): string[] {
+  return Object.entries(labels).map(([key, value]) => `${namespace} ${key}=${value}`);
+}
+
+/** What matches a selector has all of its labels, so one is enough to index it by. Its own name is likely the rarest. */
+export function oneLabelKey({ namespace, name }: Named, selector: Labels): string[] {
+  const keys = labelKeys(namespace, selector);
+  const key = keys.find((one) => one.includes(name, namespace.length)) ?? keys[0];
+  return key === undefined ? [] : [key];
+}
+
+export function isSelected({ podLabels }: Workload, selector: Labels): boolean {
+  return Object.entries(selector).every(([key, value]) => podLabels[key] === value);
+}
+
+/** Every check that stands between a pod and readiness, or none if one of them cannot be run from outside. */
+function probesOf(pod: PodSpec | undefined): Probe[] {
+  const sidecars = pod?.initContainers?.filter(({ restartPolicy }) => restartPolicy === 'Always') ?? [];
+  const containers = [...(pod?.containers ?? []), ...sidecars];
+  if (pod?.readinessGates?.length || !containers.some(({ readinessProbe }) => readinessProbe)) return [];
+  const probes = containers.flatMap((container) =>
+    [container.startupProbe, container.readinessProbe].flatMap((probe) => (probe ? [probeOf(probe, container)] : [])),
+  );
+  return probes.every((probe) => probe !== undefined) ? probes : [];
+}
+
+function probeOf({ httpGet, successThreshold = 1 }: RawProbe, { ports = [] }: Container): Probe | undefined {
+  if (!httpGet || httpGet.host || httpGet.scheme === 'HTTPS' || successThreshold > 1) return undefined;
+  const port = ports.find(({ name }) => name === httpGet.port)?.containerPort ?? httpGet.port;
+  const headers = Object.fromEntries(httpGet.httpHeaders?.map(({ name, value }) => [name, value]) ?? []);
+  const path = httpGet.path?.startsWith('/') ? httpGet.path : `/${httpGet.path ?? ''}`;
+  return typeof port === 'number' ? { port, path, headers } : undefined;
+}

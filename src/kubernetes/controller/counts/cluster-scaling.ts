@@ -1,0 +1,134 @@
+import type { Demand } from '../../../admin/keda-scaler.js';
+import type { AppStatus } from '../../../status/app-status.js';
+import { keyOf, type Named } from '../../api/objects.js';
+import { type AppRecord, backendKeyOf, type Published } from '../../record.js';
+import type { Announcer } from '../cluster/announcer.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { workloadKey } from '../cluster/workloads.js';
+import type { Figures, Fleet } from '../load/fleet.js';
+import { statusOf } from './app-status.js';
+import { Wakefulness } from './blind-spots.js';
+import type { Standing } from './controller-state.js';
+import { CountChanges } from './count-changes.js';
+import { Planners } from './history-store.js';
+import { type Member, ScaledWorkload } from './tracked-workload.js';
+
+/** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
+export class Scaler {
+  private readonly scaled = new Map<string, ScaledWorkload>();
+  private readonly planners: Planners;
+  private readonly wakefulness: Wakefulness;
+  private readonly changes: CountChanges;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly fleet: Fleet,
+    private readonly announcer: Announcer,
+    private readonly standing: Standing,
+  ) {
+    this.planners = new Planners(cluster, announcer, () => standing.isLeading);
+    this.wakefulness = new Wakefulness(cluster, standing);
+    this.changes = new CountChanges(this.scaled, cluster, fleet, standing);
+    for (const mirror of cluster.workloads) {
+      mirror.onChange(
+        (now) => now && this.scaled.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
+      );
+    }
+  }
+
+  tick(): void {
+    const now = performance.now();
+    const wallNow = Date.now();
+    this.gather(now);
+    this.standing.handOffs.update(
+      [...this.scaled.values()].flatMap(({ members }) => members),
+      now,
+    );
+    this.standing.nets.update([...this.scaled.values()], now);
+    const verdictOf = this.wakefulness.judge([...this.scaled.values()], now, wallNow);
+    for (const [key, scaled] of this.scaled) {
+      const { awakeBecause, isAllSeen } = verdictOf(scaled);
+      scaled.decide(now, wallNow, awakeBecause, isAllSeen);
+      for (const { app } of scaled.members)
+        this.planners.storeIfDue(app, scaled.workload.replicas === 0 && !scaled.isChanging);
+      this.changes.startIfDue(key);
+    }
+  }
+
+  statuses(): AppStatus[] {
+    const now = performance.now();
+    return this.cluster.records.values().flatMap((published) => {
+      const { app } = published;
+      if (!app) return [];
+      const scaled = app.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
+      const figures = this.figuresOf(app, published, now);
+      const isLeaving = !this.cluster.managedService(app);
+      const isBypassed = this.standing.isBypassed || app.isHandedOff === true;
+      return [statusOf(app, { published, scaled, figures, ready: this.readyPods(app), isBypassed, isLeaving })];
+    });
+  }
+
+  /** What KEDA is told. While Wakegate is the one to take an app to zero, it is active for as long as it runs. */
+  async demandOf(id: Named): Promise<Demand | undefined> {
+    const published = this.cluster.published(id);
+    const { app, settings } = published ?? {};
+    const scaled = app?.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
+    if (!published || !app || !settings || !scaled) return undefined;
+    const apps = scaled.members.map((member) => member.app);
+    const isRunning = scaled.workload.replicas > 0;
+    const isInUse = async (): Promise<boolean> =>
+      (await this.fleet.agreement(apps, '', this.planners.of(app, published).shortestCooldown(settings))) === 'busy';
+    const isActive =
+      (scaled.isWanted && (isRunning || scaled.decision.replicas > 0)) ||
+      (isRunning && (app.scaler?.zeroBy !== 'keda' || (await isInUse())));
+    return { isActive, settings, load: scaled.average, held: this.fleet.figures(keyOf(app), performance.now()).held };
+  }
+
+  /** A request that passes Envoy and a proxy is in the figures of both, so the larger is taken, and not the sum. */
+  private figuresOf(app: AppRecord, { settings }: Published, now: number): Figures {
+    const own = this.fleet.figures(keyOf(app), now);
+    if (settings?.externalProxyMetricKey === undefined) return own;
+    const { load, idleMs, gap } = this.standing.envoy.figures(settings.externalProxyMetricKey, now);
+    return {
+      load: {
+        requestRate: Math.max(own.load.requestRate, load.requestRate),
+        concurrency: Math.max(own.load.concurrency, load.concurrency),
+      },
+      inFlight: Math.max(own.inFlight, gap ? 0 : load.concurrency),
+      held: own.held,
+      idleMs: Math.min(own.idleMs, idleMs),
+      ownIdleMs: own.ownIdleMs,
+      gap: own.gap ?? gap,
+    };
+  }
+
+  private readyPods(app: AppRecord): number {
+    return this.cluster.slices.readyPods(backendKeyOf(app));
+  }
+
+  private gather(now: number): void {
+    const groups = new Map<string, Member[]>();
+    for (const published of this.cluster.records.values()) {
+      const { app, settings } = published;
+      const workload = app?.workload && this.cluster.workload(app.namespace, app.workload);
+      if (!app || !settings || !workload || !this.cluster.managedService(app)) continue;
+      const key = workloadKey(app.namespace, workload.ref);
+      const scaled =
+        this.scaled.get(key) ?? new ScaledWorkload(workload, now, (...told) => this.announcer.tell(...told));
+      this.scaled.set(key, scaled);
+      const member = {
+        published,
+        app,
+        settings,
+        planner: this.planners.of(app, published),
+        figures: this.figuresOf(app, published, now),
+        readyPods: this.readyPods(app),
+      };
+      groups.set(key, [...(groups.get(key) ?? []), member]);
+    }
+    for (const [key, scaled] of this.scaled) {
+      scaled.members = groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? [];
+      if (scaled.members.length === 0) this.scaled.delete(key);
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { HISTORY, Planner, storeHistory } from '../../../scaling/index.js';
+import { parseJson } from '../../../support/json.js';
+import { keyOf, namedBy } from '../../api/objects.js';
+import type { AppRecord, Published } from '../../record.js';
+import type { Announcer } from '../cluster/announcer.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { WorkQueue } from '../cluster/work-queue.js';
+
+interface Entry {
+  readonly planner: Planner;
+  savedAt: number;
+  /** A stored history that could not be read, until it has been set aside. */
+  damaged: string | undefined;
+}
+
+const SAVE_WHILE_RUNNING_MS = 10 * 60_000;
+
+/** Each app's planner. The leader keeps its history in the app's ConfigMap, from which a new controller starts. */
+export class Planners {
+  private readonly entries = new Map<string, Entry>();
+  private readonly saves = new WorkQueue(
+    (key) => this.save(key),
+    () => undefined,
+  );
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly announcer: Announcer,
+    private readonly isLeading: () => boolean,
+  ) {
+    cluster.records.onChange((now, before) => !now && before?.app && this.entries.delete(keyOf(before.app)));
+  }
+
+  of(app: AppRecord, { history: stored }: Published): Planner {
+    let entry = this.entries.get(keyOf(app));
+    if (!entry) {
+      const history = parseJson(HISTORY, stored);
+      const planner = new Planner(Math.min(Date.now(), history?.savedAt ?? Date.now()), history);
+      entry = { planner, savedAt: performance.now(), damaged: history ? undefined : stored };
+      this.entries.set(keyOf(app), entry);
+    }
+    return entry.planner;
+  }
+
+  /** News is stored once the app sleeps, and now and then while it runs. An app that does nothing causes no write. */
+  storeIfDue(app: AppRecord, isAsleep: boolean): void {
+    const entry = this.entries.get(keyOf(app));
+    if (!entry) return;
+    if (!this.isLeading()) {
+      entry.planner.hasNews = false;
+      return;
+    }
+    const isDue = entry.planner.hasNews && (isAsleep || performance.now() - entry.savedAt > SAVE_WHILE_RUNNING_MS);
+    if (isDue || entry.damaged !== undefined) this.saves.add(keyOf(app));
+  }
+
+  private async save(key: string): Promise<undefined> {
+    const entry = this.entries.get(key);
+    const published = this.cluster.published(namedBy(key));
+    if (!entry || !published || !this.isLeading()) return;
+    const { planner, damaged } = entry;
+    const data = { history: JSON.stringify(storeHistory(planner.history())), 'history-damaged': damaged };
+    Object.assign(entry, { savedAt: performance.now(), damaged: undefined });
+    planner.hasNews = false;
+    await this.cluster.records.patch(published.metadata, { data });
+    if (damaged === undefined) return;
+    this.announcer.tell(
+      namedBy(key),
+      'problem',
+      'its history is damaged, or from a later release; it is set aside, and learned anew',
+    );
+  }
+}

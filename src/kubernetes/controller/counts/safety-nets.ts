@@ -1,0 +1,100 @@
+import { netLingerMs, wantsNet } from '../../../scaling/index.js';
+import { keyOf } from '../../api/objects.js';
+import { LABELS } from '../../names.js';
+import type { Slices } from '../../pods.js';
+import { type AppRecord, neededOwnPorts, type ProxyPort } from '../../record.js';
+import { TRY_IN_PLACE } from '../../ways/way.js';
+import type { Member, ScaledWorkload } from './tracked-workload.js';
+
+interface Net {
+  isWanted: boolean;
+  /** Since when every port of the app's own Service has led to a proxy. */
+  standingSince?: number;
+  readySince?: number;
+  /** The last time at which a route of ours may have led into the net, as after a deploy. */
+  wiringAt: number;
+  isCatching: boolean;
+  toldAt: number;
+}
+
+export interface NetListener {
+  onChange(app: AppRecord): void;
+  onCallers(app: AppRecord, message: string): void;
+}
+
+const TELL_EVERY_MS = 24 * 3_600_000;
+const CALLERS = `some callers go around Wakegate, and came by the safety net. They keep the app awake and wake it, but only a share of their load is seen. To see all of it, set ${TRY_IN_PLACE}`;
+
+/** Says when each app's own Service is to lead to the proxies, and whether it has for long enough to sleep. */
+export class SafetyNets {
+  private nets = new Map<string, Net>();
+
+  constructor(
+    private readonly slices: Slices,
+    readonly settleMs: number,
+    private readonly listener: NetListener,
+  ) {}
+
+  isWanted(app: AppRecord): boolean | undefined {
+    return this.nets.get(keyOf(app))?.isWanted;
+  }
+
+  /** Whether callers are known whose load is seen only in part. */
+  isCatching(app: AppRecord): boolean {
+    return this.nets.get(keyOf(app))?.isCatching ?? false;
+  }
+
+  /** Whether any caller of the Service would now wake the app, as far as its settings ask for that. */
+  hasSpread({ app, settings }: Member, now: number): boolean {
+    if (!settings.safetyNet && !settings.trafficAutowire.includes('service')) return true;
+    const net = this.nets.get(keyOf(app));
+    return net?.isWanted === true && now - (net.standingSince ?? now) >= this.settleMs;
+  }
+
+  update(workloads: readonly ScaledWorkload[], now: number): void {
+    const before = this.nets;
+    this.nets = new Map();
+    for (const { members, workload } of workloads) {
+      for (const member of members) this.follow(member, workload.replicas, before.get(keyOf(member.app)), now);
+    }
+  }
+
+  private follow(member: Member, replicas: number, known: Net | undefined, now: number): void {
+    const { app, settings, figures, planner, readyPods } = member;
+    const isStanding = this.isStanding(app);
+    const net = known ?? { isWanted: isStanding, wiringAt: now, isCatching: false, toldAt: -Infinity };
+    this.nets.set(keyOf(app), net);
+    net.standingSince = isStanding ? (net.standingSince ?? now) : undefined;
+    net.readySince = readyPods > 0 ? (net.readySince ?? now) : undefined;
+    const cooldownMs = planner.shortestCooldown(settings);
+    const isWanted = wantsNet({
+      isUp: net.isWanted,
+      replicas,
+      maySleep: settings.minReplicas === 0 && app.obstacles.length === 0 && app.scaler?.zeroBy !== 'nobody',
+      idleMs: figures.idleMs,
+      cooldownMs,
+      readyMs: now - (net.readySince ?? now),
+      unusedMs: Math.min(figures.ownIdleMs, now - (net.standingSince ?? now)),
+      settleMs: this.settleMs,
+    });
+    const hasChanged = !known || isWanted !== net.isWanted;
+    net.isWanted = isWanted;
+    if (hasChanged) this.listener.onChange(app);
+
+    if (app.isWiring || app.obstacles.length > 0 || settings.trafficAutowire.includes('service')) net.wiringAt = now;
+    net.isCatching =
+      figures.ownIdleMs < netLingerMs(cooldownMs) && now - figures.ownIdleMs > net.wiringAt + this.settleMs;
+    if (!net.isCatching || now - net.toldAt < TELL_EVERY_MS) return;
+    net.toldAt = now;
+    this.listener.onCallers(app, CALLERS);
+  }
+
+  private isStanding(app: AppRecord): boolean {
+    const led = this.slices
+      .of(keyOf(app))
+      .filter(({ metadata, endpoints }) => metadata.labels?.[LABELS.leadsTo] === 'proxies' && endpoints?.length)
+      .flatMap(({ ports }) => ports ?? []);
+    const isLed = ({ name }: ProxyPort): boolean => led.some((port) => port.name === name);
+    return led.length > 0 && app.ownPorts !== undefined && neededOwnPorts(app).every(isLed);
+  }
+}

@@ -1,0 +1,85 @@
+import type { Load } from '../../../../scaling/index.js';
+import type { Snapshot } from './snapshot.js';
+
+/** One cluster's load over all Envoys. */
+export interface EnvoyFigures {
+  readonly load: Load;
+  /** Since it last had a request, or since its figures were last in doubt. */
+  readonly idleMs: number;
+  /** Since it was last seen to have a request. */
+  readonly quietMs: number;
+  readonly gap: string | undefined;
+}
+
+interface Source {
+  readonly snapshot: Snapshot;
+  readonly rates: ReadonlyMap<string, number>;
+}
+
+interface Sum {
+  requestRate: number;
+  concurrency: number;
+  isStale: boolean;
+  usedAt: number;
+  doubtedAt: number;
+}
+
+/** Turns the Envoys' counters into load. Time is an argument, and there is no I/O. */
+export class EnvoyLoads {
+  private sources = new Map<string, Source>();
+  private sums = new Map<string, Sum>();
+
+  /** Takes all that is known now. An Envoy that is left out has gone, and its gauges with it. */
+  update(snapshots: readonly Snapshot[], now: number): void {
+    const [before, earlierSums] = [this.sources, this.sums];
+    this.sources = new Map(
+      snapshots.map((snapshot) => [snapshot.source, follow(before.get(snapshot.source), snapshot)]),
+    );
+    this.sums = new Map();
+    for (const [id, { snapshot, rates }] of this.sources) {
+      for (const { name, active } of snapshot.clusters) {
+        const { usedAt = Number.NEGATIVE_INFINITY, doubtedAt = now } = earlierSums.get(name) ?? {};
+        const sum = this.sums.get(name) ?? { requestRate: 0, concurrency: 0, isStale: false, usedAt, doubtedAt };
+        const rate = rates.get(name) ?? 0;
+        this.sums.set(name, sum);
+        sum.requestRate += rate;
+        sum.concurrency += active;
+        sum.isStale ||= snapshot.isStale;
+        if (!snapshot.isStale && (rate > 0 || active > 0)) sum.usedAt = now;
+        if (snapshot.isStale || !before.has(id)) sum.doubtedAt = now;
+      }
+    }
+    for (const [id, { snapshot }] of before) {
+      for (const { name } of this.sources.has(id) ? [] : snapshot.clusters) {
+        const sum = this.sums.get(name);
+        if (sum) sum.doubtedAt = now;
+      }
+    }
+  }
+
+  figures(cluster: string, now: number): EnvoyFigures {
+    const sum = this.sums.get(cluster);
+    const load = { requestRate: sum?.requestRate ?? 0, concurrency: sum?.concurrency ?? 0 };
+    if (!sum)
+      return { load, idleMs: 0, quietMs: Number.POSITIVE_INFINITY, gap: `no Envoy reports on the cluster ${cluster}` };
+    const gap = sum.isStale ? "an Envoy's figures have stopped" : undefined;
+    return { load, idleMs: now - Math.max(sum.usedAt, sum.doubtedAt), quietMs: now - sum.usedAt, gap };
+  }
+}
+
+function follow(earlier: Source | undefined, snapshot: Snapshot): Source {
+  if (!earlier || snapshot.at <= earlier.snapshot.at) {
+    return {
+      snapshot: { ...(earlier?.snapshot ?? snapshot), isStale: snapshot.isStale },
+      rates: earlier?.rates ?? new Map(),
+    };
+  }
+  const seconds = (snapshot.at - earlier.snapshot.at) / 1000;
+  const before = new Map(earlier.snapshot.clusters.map(({ name, requests }) => [name, requests]));
+  const rates = snapshot.clusters.map(({ name, requests }): [string, number] => {
+    const was = before.get(name) ?? requests;
+    // A count that has fallen began again from zero.
+    return [name, (requests < was ? requests : requests - was) / seconds];
+  });
+  return { snapshot, rates: new Map(rates) };
+}

@@ -1,0 +1,133 @@
+import type { Load } from '../../../scaling/index.js';
+import type { Log } from '../../../support/log.js';
+import { keyOf } from '../../api/objects.js';
+import type { AppLoad } from '../../load-report.js';
+import type { Pod } from '../../pods.js';
+import type { AppRecord, ProxyPort } from '../../record.js';
+import type { Reporter } from '../../ways/reach.js';
+import { PolledProxy } from './polled-proxy.js';
+
+/** One app's load over all proxies. */
+export interface Figures {
+  readonly load: Load;
+  readonly inFlight: number;
+  readonly held: number;
+  readonly idleMs: number;
+  /** Since a caller last came by the app's own Service. */
+  readonly ownIdleMs: number;
+  /** Why some of its load may be missing. */
+  readonly gap: string | undefined;
+}
+
+export interface ServingProxy extends Reporter {
+  readonly pod: Pod;
+}
+
+export type Agreement = 'agreed' | 'pending' | 'busy';
+
+/** All proxies. Polling them gives the load, and is also their health check. */
+export class Fleet {
+  private readonly proxies = new Map<string, PolledProxy>();
+  /** The last time at which a request may have come that no report will show. */
+  private blindAt = performance.now();
+
+  constructor(
+    private readonly listPods: () => readonly Pod[],
+    private readonly log: Log,
+  ) {}
+
+  get hasHealthyProxy(): boolean {
+    return this.living().some((proxy) => proxy.isAnswering && proxy.isUsable);
+  }
+
+  get usableCount(): number {
+    return this.living().filter((proxy) => proxy.isUsable).length;
+  }
+
+  /** Takes in what Kubernetes says of the proxies' pods. */
+  refresh(): void {
+    const pods = new Map(this.listPods().map((pod) => [pod.id, pod]));
+    for (const [id, proxy] of this.proxies) {
+      if (pods.has(id)) continue;
+      this.proxies.delete(id);
+      if (proxy.report) this.blindAt = performance.now();
+    }
+    for (const [id, pod] of pods) {
+      const proxy = this.proxies.get(id) ?? new PolledProxy(pod);
+      proxy.pod = pod;
+      this.proxies.set(id, proxy);
+    }
+  }
+
+  async poll(): Promise<void> {
+    this.refresh();
+    await Promise.all([...this.proxies.values()].map((proxy) => this.pollOne(proxy)));
+  }
+
+  /** The proxies that can take this app's traffic on these ports now. */
+  serving(app: AppRecord, ports: readonly ProxyPort[]): ServingProxy[] {
+    return this.living()
+      .flatMap(({ isUsable, pod, report }) => {
+        const load = report?.apps[keyOf(app)];
+        return isUsable && hasPorts(load, ports) ? [{ pod, reach: load?.reach }] : [];
+      })
+      .sort((a, b) => (a.pod.id < b.pod.id ? -1 : 1));
+  }
+
+  tlsProblemOf(app: AppRecord): string | undefined {
+    return this.living()
+      .map(({ report }) => report?.apps[keyOf(app)]?.tlsProblem)
+      .find((problem) => problem !== undefined);
+  }
+
+  figures(appKey: string, now: number): Figures {
+    const proxies = this.living();
+    const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0 };
+    let idleMs = now - this.blindAt;
+    let ownIdleMs = Number.POSITIVE_INFINITY;
+    let gap = proxies.length === 0 ? 'no proxy is running' : undefined;
+    for (const proxy of proxies) {
+      const counts = proxy.report?.apps[appKey];
+      const { requestRate, concurrency } = proxy.loadOf(appKey);
+      sum.requestRate += requestRate;
+      sum.concurrency += concurrency;
+      sum.inFlight += counts?.inFlight ?? 0;
+      sum.held += counts?.held ?? 0;
+      idleMs = Math.min(idleMs, counts?.idleMs ?? 0);
+      ownIdleMs = Math.min(ownIdleMs, counts?.ownIdleMs ?? ownIdleMs);
+      if (!proxy.isAnswering) gap = `the proxy ${proxy.name} does not answer`;
+      else if (!counts) gap ??= `the proxy ${proxy.name} does not serve it yet`;
+    }
+    const { inFlight, held, ...load } = sum;
+    return { load, inFlight, held, idleMs, ownIdleMs, gap };
+  }
+
+  /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
+  async agreement(apps: readonly AppRecord[], markId: string, idleMs: number): Promise<Agreement> {
+    this.refresh();
+    const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
+    const loads = reports.flatMap((report) => apps.map((app) => ({ app, load: report?.apps[keyOf(app)] })));
+    if (loads.some(({ load }) => load && (load.inFlight > 0 || load.idleMs < idleMs))) return 'busy';
+    const isAgreed =
+      loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app.ports));
+    return isAgreed ? 'agreed' : 'pending';
+  }
+
+  private living(): PolledProxy[] {
+    return [...this.proxies.values()].filter((proxy) => !proxy.isDead);
+  }
+
+  private async pollOne(proxy: PolledProxy): Promise<void> {
+    const { isAnswering: wasAnswering, report: earlier } = proxy;
+    await proxy.poll();
+    if (earlier && (proxy.isDead || proxy.report?.instance !== earlier.instance)) this.blindAt = performance.now();
+    if (proxy.isDead) proxy.report = undefined;
+    if (wasAnswering && !proxy.isAnswering && !proxy.pod.isTerminating) {
+      this.log.warn('%s', `the proxy ${proxy.name} does not answer: ${proxy.lastError}`);
+    }
+  }
+}
+
+function hasPorts(load: AppLoad | undefined, ports: readonly ProxyPort[]): boolean {
+  return load !== undefined && ports.every(({ proxyPort }) => load.ports.includes(proxyPort));
+}

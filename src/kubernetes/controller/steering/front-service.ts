@@ -1,0 +1,87 @@
+import { z } from 'zod';
+import { isSameJson, parseJson } from '../../../support/json.js';
+import type { Named, OwnerReference, ServicePort } from '../../api/objects.js';
+import { frontName, LABELS } from '../../names.js';
+import { annotationChanges } from '../../neighbours/annotations.js';
+import { type Published, WORKLOAD_REF, wakeReplicas } from '../../record.js';
+import type { Service } from '../../ways/selector-mark.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Resolved } from './resolve.js';
+
+export const RESTORE_ANNOTATION = 'wakegate.dev/restore';
+
+/** What a release needs. It is kept on the front Service too, so that it outlives Wakegate's own namespace. */
+const RESTORE = z.object({
+  version: z.literal(1),
+  backend: z.string(),
+  workload: WORKLOAD_REF.optional(),
+  /** The count for a workload that is found asleep, and the least for one that is not. */
+  replicas: z.number().int().min(1),
+  atLeast: z.number().int(),
+});
+
+export type Restore = z.infer<typeof RESTORE>;
+
+export function restoreOf(published: Published | undefined, front?: Service): Restore | undefined {
+  if (!published?.app) return parseJson(RESTORE, front?.metadata.annotations?.[RESTORE_ANNOTATION]);
+  const { backend, workload, originalReplicas = 0, scaler } = published.app;
+  const atLeast = published.settings?.autoscale && !scaler ? originalReplicas : 0;
+  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast };
+}
+
+/** The app's front Service, unless a Service of someone else's has its name. */
+export function frontOf(app: Named, cluster: Cluster): Service | undefined {
+  const front = cluster.services.get(`${app.namespace}/${frontName(app.name)}`);
+  return front?.metadata.labels?.[LABELS.frontOf] === app.name ? front : undefined;
+}
+
+export function ownerOf({ metadata: { name, uid } }: Service): OwnerReference[] {
+  return [{ apiVersion: 'v1', kind: 'Service', name, uid, controller: true }];
+}
+
+export function familiesOf(service: Service | undefined): object {
+  const ipFamilies = service?.spec.ipFamilies;
+  return { ipFamilies, ipFamilyPolicy: ipFamilies?.length === 2 ? 'PreferDualStack' : 'SingleStack' };
+}
+
+/** It copies no label of the app's Service: a GitOps tool would take it for its own, and prune it. */
+export async function ensureFront(
+  service: Service,
+  { fronted, backend, record }: Resolved,
+  cluster: Cluster,
+): Promise<void> {
+  const { namespace, name } = service.metadata;
+  const id = { namespace, name: frontName(name) };
+  const existing = frontOf(service.metadata, cluster);
+  if (!existing && cluster.services.get(`${namespace}/${id.name}`))
+    throw new Error(`another Service is named ${id.name}`);
+  const restore = JSON.stringify(restoreOf(cluster.published(service.metadata)));
+  const changes = annotationChanges(service.metadata.annotations, existing?.metadata.annotations);
+  const metadata = { annotations: { ...changes, [RESTORE_ANNOTATION]: restore }, ownerReferences: ownerOf(service) };
+  const spec = {
+    // A cloud load balancer that reaches the app through node ports needs them here too.
+    type: service.spec.type === 'NodePort' || service.spec.type === 'LoadBalancer' ? 'NodePort' : 'ClusterIP',
+    ports: fronted.map((port, index) => essentialsOf({ ...port, targetPort: record.ports[index]?.proxyPort })),
+    sessionAffinity: service.spec.sessionAffinity,
+    sessionAffinityConfig: service.spec.sessionAffinityConfig,
+  };
+  if (!existing) {
+    const created = {
+      metadata: { ...id, ...metadata, labels: { [LABELS.frontOf]: name } },
+      spec: { ...spec, ...familiesOf(backend) },
+    };
+    await cluster.services.create(created);
+    return;
+  }
+  const { type, ports = [], selector, sessionAffinity, sessionAffinityConfig } = existing.spec;
+  const isCurrent =
+    Object.keys(changes).length === 0 &&
+    isSameJson({ type, ports: ports.map(essentialsOf), selector, sessionAffinity, sessionAffinityConfig }, spec) &&
+    isSameJson(existing.metadata.ownerReferences, metadata.ownerReferences) &&
+    existing.metadata.annotations?.[RESTORE_ANNOTATION] === restore;
+  if (!isCurrent) await cluster.services.patch(id, { metadata, spec: { ...spec, selector: null } });
+}
+
+export function essentialsOf({ name, port, protocol, appProtocol, targetPort }: ServicePort): ServicePort {
+  return { name, port, protocol, appProtocol, targetPort };
+}

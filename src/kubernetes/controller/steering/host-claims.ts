@@ -1,0 +1,66 @@
+import type { Claim } from '../../../settings/app-settings.js';
+import { keyOf, type Named } from '../../api/objects.js';
+
+interface Host {
+  readonly namespace: string;
+  /** The app that holds each path. */
+  readonly paths: Map<string, string>;
+}
+
+/**
+ * Who holds what on the shared listener. A host belongs to the namespace that was granted it first, with all of its
+ * paths; so does a wildcard, with every host that was not taken before it.
+ */
+export class Claims {
+  private readonly hosts = new Map<string, Host>();
+  private readonly granted = new Map<string, readonly Claim[]>();
+  private readonly refused = new Set<string>();
+
+  /** `onFreed` gets the apps that were refused something, when something is given up. */
+  constructor(private readonly onFreed: (appKeys: string[]) => void) {}
+
+  /** Notes what was granted earlier, unchecked. */
+  restore(app: Named, claims: readonly Claim[]): void {
+    for (const claim of claims) this.take(app, claim);
+    this.granted.set(keyOf(app), claims);
+  }
+
+  /** Replaces the app's claims with those of `wanted` that it can have. */
+  ask(app: Named, wanted: readonly Claim[]): { claims: Claim[]; problems: string[] } {
+    const key = keyOf(app);
+    const claims: Claim[] = [];
+    const problems = new Set<string>();
+    for (const claim of wanted) {
+      const refusal = this.refusalOf(app, claim);
+      if (refusal) problems.add(refusal);
+      else claims.push(this.take(app, claim));
+    }
+    const kept = new Set(claims.map(({ host, path }) => host + path));
+    const dropped = this.granted.get(key)?.filter(({ host, path }) => !kept.has(host + path)) ?? [];
+    for (const { host, path } of dropped) {
+      const paths = this.hosts.get(host)?.paths;
+      if (paths?.delete(path) && paths.size === 0) this.hosts.delete(host);
+    }
+    if (claims.length > 0) this.granted.set(key, claims);
+    else this.granted.delete(key);
+    if (problems.size > 0) this.refused.add(key);
+    else this.refused.delete(key);
+    if (dropped.length > 0) this.onFreed([...this.refused]);
+    return { claims, problems: [...problems].slice(0, 5) };
+  }
+
+  private take(app: Named, claim: Claim): Claim {
+    const host = this.hosts.get(claim.host) ?? { namespace: app.namespace, paths: new Map<string, string>() };
+    this.hosts.set(claim.host, host);
+    host.paths.set(claim.path, app.name);
+    return claim;
+  }
+
+  private refusalOf(app: Named, { host, path }: Claim): string | undefined {
+    const own = this.hosts.get(host);
+    const owner = own ?? (host.includes('.') ? this.hosts.get(`*${host.slice(host.indexOf('.'))}`) : undefined);
+    if (owner && owner.namespace !== app.namespace) return `the host ${host} belongs to another namespace`;
+    const holder = own?.paths.get(path) ?? app.name;
+    return holder === app.name ? undefined : `${host}${path} stays with ${holder}, which claimed it first`;
+  }
+}

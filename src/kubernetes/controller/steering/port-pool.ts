@@ -1,0 +1,49 @@
+import { type ApiClient, unlessMissing } from '../../api/client.js';
+import { KINDS, pathOf } from '../../api/kinds.js';
+import type { ConfigMap } from '../../api/objects.js';
+
+const FIRST_PORT = 20_000;
+// Linux takes source ports from above this.
+const LAST_PORT = 32_767;
+const BLOCK = 32;
+const NAME = 'wakegate-ports';
+
+/**
+ * Hands out proxy ports in a circle, so that one that was given up is not reused soon. The place in the circle is kept in
+ * a ConfigMap, a block ahead, which also keeps two leaders from handing out one port.
+ */
+export class PortPool {
+  private readonly block: number[] = [];
+  private reserving: Promise<void> | undefined;
+
+  constructor(
+    private readonly api: ApiClient,
+    private readonly namespace: string,
+    private readonly isInUse: (port: number) => boolean,
+  ) {}
+
+  async take(): Promise<number> {
+    for (let tries = 0; tries <= 2 * (LAST_PORT - FIRST_PORT); tries++) {
+      const port = this.block.shift();
+      if (port !== undefined && !this.isInUse(port)) return port;
+      if (port !== undefined) continue;
+      this.reserving ??= this.reserve().finally(() => {
+        this.reserving = undefined;
+      });
+      await this.reserving;
+    }
+    throw new Error(`every proxy port from ${FIRST_PORT} to ${LAST_PORT} is in use`);
+  }
+
+  private async reserve(): Promise<void> {
+    const path = pathOf(KINDS.ConfigMap, this.namespace, NAME);
+    const stored = await this.api.call<ConfigMap>({ path }).catch(unlessMissing);
+    const next = Number(stored?.data?.next);
+    const first = Number.isInteger(next) && next >= FIRST_PORT && next + BLOCK - 1 <= LAST_PORT ? next : FIRST_PORT;
+    const body = { metadata: { name: NAME }, ...stored, data: { version: '1', next: String(first + BLOCK) } };
+    await this.api.call(
+      stored ? { method: 'PUT', path, body } : { method: 'POST', path: pathOf(KINDS.ConfigMap, this.namespace), body },
+    );
+    for (let port = first; port < first + BLOCK; port++) this.block.push(port);
+  }
+}

@@ -1,0 +1,66 @@
+import { isPort, tcpPorts } from '../../../settings/cluster-settings.js';
+import type { ServicePort } from '../../api/objects.js';
+import { isHttp2Port, isKnownHttp, schemeOf } from '../../neighbours/protocols.js';
+import type { ProxyPort } from '../../record.js';
+import { backendsNaming } from '../../routes/route.js';
+import type { Service } from '../../ways/selector-mark.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { frontOf } from './front-service.js';
+import type { PortPool } from './port-pool.js';
+import { backendPortOf, type Resolved } from './resolve.js';
+
+/**
+ * Gives the record its ports on the proxies. The app's own Service has others than its front Service, which is how a
+ * proxy knows that a caller came by the net.
+ */
+export async function assignPorts(
+  service: Service,
+  resolved: Resolved,
+  pool: PortPool,
+  cluster: Cluster,
+): Promise<void> {
+  const { record, settings, fronted, backend, way } = resolved;
+  if (!settings) return;
+  const earlier = cluster.published(record)?.app;
+  const front = frontOf(record, cluster);
+  const routes = cluster.routes.concerning(record);
+  const entryFor = async (port: ServicePort, known: readonly ProxyPort[] = []): Promise<ProxyPort> => {
+    const name = port.name ?? '';
+    // A port that was only renamed is still the same port.
+    const formerly = front?.spec.ports?.find(
+      (old) => old.port === port.port && !service.spec.ports?.some((one) => one.name === old.name),
+    );
+    const kept =
+      known.find((old) => old.name === name) ?? known.find((old) => formerly && old.name === (formerly.name ?? ''));
+    const backendPort = (backend && backendPortOf(port, backend)) ?? port;
+    const isHttp2 =
+      isHttp2Port(port) || isHttp2Port(backendPort) || schemeOf(service.metadata.annotations, port) === 'h2c';
+    return {
+      name,
+      backendPort: backendPort.name ?? '',
+      proxyPort: kept?.proxyPort ?? (await pool.take()),
+      isHttp2: isHttp2 || undefined,
+    };
+  };
+  for (const port of fronted) record.ports.push(await entryFor(port, earlier?.ports));
+
+  const all = tcpPorts(service.spec);
+  const isNeeded = (port: ServicePort): boolean =>
+    way?.own !== 'nothing' && (fronted.includes(port) ? !settings.backendService : settings.safetyNet);
+  record.ownPorts = [];
+  for (const port of all) {
+    if (!isNeeded(port)) {
+      const spare = earlier?.ownPorts?.find(({ name }) => name === (port.name ?? ''));
+      if (spare) record.ownPorts.push({ ...spare, isSpare: true });
+      continue;
+    }
+    const isFronted = fronted.includes(port);
+    const isRouted = routes.some((route) =>
+      [record, front?.metadata ?? record]
+        .flatMap((named) => backendsNaming(route, named))
+        .some((one) => !one.streams && (one.port === undefined ? all.length === 1 : isPort(port, one.port))),
+    );
+    const isHttp = isKnownHttp(port, { settings, isFronted, isRouted, isOnlyPort: all.length === 1 });
+    record.ownPorts.push({ ...(await entryFor(port, earlier?.ownPorts)), isFronted, isTcp: !isHttp || undefined });
+  }
+}

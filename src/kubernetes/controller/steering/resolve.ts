@@ -1,0 +1,159 @@
+import {
+  ANNOTATION_PREFIX,
+  type ClusterSettings,
+  frontedPorts,
+  ownAnnotations,
+  readAccepted,
+  readService,
+  WORKLOAD_KINDS,
+} from '../../../settings/cluster-settings.js';
+import { printable } from '../../../support/text.js';
+import { keyOf, type ServicePort } from '../../api/objects.js';
+import { LABELS } from '../../names.js';
+import { STOPS_UNASKED } from '../../neighbours/other-scalers.js';
+import { isOurSlice } from '../../pods.js';
+import type { AppRecord } from '../../record.js';
+import { backendsNaming, describeRoute } from '../../routes/route.js';
+import { lastingSelector, type Service } from '../../ways/selector-mark.js';
+import { chooseWay, TRY_IN_PLACE, type Way } from '../../ways/way.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Workload } from '../cluster/workloads.js';
+import { frontOf, restoreOf } from './front-service.js';
+
+/** What an annotated Service asks for, in terms of the objects around it. */
+export interface Resolved {
+  /** Missing until the annotations have once been free of mistakes. */
+  readonly settings: ClusterSettings | undefined;
+  /** The Service that selects the pods: the app's own, except in service mode. */
+  readonly backend: Service | undefined;
+  readonly way: Way | undefined;
+  readonly fronted: readonly ServicePort[];
+  readonly record: AppRecord;
+}
+
+const MOST_MISTAKES = 5;
+
+export function resolveApp(service: Service, previous: AppRecord | undefined, cluster: Cluster): Resolved {
+  const { namespace, name } = service.metadata;
+  const written = ownAnnotations(service.metadata.annotations);
+  const reading = readService(written, service.spec);
+  const annotations = reading.settings ? Object.fromEntries(written) : previous?.annotations;
+  const settings = reading.settings ?? (annotations && readAccepted(annotations));
+  const backendName = settings?.backendService ?? name;
+  const named = cluster.services.get(`${namespace}/${backendName}`);
+  const backend = named?.spec.selector ? named : undefined;
+  const outcome = annotations ? 'The last good settings stay' : 'The Service is not fronted yet';
+  const record: AppRecord = {
+    namespace,
+    name,
+    annotations,
+    backend: backendName,
+    selector: lastingSelector(backend?.spec.selector),
+    addressType: backend?.spec.ipFamilies?.[0] ?? 'IPv4',
+    ports: [],
+    claims: [],
+    probes: [],
+    problems: (reading.mistakes ?? [])
+      .slice(0, MOST_MISTAKES)
+      .map(({ key, cause }) => printable(`${ANNOTATION_PREFIX}${key}: ${cause}. ${outcome}`)),
+    obstacles: [],
+    isWiring: false,
+    isSticky: service.spec.sessionAffinity === 'ClientIP' || undefined,
+  };
+  if (!settings) return { settings, backend, way: undefined, fronted: [], record };
+
+  const found = backend
+    ? findWorkload(record, settings, cluster)
+    : `there is no Service ${backendName} with a selector, to be the backend`;
+  if (typeof found === 'string') record.problems.push(found);
+  // The last good workload stays, or a sleeper could be neither woken nor restored.
+  const workload =
+    typeof found === 'string' ? previous?.workload && cluster.workload(namespace, previous.workload) : found;
+  if (workload) {
+    const isSame = previous?.workload?.kind === workload.ref.kind && previous.workload.name === workload.ref.name;
+    record.workload = workload.ref;
+    record.originalReplicas =
+      (isSame ? previous.originalReplicas : undefined) ?? (workload.replicas || survivingCount(service, cluster));
+    const scaler = cluster.scalerOf(namespace, workload.ref);
+    record.scaler = scaler?.summary;
+    if (scaler?.stopsUnasked) record.problems.push(`the HPA ${scaler.summary.name} ${STOPS_UNASKED}`);
+    record.probes = workload.probes;
+  }
+  for (const other of settings.wakeWith.slice(0, 100)) {
+    if (cluster.managedService({ namespace, name: other })) continue;
+    record.problems.push(`wake-with names ${other}, which is no opted-in Service of this namespace`);
+  }
+  const fronted = frontedPorts(settings, service.spec);
+  for (const port of backend ? fronted.filter((one) => !backendPortOf(one, backend)) : []) {
+    record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);
+  }
+  const way = chooseWay(service, settings, cluster.neighboursOf(service.metadata));
+  // Callers of a Service that always leads to the proxies do not go around them.
+  const unseen = way.own === 'always' && backend === service ? undefined : backend;
+  record.obstacles = [...way.obstacles, ...waysAround(service, unseen, workload, cluster)];
+  return { settings, backend, way, fronted, record };
+}
+
+/** The backend's port with the same name, or else the same number, or else its only one. */
+export function backendPortOf(port: ServicePort, { spec: { ports = [] } }: Service): ServicePort | undefined {
+  const alike = ports.filter(({ protocol }) => protocol === port.protocol);
+  const only = alike.length === 1 ? alike[0] : undefined;
+  return alike.find(({ name }) => name === port.name) ?? alike.find((other) => other.port === port.port) ?? only;
+}
+
+/** The workload, or why there is none. */
+function findWorkload(
+  { namespace, selector }: AppRecord,
+  settings: ClusterSettings,
+  cluster: Cluster,
+): Workload | string {
+  const named = settings.workload;
+  const found = named
+    ? (named.kind ? [named.kind] : WORKLOAD_KINDS).flatMap(
+        (kind) => cluster.workload(namespace, { kind, name: named.name }) ?? [],
+      )
+    : cluster.workloadsSelectedBy(namespace, selector);
+  const [first, second] = found.sort((a, b) => (a.ref.kind + a.ref.name < b.ref.kind + b.ref.name ? -1 : 1));
+  if (first && !second) return first;
+  if (first && second) {
+    const both = [first, second].map(({ ref }) => `${ref.kind}/${ref.name}`).join(' and ');
+    return `both ${both} could be the workload; name one in ${ANNOTATION_PREFIX}workload`;
+  }
+  const kinds = named?.kind ?? 'Deployment, StatefulSet or Rollout';
+  return `no ${kinds} in this namespace ${named ? `is named ${named.name}` : 'has pods that the Service selects'}`;
+}
+
+/** What the front Service remembers of a sleeper whose ConfigMap was lost. */
+function survivingCount(service: Service, cluster: Cluster): number {
+  const restore = restoreOf(undefined, frontOf(service.metadata, cluster));
+  return Math.max(restore?.replicas ?? 0, restore?.atLeast ?? 0);
+}
+
+/** Ways to the pods that go around Wakegate, other than routes that name the app's own Service. */
+function waysAround(
+  service: Service,
+  backend: Service | undefined,
+  workload: Workload | undefined,
+  cluster: Cluster,
+): string[] {
+  const { routes, slices } = cluster;
+  const ways: string[] = [];
+  const others = (workload ? cluster.servicesSelecting(workload) : []).filter(
+    ({ metadata }) => !cluster.managedService(metadata) && metadata.labels?.[LABELS.frontOf] !== service.metadata.name,
+  );
+  for (const { metadata, spec } of new Set([...(backend ? [backend] : []), ...others])) {
+    if (spec.type === 'LoadBalancer' || spec.externalIPs?.length) {
+      ways.push(
+        `the Service ${metadata.name} takes traffic from outside straight to the pods; opt it in with ${TRY_IN_PLACE}`,
+      );
+    }
+    for (const route of metadata.uid === service.metadata.uid ? [] : routes.concerning(metadata)) {
+      if (backendsNaming(route, metadata).length === 0 || !routes.mayReach(route, metadata)) continue;
+      ways.push(`${describeRoute(route)} reaches the pods through the Service ${metadata.name}, which is not opted in`);
+    }
+  }
+  if (!service.spec.selector && slices.of(keyOf(service.metadata)).some((slice) => !isOurSlice(slice))) {
+    ways.push('the Service still has Endpoints or EndpointSlices from when it had a selector; delete them');
+  }
+  return ways;
+}

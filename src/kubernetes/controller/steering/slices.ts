@@ -1,0 +1,138 @@
+import { isSameJson } from '../../../support/json.js';
+import { unlessMissing } from '../../api/client.js';
+import { KINDS, pathOf } from '../../api/kinds.js';
+import {
+  type EndpointSlice,
+  keyOf,
+  type Named,
+  type ServicePort,
+  type SliceEndpoint,
+  type SlicePort,
+} from '../../api/objects.js';
+import { LABELS, SLICE_MANAGER } from '../../names.js';
+import { isOurSlice, type Pod } from '../../pods.js';
+import type { Service } from '../../ways/selector-mark.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { ownerOf } from './front-service.js';
+import { backendPortOf } from './resolve.js';
+
+export type LeadsTo = 'proxies' | 'pods';
+
+/** Where some ports of a Service lead. */
+export interface Lead {
+  readonly to: LeadsTo;
+  readonly ports: readonly ServicePort[];
+  readonly pods: readonly Pod[];
+  portOn(pod: Pod, port: ServicePort): number | undefined;
+}
+
+interface Content {
+  readonly to: LeadsTo;
+  readonly addressType: string;
+  readonly ports: SlicePort[];
+  readonly endpoints: SliceEndpoint[];
+}
+
+const MOST_ENDPOINTS = 1000;
+
+export function leadToPods(ports: readonly ServicePort[], backend: Service | undefined, cluster: Cluster): Lead {
+  return {
+    to: 'pods',
+    ports,
+    pods: backend ? cluster.slices.pods(keyOf(backend.metadata)) : [],
+    portOn: (pod, port) => {
+      const backendPort = backend && backendPortOf(port, backend);
+      return backendPort && pod.ports.get(backendPort.name ?? '');
+    },
+  };
+}
+
+/** Undefined while the Service has no slice of ours. */
+export function whereItLeads(service: Named, cluster: Cluster): LeadsTo | undefined {
+  const targets = cluster.slices
+    .of(keyOf(service))
+    .filter(isOurSlice)
+    .map(({ metadata }) => metadata.labels?.[LABELS.leadsTo]);
+  if (targets.length === 0) return undefined;
+  return targets.includes('proxies') ? 'proxies' : 'pods';
+}
+
+/** Makes our slices of `target` say what `leads` do. The first is changed in place, so a switch leaves no gap. */
+export async function syncSlices(
+  target: Service,
+  owner: Service,
+  leads: readonly Lead[],
+  cluster: Cluster,
+): Promise<void> {
+  const { namespace, name: service } = target.metadata;
+  const spare = new Map(
+    cluster.slices
+      .of(keyOf(target.metadata))
+      .filter(isOurSlice)
+      .map((slice) => [slice.metadata.name, slice]),
+  );
+  const patches: (() => Promise<unknown>)[] = [];
+  for (const family of target.spec.ipFamilies ?? ['IPv4']) {
+    for (const [index, { to, ...content }] of leads.flatMap((lead) => contentsOf(lead, family)).entries()) {
+      const name = `${service}.wakegate.${family.toLowerCase()}.${index}`;
+      const labels = { [LABELS.serviceName]: service, [LABELS.managedBy]: SLICE_MANAGER, [LABELS.leadsTo]: to };
+      const wanted = { metadata: { namespace, name, labels, ownerReferences: ownerOf(owner) }, ...content };
+      const existing = spare.get(name);
+      spare.delete(name);
+      if (!existing) await cluster.slices.create(wanted);
+      else if (!isSameJson(comparable(existing), wanted))
+        patches.push(() => cluster.slices.patch(wanted.metadata, wanted));
+    }
+  }
+  // After the new ones, as a port may be moving to one of those.
+  for (const patch of patches) await patch();
+  for (const { metadata } of spare.values()) await cluster.slices.remove(metadata);
+}
+
+/** Kubernetes leaves a Service's endpoints behind when it loses its selector. */
+export async function removeForeignSlices(service: Service, cluster: Cluster): Promise<void> {
+  const { namespace, name } = service.metadata;
+  const foreign = cluster.slices.of(keyOf(service.metadata)).filter((slice) => !isOurSlice(slice));
+  if (foreign.length === 0) return;
+  await cluster.api.call({ method: 'DELETE', path: pathOf(KINDS.Endpoints, namespace, name) }).catch(unlessMissing);
+  for (const { metadata } of foreign) await cluster.slices.remove(metadata);
+}
+
+function comparable({ metadata, addressType, ports, endpoints }: EndpointSlice): object {
+  const { namespace, name, labels, ownerReferences } = metadata;
+  return {
+    metadata: { namespace, name, labels, ownerReferences },
+    addressType,
+    ports: ports ?? [],
+    endpoints: endpoints ?? [],
+  };
+}
+
+/** One slice for each set of port numbers, as a named target port may differ from pod to pod. */
+function contentsOf(lead: Lead, addressType: string): Content[] {
+  const contents: Content[] = [];
+  const open = new Map<string, Content>();
+  for (const pod of lead.pods) {
+    const entry = pod.entries.get(addressType);
+    if (!entry) continue;
+    const ports = lead.ports
+      .map((port) => ({
+        name: port.name ?? '',
+        protocol: port.protocol,
+        appProtocol: port.appProtocol,
+        port: lead.portOn(pod, port),
+      }))
+      .filter(({ port }) => port !== undefined);
+    const key = JSON.stringify(ports);
+    let content = open.get(key);
+    if (!content || content.endpoints.length >= MOST_ENDPOINTS) {
+      content = { to: lead.to, addressType, ports, endpoints: [] };
+      open.set(key, content);
+      contents.push(content);
+    }
+    const { addresses, targetRef, nodeName, zone } = entry;
+    const conditions = { ready: pod.isReady, serving: pod.isServing, terminating: pod.isTerminating };
+    content.endpoints.push({ addresses, conditions, targetRef, nodeName, zone });
+  }
+  return contents.length > 0 ? contents : [{ to: lead.to, addressType, ports: [], endpoints: [] }];
+}

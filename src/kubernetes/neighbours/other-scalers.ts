@@ -1,0 +1,67 @@
+import { identityOf, type KubeObject, type Labels } from '../api/objects.js';
+import { find, rootOf, textAt } from '../api/paths.js';
+import type { AppRecord } from '../record.js';
+
+export interface RawScaler extends KubeObject {
+  readonly spec?: {
+    readonly scaleTargetRef?: { readonly kind?: string; readonly name?: string };
+    readonly minReplicas?: number;
+    readonly minReplicaCount?: number;
+    readonly idleReplicaCount?: number;
+    readonly triggers?: readonly { readonly type?: string; readonly metadata?: Labels }[];
+  };
+}
+
+type Summary = NonNullable<AppRecord['scaler']>;
+
+/** An HPA or a KEDA ScaledObject. */
+export interface OtherScaler extends KubeObject {
+  readonly summary: Summary;
+  readonly stopsUnasked: boolean;
+  readonly target: { readonly kind: string; readonly name: string };
+}
+
+export const STOPS_UNASKED =
+  'has minReplicas 0, so it may stop the last pod under a running request. Set that to 1: Wakegate takes the app to zero';
+
+export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherScaler {
+  const isKeda = kind === 'ScaledObject';
+  return {
+    metadata: identityOf(metadata),
+    summary: {
+      kind,
+      name: metadata.name,
+      minReplicas: spec?.minReplicas ?? spec?.minReplicaCount ?? 1,
+      zeroBy: isKeda ? whoTakesToZero(spec) : 'wakegate',
+      paused: isKeda ? pauseOf(metadata.annotations) : undefined,
+    },
+    stopsUnasked: stopsUnasked({ spec }),
+    target: { kind: spec?.scaleTargetRef?.kind ?? 'Deployment', name: spec?.scaleTargetRef?.name ?? '' },
+  };
+}
+
+/** Whether it is an HPA that may go to zero, with no metric of ours to hold it back. */
+export function stopsUnasked(scaler: { readonly spec?: unknown }): boolean {
+  const metrics = find(rootOf(scaler), 'spec/metrics/*/external/metric/name');
+  return (
+    textAt(rootOf(scaler), 'spec/minReplicas') === '0' &&
+    !metrics.some(({ value }) => String(value).startsWith('wakegate_'))
+  );
+}
+
+export function pauseOf(annotations: Labels = {}): Summary['paused'] {
+  // A value that cannot be read is taken for a pause.
+  const isSet = (key: string): boolean => !/^(0|f|false)$/i.test(annotations[`autoscaling.keda.sh/${key}`] ?? 'false');
+  const [isIn, isOut] = [isSet('paused-scale-in'), isSet('paused-scale-out')];
+  if (isSet('paused') || 'autoscaling.keda.sh/paused-replicas' in annotations || (isIn && isOut)) return 'both';
+  return isIn ? 'in' : isOut ? 'out' : undefined;
+}
+
+/** KEDA takes a workload to zero with no handshake, so Wakegate does it first, unless another trigger has a say. */
+function whoTakesToZero(spec: RawScaler['spec']): Summary['zeroBy'] {
+  if ((spec?.idleReplicaCount ?? spec?.minReplicaCount ?? 0) > 0) return 'nobody';
+  const isOurs = spec?.triggers?.every(
+    ({ type, metadata }) => type?.startsWith('external') && metadata?.scalerAddress?.includes('wakegate'),
+  );
+  return isOurs ? 'wakegate' : 'keda';
+}
