@@ -1,4 +1,4 @@
-import type { Planner } from '../scaling/index.js';
+import type { SleepPlanner } from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
 import type { AppStatus, Cost } from '../status/app-status.js';
 import { round } from '../support/text.js';
@@ -7,7 +7,7 @@ const BASELINE = 'each app never sleeping: while at zero, it would have run the 
 
 /** The part of an app's status that its planner knows. */
 export function plannedStatus(
-  planner: Planner,
+  planner: SleepPlanner,
   settings: AppSettings,
   isAsleep: boolean,
 ): Pick<AppStatus, 'nextWakeAt' | 'lastWakeMs' | 'cost'> {

@@ -6,7 +6,7 @@ import type { AppStatus } from '../status/app-status.js';
 import { type Address, listen } from '../support/address.js';
 
 /** How the API server proves itself when it passes a request on. */
-export interface FrontProxy {
+export interface AggregatorTrust {
   readonly ca: string;
   /** Empty for any name that the authority has signed. */
   readonly names: readonly string[];
@@ -14,7 +14,7 @@ export interface FrontProxy {
 
 export interface ExternalMetricsPort {
   /** Until this is called, and with undefined, nobody is let in. */
-  trust(frontProxy: FrontProxy | undefined): void;
+  trust(trust: AggregatorTrust | undefined): void;
 }
 
 const API_VERSION = 'external.metrics.k8s.io/v1beta1';
@@ -31,11 +31,11 @@ export async function openExternalMetrics(
   { cert, key }: Pem,
   statuses: () => readonly AppStatus[],
 ): Promise<ExternalMetricsPort> {
-  let trusted: FrontProxy | undefined;
+  let trusted: AggregatorTrust | undefined;
   const server = createServer(
     { cert, key, ca: [], requestCert: true, rejectUnauthorized: false },
     (request, response) => {
-      const [code, body] = isFrontProxy(request, trusted)
+      const [code, body] = isAggregator(request, trusted)
         ? answerTo(request, statuses)
         : failure(401, 'only the API server may ask');
       // A connection keeps the verdict of its handshake, so one that was refused must make a new one.
@@ -45,15 +45,15 @@ export async function openExternalMetrics(
   );
   await listen(server, address);
   return {
-    trust(frontProxy): void {
-      if (frontProxy) server.setSecureContext({ cert, key, ca: frontProxy.ca });
-      trusted = frontProxy;
+    trust(trust): void {
+      if (trust) server.setSecureContext({ cert, key, ca: trust.ca });
+      trusted = trust;
       server.closeAllConnections();
     },
   };
 }
 
-function isFrontProxy({ socket }: IncomingMessage, trusted: FrontProxy | undefined): boolean {
+function isAggregator({ socket }: IncomingMessage, trusted: AggregatorTrust | undefined): boolean {
   if (!trusted || !(socket instanceof TLSSocket) || !socket.authorized) return false;
   const name = socket.getPeerCertificate().subject?.CN;
   return typeof name === 'string' && (trusted.names.length === 0 || trusted.names.includes(name));

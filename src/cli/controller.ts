@@ -7,7 +7,7 @@ import { addProcessGauge, addScalingMetrics, createRegistry } from '../admin/met
 import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
 import { loadCredentials } from '../kubernetes/api/credentials.js';
-import { watchFrontProxy } from '../kubernetes/controller/aggregator-trust.js';
+import { watchAggregatorTrust } from '../kubernetes/controller/aggregator-trust.js';
 import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
 import { Controller } from '../kubernetes/controller/controller.js';
 import { Election } from '../kubernetes/controller/election.js';
@@ -54,7 +54,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   });
 
   const registry = createRegistry();
-  const statuses = control.scaler.statuses.bind(control.scaler);
+  const statuses = control.scaling.statuses.bind(control.scaling);
   addScalingMetrics(registry, statuses);
   addProcessGauge(registry, 'controller_leading', '1 on the controller that leads.', () => Number(control.isLeading));
   addProcessGauge(registry, 'bypass_active', '1 while the proxies are bypassed.', () => Number(control.isBypassed));
@@ -68,14 +68,14 @@ export async function controller(options: ControllerOptions): Promise<void> {
     routes: new Map([[ENVOY_PATH, () => envoys.sink?.snapshots() ?? []]]),
   });
   const scaler = kedaScaler(
-    (app) => (control.isReady ? control.scaler.demandOf(app) : Promise.reject(new Error('starting'))),
+    (app) => (control.isReady ? control.scaling.demandOf(app) : Promise.reject(new Error('starting'))),
     journal,
   );
   const grpcPort =
     options.scalerListen && (await openGrpcPort(options.scalerListen, envoys.sink ? [scaler, envoys.sink] : [scaler]));
   if (options.externalMetricsListen) {
     const { pem } = new Certificate({ cert: options.externalMetricsCert ?? '', key: options.externalMetricsKey ?? '' });
-    watchFrontProxy(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statuses)).trust);
+    watchAggregatorTrust(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statuses)).trust);
   }
   outliveFaults(log);
 

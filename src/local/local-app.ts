@@ -3,7 +3,14 @@ import { plannedStatus } from '../admin/costs.js';
 import type { Demand } from '../admin/keda-scaler.js';
 import type { TrafficMetrics } from '../admin/metrics.js';
 import { App, type Endpoint } from '../proxy/index.js';
-import { Autoscaler, type Decision, type LoadCounters, loadBetween, NO_LOAD, type Planner } from '../scaling/index.js';
+import {
+  Autoscaler,
+  type Decision,
+  type LoadCounters,
+  loadBetween,
+  NO_LOAD,
+  type SleepPlanner,
+} from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { AppState, AppStatus } from '../status/app-status.js';
 import type { Journal } from '../status/journal.js';
@@ -40,7 +47,7 @@ export class LocalApp implements ReplicaSetOwner {
   constructor(
     readonly name: string,
     public settings: LocalSettings,
-    readonly planner: Planner,
+    readonly planner: SleepPlanner,
     private readonly context: LocalContext,
     onRequestWaits: (app: LocalApp) => void,
   ) {

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Demand } from '../admin/keda-scaler.js';
 import type { App, AppId, ProxyServer } from '../proxy/index.js';
-import { companionsOf, type History, Planner, withCompanions } from '../scaling/index.js';
+import { companionsOf, type History, SleepPlanner, withCompanions } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
@@ -169,7 +169,7 @@ export class LocalPlatform {
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
     }
-    const planner = new Planner(Date.now(), this.histories.get(name));
+    const planner = new SleepPlanner(Date.now(), this.histories.get(name));
     this.histories.delete(name);
     const member = new LocalApp(name, settings, planner, this.context, (waiting) => this.wake(waiting));
     const port = new MovablePort(

@@ -4,7 +4,7 @@ import type { Attempt, Breakage, Outgoing } from './forward/transport.js';
 import { Upload } from './forward/upload.js';
 import { pickTarget } from './hold/balance.js';
 import type { Waiter } from './hold/gate.js';
-import type { Turn } from './hold/pacer.js';
+import type { Permit } from './hold/pacer.js';
 import type { AnswerHead, Caller, Handling } from './message/caller.js';
 import { FAILURES, HEALTHY, NO_METRICS, type OwnAnswer } from './message/failures.js';
 import { type HeaderList, headerValue } from './message/headers.js';
@@ -44,7 +44,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   private retries = 0;
   private target: Target | undefined;
   private attempt: Attempt | undefined;
-  private turn: Turn | undefined;
+  private permit: Permit | undefined;
   /** The deadline for a replica while held, and for the answer while forwarded. */
   private timer: NodeJS.Timeout | undefined;
 
@@ -91,10 +91,10 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     }
   }
 
-  forward(target: Target, turn?: Turn): void {
+  forward(target: Target, permit?: Permit): void {
     this.stopWaiting();
     this.target = target;
-    this.turn = turn;
+    this.permit = permit;
     target.replica.inFlight++;
     try {
       const attempt = target.send(this, this.route.gate.link);
@@ -122,7 +122,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   onConnected(): void {
-    if (this.turn) this.turn.isConnected = true;
+    if (this.permit) this.permit.isConnected = true;
   }
 
   onSent(): void {
@@ -145,7 +145,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     } catch {
       this.fail(FAILURES.badAnswer);
     }
-    this.turn?.end();
+    this.permit?.release();
   }
 
   onBody(chunk: Buffer, resume: () => void): boolean {
@@ -160,7 +160,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   onSwitch(head: AnswerHead, app: Socket): void {
     clearTimeout(this.timer);
     this.caller.switchProtocols?.(head, this.timing(), app);
-    this.turn?.end();
+    this.permit?.release();
   }
 
   onBroken(breakage: Breakage): void {
@@ -223,7 +223,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     this.heldSince = now;
     this.timer = setTimeout(() => this.fail(FAILURES.holdTimeout(holdTimeout)), Math.max(1, Math.ceil(leftMs)));
     gate.hold(this, hasReturned);
-    // In line before its old place is given up, so that no younger request takes that place.
+    // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
     if (!gate.isOpen) app.askToWake();
   }
@@ -242,11 +242,11 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   private leaveTarget(): void {
-    const { attempt, target, turn } = this;
-    this.attempt = this.target = this.turn = undefined;
+    const { attempt, target, permit } = this;
+    this.attempt = this.target = this.permit = undefined;
     attempt?.cancel();
     if (target) this.route.app.vacate(target.replica);
-    turn?.end();
+    permit?.release();
   }
 
   private timing(): HeaderList {

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { AppSocket } from './forward/app-socket.js';
 import type { Target } from './forward/target.js';
 import type { Waiter } from './hold/gate.js';
-import type { Turn } from './hold/pacer.js';
+import type { Permit } from './hold/pacer.js';
 import { joinSockets } from './message/tunnel.js';
 import type { Route } from './route/router.js';
 
@@ -40,13 +40,13 @@ export class Relay implements Waiter {
     this.timer = setTimeout(goOn, PROBE_MS);
   }
 
-  forward(target: Target, turn?: Turn): void {
+  forward(target: Target, permit?: Permit): void {
     const { app } = this.route;
     this.target = target;
     target.replica.inFlight++;
     this.upstream = AppSocket.open(target.address, (error, socket) => {
-      if (turn) turn.isConnected = !error;
-      turn?.end();
+      if (permit) permit.isConnected = !error;
+      permit?.release();
       if (this.client.destroyed) return;
       if (error) {
         target.suspend();

@@ -6,4 +6,4 @@ export { type Load, type LoadCounters, loadBetween, metricOf, NO_LOAD } from './
 export type { Decision } from './replica-count.js';
 export { netLingerMs, wantsNet } from './safety-net.js';
 export { companionsOf, ownReasonToBeAwake, withCompanions } from './sleep.js';
-export { Planner } from './sleep-planner.js';
+export { SleepPlanner } from './sleep-planner.js';

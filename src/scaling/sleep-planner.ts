@@ -17,7 +17,7 @@ export interface Moment {
 const ASSUMED_BOOT_MS = 10_000;
 
 /** What goes by the calendar for one app: its schedule, its rhythm and its cost. Times are milliseconds since the epoch. */
-export class Planner {
+export class SleepPlanner {
   /** Set when there is something new to store. */
   hasNews = false;
   lastBootMs: number | undefined;

@@ -1,4 +1,4 @@
-import { Autoscaler, metricOf, NO_LOAD, Planner } from '../scaling/index.js';
+import { Autoscaler, metricOf, NO_LOAD, SleepPlanner } from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
 import type { Timeline } from './timeline.js';
 
@@ -34,7 +34,7 @@ export class SimulatedApp {
   readonly tally = emptyTally();
   peakReplicas = 0;
   private readonly autoscaler = new Autoscaler();
-  private readonly planner: Planner;
+  private readonly planner: SleepPlanner;
   private readonly tickMs: number;
   private now: number;
   private ready = 0;
@@ -58,7 +58,7 @@ export class SimulatedApp {
     private readonly timeline?: Timeline,
   ) {
     this.tickMs = Math.min(1000, model.settings.granularity);
-    this.planner = new Planner(startAt);
+    this.planner = new SleepPlanner(startAt);
     this.now = this.activeAt = this.nextTickAt = this.observedTo = this.period.from = startAt;
   }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HISTORY, Planner, storeHistory } from '../../src/scaling/index.js';
+import { HISTORY, SleepPlanner, storeHistory } from '../../src/scaling/index.js';
 import { SimulatedApp } from '../../src/simulate/simulated-app.js';
 import { settingsOf } from '../support/proxy.js';
 
@@ -22,7 +22,7 @@ function replay(gapsInMinutes, written = { 'cooldown-period': 'auto' }, bootMs =
 const times = (count, ...gaps) => Array(count).fill(gaps).flat();
 
 function learned(gapsInMinutes) {
-  const planner = new Planner(START);
+  const planner = new SleepPlanner(START);
   let now = START;
   for (const gap of [0, ...gapsInMinutes]) {
     now += gap * MINUTE;
@@ -79,7 +79,7 @@ test('history is bounded, and gives the same plan after it was stored', () => {
       const { planner, now } = learned(gaps);
       const text = JSON.stringify(storeHistory(planner.history()));
       expect(text.length).toBeLessThan(4500);
-      expect(new Planner(now, HISTORY.parse(JSON.parse(text))).nextChange(AUTO, now, MINUTE)).toBe(
+      expect(new SleepPlanner(now, HISTORY.parse(JSON.parse(text))).nextChange(AUTO, now, MINUTE)).toBe(
         planner.nextChange(AUTO, now, MINUTE),
       );
     },

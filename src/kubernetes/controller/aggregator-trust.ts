@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { FrontProxy } from '../../admin/external-metrics.js';
+import type { AggregatorTrust } from '../../admin/external-metrics.js';
 import { parseJson } from '../../support/json.js';
 import { KINDS } from '../api/kinds.js';
 import { Mirror } from '../api/mirror.js';
@@ -7,7 +7,10 @@ import { type ConfigMap, slim } from '../api/objects.js';
 import type { Connection } from '../api/reflector.js';
 
 /** Follows the authority and the names with which the API server calls aggregated APIs. */
-export function watchFrontProxy(connection: Connection, onChange: (frontProxy: FrontProxy | undefined) => void): void {
+export function watchAggregatorTrust(
+  connection: Connection,
+  onChange: (trust: AggregatorTrust | undefined) => void,
+): void {
   const source = {
     kind: KINDS.ConfigMap,
     fieldSelector: 'metadata.name=extension-apiserver-authentication',

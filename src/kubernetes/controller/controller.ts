@@ -12,7 +12,7 @@ import { proxyPortsOf } from '../record.js';
 import { Announcer } from './cluster/announcer.js';
 import type { Cluster } from './cluster/cluster.js';
 import { WorkQueue } from './cluster/work-queue.js';
-import { Scaler } from './counts/cluster-scaling.js';
+import { ClusterScaling } from './counts/cluster-scaling.js';
 import { HandOffs } from './counts/hand-offs.js';
 import { SafetyNets } from './counts/safety-nets.js';
 import type { Election } from './election.js';
@@ -42,7 +42,7 @@ const SUPERVISE_MS = 100;
 /** The control plane. Every replica watches, polls and decides; the one that leads also writes. */
 export class Controller {
   isReady = false;
-  readonly scaler: Scaler;
+  readonly scaling: ClusterScaling;
   readonly fleet: Fleet;
   readonly envoy: EnvoyLoads;
   readonly handOffs: HandOffs;
@@ -71,7 +71,7 @@ export class Controller {
       onChange: (app) => this.queue?.add(keyOf(app)),
       onCallers: (app, message) => this.announcer.tell(app, 'problem', message),
     });
-    this.scaler = new Scaler(cluster, this.fleet, this.announcer, this);
+    this.scaling = new ClusterScaling(cluster, this.fleet, this.announcer, this);
     this.context = {
       cluster,
       announcer: this.announcer,
@@ -102,7 +102,7 @@ export class Controller {
     });
     await this.poll();
     this.bypass = { isOn: this.wasBypassed(), isHealthy: this.fleet.hasHealthyProxy, since: performance.now() };
-    this.scaler.tick();
+    this.scaling.tick();
     this.isReady = true;
     const supervisor = setInterval(() => this.supervise(), SUPERVISE_MS);
     await Promise.all([election.run(signal), this.pollUntil(signal)]);
@@ -130,7 +130,7 @@ export class Controller {
       await this.poll();
       try {
         this.followProxies();
-        this.scaler.tick();
+        this.scaling.tick();
       } catch (err) {
         this.options.log.error({ err }, 'a round of decisions failed');
       }
@@ -171,7 +171,7 @@ export class Controller {
     }
     for (const key of allAppKeys(cluster)) this.queue?.add(key);
     if (!hasSwitched) return;
-    this.scaler.tick();
+    this.scaling.tick();
     const message = this.isBypassed
       ? `no healthy proxy for ${formatDuration(bypassAfterMs)}: traffic goes straight to the pods`
       : 'the proxies are steady again: traffic goes through them';

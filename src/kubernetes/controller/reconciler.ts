@@ -8,7 +8,7 @@ import { type AppRecord, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
 import type { Service } from '../ways/selector-mark.js';
 import { Releaser, termsIn } from './release/releaser.js';
-import { Claims } from './steering/host-claims.js';
+import { HostClaims } from './steering/host-claims.js';
 import { giveSelectorBack, takenSelector } from './steering/in-place.js';
 import { type PathContext, PathKeeper } from './steering/path-keeper.js';
 import { PortPool } from './steering/port-pool.js';
@@ -29,7 +29,7 @@ const MOST_OBSTACLES = 10;
 /** Brings the cluster in line with one Service's annotations. It lives for one term of leadership. */
 export class Reconciler {
   private readonly paths = new Map<string, PathKeeper>();
-  private readonly claims: Claims;
+  private readonly claims: HostClaims;
   private readonly ports: PortPool;
   private readonly releaser: Releaser;
 
@@ -38,7 +38,7 @@ export class Reconciler {
     enqueue: (key: string) => void,
   ) {
     const { cluster, announcer } = context;
-    this.claims = new Claims((keys) => keys.forEach(enqueue));
+    this.claims = new HostClaims((keys) => keys.forEach(enqueue));
     for (const { app } of cluster.records.values()) if (app) this.claims.restore(app, app.claims);
     this.ports = new PortPool(cluster.api, cluster.scope.namespace, context.isPortInUse);
     const tell = (app: Named, what: string): void => announcer.tell(app, 'settings', `releasing: ${what}`);

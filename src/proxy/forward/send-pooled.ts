@@ -19,7 +19,7 @@ import {
 const NO_HEADERS: HeaderList = [];
 
 /** One connection. undici's own pool searches all of its connections for each request, and hides which one it took. */
-class Line {
+class PooledConnection {
   readonly client: Client;
   socket: AppSocket | undefined;
   hasFailedToConnect = false;
@@ -51,26 +51,26 @@ class Line {
 /** Sends ordinary requests to one address, over connections that are kept alive. */
 export class PooledSender implements Sender {
   /** The newest is used first, so that spare connections age out. */
-  private readonly idle: Line[] = [];
+  private readonly idle: PooledConnection[] = [];
 
   constructor(private readonly address: Address) {}
 
   send(outgoing: Outgoing): Attempt {
-    const line = (outgoing.isRetry ? undefined : this.idle.pop()) ?? this.openLine();
-    const attempt = new PooledAttempt(line, this.idle, outgoing);
+    const connection = (outgoing.isRetry ? undefined : this.idle.pop()) ?? this.openConnection();
+    const attempt = new PooledAttempt(connection, this.idle, outgoing);
     const { method, target: path, headers } = outgoing.head;
     // undici only reads the list, but its type does not say so.
-    line.client.dispatch({ method, path, headers: headers as string[], body: attempt.body }, attempt);
+    connection.client.dispatch({ method, path, headers: headers as string[], body: attempt.body }, attempt);
     return attempt;
   }
 
-  private openLine(): Line {
-    const line = new Line(this.address);
-    line.client.on('disconnect', () => {
-      const position = this.idle.indexOf(line);
+  private openConnection(): PooledConnection {
+    const connection = new PooledConnection(this.address);
+    connection.client.on('disconnect', () => {
+      const position = this.idle.indexOf(connection);
       if (position >= 0) this.idle.splice(position, 1);
     });
-    return line;
+    return connection;
   }
 }
 
@@ -84,8 +84,8 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   private resume: () => void = ignore;
 
   constructor(
-    private readonly line: Line,
-    private readonly idle: Line[],
+    private readonly connection: PooledConnection,
+    private readonly idle: PooledConnection[],
     private readonly outgoing: Outgoing,
   ) {
     this.body = outgoing.upload ? new PassThrough({ writableHighWaterMark: RELAY_BYTES }).on('error', ignore) : null;
@@ -94,12 +94,12 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   cancel(): void {
     if (this.isOver) return;
     this.finish();
-    this.line.destroy();
+    this.connection.destroy();
   }
 
   onConnect(): void {
     if (this.isOver) return;
-    if (this.line.socket) this.line.socket.hidesContinue = true;
+    if (this.connection.socket) this.connection.socket.hidesContinue = true;
     this.outgoing.onConnected();
     const { body } = this;
     if (body) this.outgoing.upload?.sendTo(body, () => body.end());
@@ -119,7 +119,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (status > 101 && status < 200) this.outgoing.onInterim(head);
     else if (!isForwardable(head)) this.breakOff();
     else {
-      if (this.line.socket) this.line.socket.hidesContinue = false;
+      if (this.connection.socket) this.connection.socket.hidesContinue = false;
       this.resume = resume;
       this.outgoing.onHead(head);
       this.noteFraming(status, head.headers);
@@ -136,12 +136,12 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
 
   onComplete(trailers: (string | Buffer)[] | null): void {
     if (this.isOver) return;
-    if (this.endsByClosing && this.line.socket?.wasReset) {
+    if (this.endsByClosing && this.connection.socket?.wasReset) {
       this.breakOff();
       return;
     }
     this.finish();
-    if (this.line.socket?.destroyed === false) this.idle.push(this.line);
+    if (this.connection.socket?.destroyed === false) this.idle.push(this.connection);
     this.outgoing.onEnd(trailers?.length ? trailers.map(asText) : NO_HEADERS);
   }
 
@@ -166,7 +166,8 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (this.isOver) return;
     this.cancel();
     // undici holds the head back until the body's first byte, and an app may close a connection that seems idle.
-    const isUnsent = this.line.hasFailedToConnect || (!this.hasHeard && this.outgoing.upload?.isRepeatable === true);
+    const isUnsent =
+      this.connection.hasFailedToConnect || (!this.hasHeard && this.outgoing.upload?.isRepeatable === true);
     this.outgoing.onBroken(isUnsent ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
   }
 

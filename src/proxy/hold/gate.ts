@@ -2,15 +2,15 @@ import type { Link } from '../forward/senders.js';
 import type { Target } from '../forward/target.js';
 import type { OwnAnswer } from '../message/failures.js';
 import { pickByKey, pickTarget } from './balance.js';
-import { Pacer, type Turn } from './pacer.js';
+import { Pacer, type Permit } from './pacer.js';
 
 export interface Waiter {
   readonly clientAddress: string;
-  forward(target: Target, turn: Turn): void;
+  forward(target: Target, permit: Permit): void;
   fail(answer: OwnAnswer): void;
 }
 
-/** The line in front of one port of an app: first in, first out. */
+/** The queue in front of one port of an app: first in, first out. */
 export class Gate {
   link: Link = { protocol: undefined, trust: undefined };
   /** When a caller last came by this port. Health checks do not count. */
@@ -65,7 +65,7 @@ export class Gate {
       const target = waiter && this.pick(waiter);
       if (!target) break;
       this.leave(waiter);
-      waiter.forward(target, this.pacer.begin());
+      waiter.forward(target, this.pacer.acquire());
     }
     this.isReleasing = false;
   }

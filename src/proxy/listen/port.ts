@@ -4,7 +4,7 @@ import { type Address, listen } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { TCP_KEEPALIVE_MS } from '../forward/transport.js';
-import type { Caller, Door, Handling, Peer } from '../message/caller.js';
+import type { Caller, Handling, Listener, Peer } from '../message/caller.js';
 import type { App } from '../route/app.js';
 import type { Certificate } from '../route/certificate.js';
 import type { Route, Routes } from '../route/router.js';
@@ -27,7 +27,7 @@ interface Sweepable {
 }
 
 /** One TCP port. It speaks HTTP/1 and HTTP/2, in the clear and under TLS, whichever a client begins with. */
-export class Port implements Door {
+export class Port implements Listener {
   address: Address = { host: '', port: 0 };
   private readonly server: Server;
   private readonly sockets = new Map<Socket, Sweepable | undefined>();

@@ -47,7 +47,7 @@ export interface Handling {
 }
 
 /** A port, as the connections on it see it. */
-export interface Door {
+export interface Listener {
   /** While set, clients are told to close their connection. */
   readonly isDraining: boolean;
   handle(caller: Caller): Handling;

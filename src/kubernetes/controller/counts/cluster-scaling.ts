@@ -8,15 +8,15 @@ import { workloadKey } from '../cluster/workloads.js';
 import type { Figures, Fleet } from '../load/fleet.js';
 import { statusOf } from './app-status.js';
 import { Wakefulness } from './blind-spots.js';
-import type { Standing } from './controller-state.js';
+import type { ControllerState } from './controller-state.js';
 import { CountChanges } from './count-changes.js';
-import { Planners } from './history-store.js';
-import { type Member, ScaledWorkload } from './tracked-workload.js';
+import { HistoryStore } from './history-store.js';
+import { type Member, TrackedWorkload } from './tracked-workload.js';
 
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
-export class Scaler {
-  private readonly scaled = new Map<string, ScaledWorkload>();
-  private readonly planners: Planners;
+export class ClusterScaling {
+  private readonly tracked = new Map<string, TrackedWorkload>();
+  private readonly histories: HistoryStore;
   private readonly wakefulness: Wakefulness;
   private readonly changes: CountChanges;
 
@@ -24,14 +24,14 @@ export class Scaler {
     private readonly cluster: Cluster,
     private readonly fleet: Fleet,
     private readonly announcer: Announcer,
-    private readonly standing: Standing,
+    private readonly state: ControllerState,
   ) {
-    this.planners = new Planners(cluster, announcer, () => standing.isLeading);
-    this.wakefulness = new Wakefulness(cluster, standing);
-    this.changes = new CountChanges(this.scaled, cluster, fleet, standing);
+    this.histories = new HistoryStore(cluster, announcer, () => state.isLeading);
+    this.wakefulness = new Wakefulness(cluster, state);
+    this.changes = new CountChanges(this.tracked, cluster, fleet, state);
     for (const mirror of cluster.workloads) {
       mirror.onChange(
-        (now) => now && this.scaled.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
+        (now) => now && this.tracked.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
       );
     }
   }
@@ -40,17 +40,17 @@ export class Scaler {
     const now = performance.now();
     const wallNow = Date.now();
     this.gather(now);
-    this.standing.handOffs.update(
-      [...this.scaled.values()].flatMap(({ members }) => members),
+    this.state.handOffs.update(
+      [...this.tracked.values()].flatMap(({ members }) => members),
       now,
     );
-    this.standing.nets.update([...this.scaled.values()], now);
-    const verdictOf = this.wakefulness.judge([...this.scaled.values()], now, wallNow);
-    for (const [key, scaled] of this.scaled) {
-      const { awakeBecause, isAllSeen } = verdictOf(scaled);
-      scaled.decide(now, wallNow, awakeBecause, isAllSeen);
-      for (const { app } of scaled.members)
-        this.planners.storeIfDue(app, scaled.workload.replicas === 0 && !scaled.isChanging);
+    this.state.nets.update([...this.tracked.values()], now);
+    const verdictOf = this.wakefulness.judge([...this.tracked.values()], now, wallNow);
+    for (const [key, tracked] of this.tracked) {
+      const { awakeBecause, isAllSeen } = verdictOf(tracked);
+      tracked.decide(now, wallNow, awakeBecause, isAllSeen);
+      for (const { app } of tracked.members)
+        this.histories.storeIfDue(app, tracked.workload.replicas === 0 && !tracked.isChanging);
       this.changes.startIfDue(key);
     }
   }
@@ -60,11 +60,11 @@ export class Scaler {
     return this.cluster.records.values().flatMap((published) => {
       const { app } = published;
       if (!app) return [];
-      const scaled = app.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
+      const tracked = app.workload && this.tracked.get(workloadKey(app.namespace, app.workload));
       const figures = this.figuresOf(app, published, now);
       const isLeaving = !this.cluster.managedService(app);
-      const isBypassed = this.standing.isBypassed || app.isHandedOff === true;
-      return [statusOf(app, { published, scaled, figures, ready: this.readyPods(app), isBypassed, isLeaving })];
+      const isBypassed = this.state.isBypassed || app.isHandedOff === true;
+      return [statusOf(app, { published, tracked, figures, ready: this.readyPods(app), isBypassed, isLeaving })];
     });
   }
 
@@ -72,23 +72,23 @@ export class Scaler {
   async demandOf(id: Named): Promise<Demand | undefined> {
     const published = this.cluster.published(id);
     const { app, settings } = published ?? {};
-    const scaled = app?.workload && this.scaled.get(workloadKey(app.namespace, app.workload));
-    if (!published || !app || !settings || !scaled) return undefined;
-    const apps = scaled.members.map((member) => member.app);
-    const isRunning = scaled.workload.replicas > 0;
+    const tracked = app?.workload && this.tracked.get(workloadKey(app.namespace, app.workload));
+    if (!published || !app || !settings || !tracked) return undefined;
+    const apps = tracked.members.map((member) => member.app);
+    const isRunning = tracked.workload.replicas > 0;
     const isInUse = async (): Promise<boolean> =>
-      (await this.fleet.agreement(apps, '', this.planners.of(app, published).shortestCooldown(settings))) === 'busy';
+      (await this.fleet.agreement(apps, '', this.histories.of(app, published).shortestCooldown(settings))) === 'busy';
     const isActive =
-      (scaled.isWanted && (isRunning || scaled.decision.replicas > 0)) ||
+      (tracked.isWanted && (isRunning || tracked.decision.replicas > 0)) ||
       (isRunning && (app.scaler?.zeroBy !== 'keda' || (await isInUse())));
-    return { isActive, settings, load: scaled.average, held: this.fleet.figures(keyOf(app), performance.now()).held };
+    return { isActive, settings, load: tracked.average, held: this.fleet.figures(keyOf(app), performance.now()).held };
   }
 
   /** A request that passes Envoy and a proxy is in the figures of both, so the larger is taken, and not the sum. */
   private figuresOf(app: AppRecord, { settings }: Published, now: number): Figures {
     const own = this.fleet.figures(keyOf(app), now);
     if (settings?.externalProxyMetricKey === undefined) return own;
-    const { load, idleMs, gap } = this.standing.envoy.figures(settings.externalProxyMetricKey, now);
+    const { load, idleMs, gap } = this.state.envoy.figures(settings.externalProxyMetricKey, now);
     return {
       load: {
         requestRate: Math.max(own.load.requestRate, load.requestRate),
@@ -113,22 +113,22 @@ export class Scaler {
       const workload = app?.workload && this.cluster.workload(app.namespace, app.workload);
       if (!app || !settings || !workload || !this.cluster.managedService(app)) continue;
       const key = workloadKey(app.namespace, workload.ref);
-      const scaled =
-        this.scaled.get(key) ?? new ScaledWorkload(workload, now, (...told) => this.announcer.tell(...told));
-      this.scaled.set(key, scaled);
+      const tracked =
+        this.tracked.get(key) ?? new TrackedWorkload(workload, now, (...told) => this.announcer.tell(...told));
+      this.tracked.set(key, tracked);
       const member = {
         published,
         app,
         settings,
-        planner: this.planners.of(app, published),
+        planner: this.histories.of(app, published),
         figures: this.figuresOf(app, published, now),
         readyPods: this.readyPods(app),
       };
       groups.set(key, [...(groups.get(key) ?? []), member]);
     }
-    for (const [key, scaled] of this.scaled) {
-      scaled.members = groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? [];
-      if (scaled.members.length === 0) this.scaled.delete(key);
+    for (const [key, tracked] of this.tracked) {
+      tracked.members = groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? [];
+      if (tracked.members.length === 0) this.tracked.delete(key);
     }
   }
 }

@@ -3,7 +3,7 @@ import type { HandOffs } from './hand-offs.js';
 import type { SafetyNets } from './safety-nets.js';
 
 /** How things stand for this controller, as far as scaling needs to know. */
-export interface Standing {
+export interface ControllerState {
   readonly isLeading: boolean;
   readonly isBypassed: boolean;
   readonly envoy: EnvoyLoads;

@@ -4,9 +4,9 @@ import { changeScale } from '../../scale.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { WorkQueue } from '../cluster/work-queue.js';
 import type { Fleet } from '../load/fleet.js';
-import type { Standing } from './controller-state.js';
+import type { ControllerState } from './controller-state.js';
 import { putToSleep, writeSleep } from './sleep-handshake.js';
-import type { ScaledWorkload } from './tracked-workload.js';
+import type { TrackedWorkload } from './tracked-workload.js';
 
 /** Carries out the workloads' decisions, while this controller leads. */
 export class CountChanges {
@@ -16,27 +16,27 @@ export class CountChanges {
   );
 
   constructor(
-    private readonly scaled: ReadonlyMap<string, ScaledWorkload>,
+    private readonly tracked: ReadonlyMap<string, TrackedWorkload>,
     private readonly cluster: Cluster,
     private readonly fleet: Fleet,
-    private readonly standing: Standing,
+    private readonly state: ControllerState,
   ) {}
 
   startIfDue(key: string): void {
-    const scaled = this.scaled.get(key);
-    if (!scaled || scaled.isChanging || !this.standing.isLeading) return;
-    const hasMark = scaled.members.some(({ published }) => isDraining(published.sleep));
-    if (hasMark || scaled.decision.replicas !== scaled.workload.replicas) this.queue.add(key);
+    const tracked = this.tracked.get(key);
+    if (!tracked || tracked.isChanging || !this.state.isLeading) return;
+    const hasMark = tracked.members.some(({ published }) => isDraining(published.sleep));
+    if (hasMark || tracked.decision.replicas !== tracked.workload.replicas) this.queue.add(key);
   }
 
   private async carryOut(key: string): Promise<undefined> {
-    const scaled = this.scaled.get(key);
-    if (!scaled || !this.standing.isLeading) return;
+    const tracked = this.tracked.get(key);
+    if (!tracked || !this.state.isLeading) return;
     const { cluster } = this;
-    const { workload, members, decision } = scaled;
+    const { workload, members, decision } = tracked;
     const apps = members.map(({ app }) => app);
     const isManaged = (): boolean => apps.every((app) => cluster.managedService(app));
-    scaled.isChanging = true;
+    tracked.isChanging = true;
     try {
       // A mark that no handshake of ours is waiting on was left by a leader that has gone.
       for (const app of apps) {
@@ -49,24 +49,24 @@ export class CountChanges {
         await changeScale(cluster.api, { namespace: workload.metadata.namespace, workload: workload.ref, choose });
       } else {
         const idleMs = Math.min(...members.map(({ planner, settings }) => planner.shortestCooldown(settings)));
-        const isStillDue = (): boolean => scaled.decision.replicas === 0 && isManaged() && !this.standing.isBypassed;
+        const isStillDue = (): boolean => tracked.decision.replicas === 0 && isManaged() && !this.state.isBypassed;
         await putToSleep(
-          { apps, workload, idleMs, isStillDue, restingReplicas: scaled.restingReplicas },
+          { apps, workload, idleMs, isStillDue, restingReplicas: tracked.restingReplicas },
           cluster,
           this.fleet,
         );
       }
-      scaled.failure = undefined;
+      tracked.failure = undefined;
     } finally {
-      scaled.isChanging = false;
+      tracked.isChanging = false;
     }
   }
 
   private onFailure(key: string, error: unknown): void {
-    const scaled = this.scaled.get(key);
-    if (!scaled) return;
-    const failure = `cannot scale ${scaled.workload.ref.name}: ${messageOf(error)}`;
-    if (scaled.failure === undefined) scaled.tellAll('problem', failure);
-    scaled.failure = failure;
+    const tracked = this.tracked.get(key);
+    if (!tracked) return;
+    const failure = `cannot scale ${tracked.workload.ref.name}: ${messageOf(error)}`;
+    if (tracked.failure === undefined) tracked.tellAll('problem', failure);
+    tracked.failure = failure;
   }
 }

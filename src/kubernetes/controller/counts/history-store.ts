@@ -1,4 +1,4 @@
-import { HISTORY, Planner, storeHistory } from '../../../scaling/index.js';
+import { HISTORY, SleepPlanner, storeHistory } from '../../../scaling/index.js';
 import { parseJson } from '../../../support/json.js';
 import { keyOf, namedBy } from '../../api/objects.js';
 import type { AppRecord, Published } from '../../record.js';
@@ -7,7 +7,7 @@ import type { Cluster } from '../cluster/cluster.js';
 import { WorkQueue } from '../cluster/work-queue.js';
 
 interface Entry {
-  readonly planner: Planner;
+  readonly planner: SleepPlanner;
   savedAt: number;
   /** A stored history that could not be read, until it has been set aside. */
   damaged: string | undefined;
@@ -16,7 +16,7 @@ interface Entry {
 const SAVE_WHILE_RUNNING_MS = 10 * 60_000;
 
 /** Each app's planner. The leader keeps its history in the app's ConfigMap, from which a new controller starts. */
-export class Planners {
+export class HistoryStore {
   private readonly entries = new Map<string, Entry>();
   private readonly saves = new WorkQueue(
     (key) => this.save(key),
@@ -31,11 +31,11 @@ export class Planners {
     cluster.records.onChange((now, before) => !now && before?.app && this.entries.delete(keyOf(before.app)));
   }
 
-  of(app: AppRecord, { history: stored }: Published): Planner {
+  of(app: AppRecord, { history: stored }: Published): SleepPlanner {
     let entry = this.entries.get(keyOf(app));
     if (!entry) {
       const history = parseJson(HISTORY, stored);
-      const planner = new Planner(Math.min(Date.now(), history?.savedAt ?? Date.now()), history);
+      const planner = new SleepPlanner(Math.min(Date.now(), history?.savedAt ?? Date.now()), history);
       entry = { planner, savedAt: performance.now(), damaged: history ? undefined : stored };
       this.entries.set(keyOf(app), entry);
     }

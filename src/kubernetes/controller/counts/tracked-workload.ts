@@ -1,4 +1,4 @@
-import { Autoscaler, type Decision, type Load, type Planner } from '../../../scaling/index.js';
+import { Autoscaler, type Decision, type Load, type SleepPlanner } from '../../../scaling/index.js';
 import type { ClusterSettings } from '../../../settings/cluster-settings.js';
 import type { EventType } from '../../../status/journal.js';
 import { formatDuration, plural } from '../../../support/text.js';
@@ -11,13 +11,13 @@ export interface Member {
   readonly published: Published;
   readonly app: AppRecord;
   readonly settings: ClusterSettings;
-  readonly planner: Planner;
+  readonly planner: SleepPlanner;
   readonly figures: Figures;
   readonly readyPods: number;
 }
 
 /** The scaling of one workload. Several Services may lead to it: their load is summed, and any keeps it awake. */
-export class ScaledWorkload {
+export class TrackedWorkload {
   members: readonly Member[] = [];
   decision: Decision;
   /** Set while a change of its count is under way. */

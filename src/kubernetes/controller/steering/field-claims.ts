@@ -8,7 +8,7 @@ export async function dropFieldClaims(app: Named, workload: WorkloadRef | undefi
   for (const route of routes.concerning(app))
     if (route.isClaimed) await routes.mirrorOf(route)?.unclaim(route.metadata);
   if (services.get(keyOf(app))?.isClaimed) await services.unclaim(app);
-  const scaled = workload && cluster.workload(app.namespace, workload);
-  if (scaled?.isClaimed && scope.yieldsReplicas !== false)
-    await workloads.find(({ kind }) => kind.kind === scaled.ref.kind)?.unclaim(scaled.metadata);
+  const tracked = workload && cluster.workload(app.namespace, workload);
+  if (tracked?.isClaimed && scope.yieldsReplicas !== false)
+    await workloads.find(({ kind }) => kind.kind === tracked.ref.kind)?.unclaim(tracked.metadata);
 }

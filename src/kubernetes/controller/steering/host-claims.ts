@@ -11,7 +11,7 @@ interface Host {
  * Who holds what on the shared listener. A host belongs to the namespace that was granted it first, with all of its
  * paths; so does a wildcard, with every host that was not taken before it.
  */
-export class Claims {
+export class HostClaims {
   private readonly hosts = new Map<string, Host>();
   private readonly granted = new Map<string, readonly Claim[]>();
   private readonly refused = new Set<string>();

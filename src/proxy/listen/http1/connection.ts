@@ -1,7 +1,7 @@
 import { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { codeOf } from '../../../support/errors.js';
-import type { Door, Handling, Peer } from '../../message/caller.js';
+import type { Handling, Listener, Peer } from '../../message/caller.js';
 import { asLastMessage, FAILURES, type OwnAnswer } from '../../message/failures.js';
 import type { Incoming } from './incoming.js';
 import { Reply } from './reply.js';
@@ -20,7 +20,7 @@ export class Connection {
   constructor(
     private readonly socket: Socket,
     private readonly peer: Peer,
-    private readonly door: Door,
+    private readonly listener: Listener,
   ) {
     // node:http calls this after the last answer on a connection.
     socket.destroySoon = (): void => this.linger();
@@ -73,12 +73,12 @@ export class Connection {
 
   private begin(request: Incoming, response: ServerResponse): void {
     if (!this.socket.writable) return;
-    const reply = new Reply(request, response, this.peer, this.door);
+    const reply = new Reply(request, response, this.peer, this.listener);
     if (this.parseFailure && !request.complete) {
       reply.sendOwn(this.parseFailure);
       return;
     }
-    const handling = this.door.handle(reply);
+    const handling = this.listener.handle(reply);
     this.current = { request, handling };
     response.on('close', () => {
       this.current = undefined;

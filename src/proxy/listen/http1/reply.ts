@@ -2,7 +2,7 @@ import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { formatAddress } from '../../../support/address.js';
 import { RELAY_BYTES } from '../../forward/transport.js';
-import type { AnswerHead, Caller, Door, Peer } from '../../message/caller.js';
+import type { AnswerHead, Caller, Listener, Peer } from '../../message/caller.js';
 import { FAILURES, formatHead, type OwnAnswer } from '../../message/failures.js';
 import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../../message/headers.js';
 import { type RequestHead, readHead } from '../../message/request-head.js';
@@ -22,7 +22,7 @@ export class Reply implements Caller {
     private readonly request: Incoming,
     private readonly response: ServerResponse,
     readonly peer: Peer,
-    private readonly door: Door,
+    private readonly listener: Listener,
   ) {}
 
   get body(): Incoming {
@@ -117,7 +117,7 @@ export class Reply implements Caller {
 
   private writeHead(status: number, reason: string, headers: string[]): void {
     this.status = status;
-    if (this.door.isDraining) this.response.shouldKeepAlive = false;
+    if (this.listener.isDraining) this.response.shouldKeepAlive = false;
     this.response.writeHead(status, reason, headers);
   }
 }

@@ -2,7 +2,7 @@ import { createServer, type Server, type ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { MAX_HEADER_BYTES } from '../../forward/transport.js';
-import type { Door, Peer } from '../../message/caller.js';
+import type { Listener, Peer } from '../../message/caller.js';
 import { Connection } from './connection.js';
 import { Incoming } from './incoming.js';
 
@@ -43,8 +43,8 @@ export class Http1Server {
     this.http.emit('listening');
   }
 
-  serve(socket: Socket, peer: Peer, door: Door): Connection {
-    const connection = new Connection(socket, peer, door);
+  serve(socket: Socket, peer: Peer, listener: Listener): Connection {
+    const connection = new Connection(socket, peer, listener);
     this.connections.set(socket, connection);
     socket.pause = pauseAnew;
     this.http.emit('connection', socket);

@@ -3,7 +3,7 @@ import { performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream
 import type { Socket } from 'node:net';
 import { ignore } from '../../../support/errors.js';
 import { MAX_HEADER_BYTES } from '../../forward/transport.js';
-import type { Door, Peer } from '../../message/caller.js';
+import type { Listener, Peer } from '../../message/caller.js';
 import { CONNECTION_WINDOW, SESSION_LIMITS } from '../../message/http2-fields.js';
 import { StreamReply } from './stream-reply.js';
 
@@ -24,7 +24,7 @@ export class Session {
   constructor(
     socket: Socket,
     private readonly peer: Peer,
-    readonly door: Door,
+    readonly listener: Listener,
     private readonly keepAliveMs: number,
   ) {
     const settings = { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEADER_BYTES };
@@ -45,14 +45,14 @@ export class Session {
   /** Closing sends GOAWAY, and lets the open streams finish. */
   sweep(): void {
     const isStale = this.openStreams === 0 && performance.now() - this.idleSince > this.keepAliveMs;
-    if (isStale || (this.door.isDraining && this.hasServed)) this.session.close();
+    if (isStale || (this.listener.isDraining && this.hasServed)) this.session.close();
   }
 
   private onStream(stream: ServerHttp2Stream, reply: StreamReply): void {
     stream.on('error', ignore);
     this.openStreams++;
     this.hasServed = true;
-    const handling = this.door.handle(reply);
+    const handling = this.listener.handle(reply);
     let isOver = false;
     const end = (): void => {
       if (isOver) return;
