@@ -88,9 +88,16 @@ export interface ServiceShape<Port extends ServicePort = ServicePort> {
 
 const readFields = readerOf(APP_SCHEMA.extend(CLUSTER_SCHEMA.shape));
 
-/** Our annotations, by their key without the prefix. */
+/** What Wakegate itself writes on objects, under the same prefix. */
+const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector']);
+
+export function isSettingKey(key: string): boolean {
+  return key.startsWith(ANNOTATION_PREFIX) && !OWN_MARKS.has(key.slice(ANNOTATION_PREFIX.length));
+}
+
+/** The user's settings, by their key without the prefix. */
 export function ownAnnotations(annotations: Readonly<Record<string, string>> = {}): Map<string, string> {
-  const own = Object.entries(annotations).filter(([key]) => key.startsWith(ANNOTATION_PREFIX));
+  const own = Object.entries(annotations).filter(([key]) => isSettingKey(key));
   return new Map(own.map(([key, value]) => [key.slice(ANNOTATION_PREFIX.length), value]));
 }
 

@@ -1,4 +1,4 @@
-import { ANNOTATION_PREFIX, readService, type ServiceShape } from './cluster-settings.js';
+import { ANNOTATION_PREFIX, isSettingKey, readService, type ServiceShape } from './cluster-settings.js';
 import type { FileProblem } from './problem.js';
 import { foldWord } from './suggest.js';
 import type { SourceEntry, SourceNode } from './yaml-source.js';
@@ -11,8 +11,6 @@ export interface ManifestCheck {
 
 // What Kubernetes' YAML reader takes for a boolean or a number, neither of which an annotation may be.
 const NOT_A_STRING = /^(?:y|n|yes|no|on|off|true|false|[+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|0x[\da-f]+)$/i;
-/** What Wakegate itself writes on objects. */
-const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector']);
 
 export function isManifest(document: SourceNode): boolean {
   return document.entries?.has('kind') === true || document.entries?.has('apiVersion') === true;
@@ -34,9 +32,9 @@ function isService(object: SourceNode): boolean {
 
 function ownEntries(metadata: SourceNode | undefined, section = 'annotations'): Map<string, SourceEntry> {
   const own = [...(child(metadata, section)?.entries ?? [])]
-    .filter(([key]) => key.startsWith(ANNOTATION_PREFIX))
+    .filter(([key]) => isSettingKey(key))
     .map(([key, entry]): [string, SourceEntry] => [key.slice(ANNOTATION_PREFIX.length), entry]);
-  return new Map(own.filter(([key]) => !OWN_MARKS.has(key)));
+  return new Map(own);
 }
 
 function misplaced(object: SourceNode): FileProblem[] {
@@ -76,15 +74,18 @@ function checkService(service: SourceNode): FileProblem[] {
     }
   }
   if (!entries.has('enabled')) report('enabled', 'this is missing, so the other annotations do nothing');
-  for (const { key, cause } of readService(written, shapeOf(child(service, 'spec'))).mistakes ?? []) report(key, cause);
+  const isTakenOver = child(service, 'metadata', 'annotations', `${ANNOTATION_PREFIX}selector`) !== undefined;
+  for (const { key, cause } of readService(written, shapeOf(child(service, 'spec'), isTakenOver)).mistakes ?? [])
+    report(key, cause);
   return problems;
 }
 
-function shapeOf(spec: SourceNode | undefined): ServiceShape {
+function shapeOf(spec: SourceNode | undefined, isTakenOver: boolean): ServiceShape {
   const selector = [...(child(spec, 'selector')?.entries ?? [])].map(([key, { value }]) => [key, value.text ?? '']);
   return {
     type: child(spec, 'type')?.text,
-    selector: Object.fromEntries(selector),
+    // One that is exported while it is taken over has its selector in our mark.
+    selector: isTakenOver ? { taken: 'over' } : Object.fromEntries(selector),
     ports: child(spec, 'ports')?.items?.map((port) => ({
       name: child(port, 'name')?.text,
       port: Number(child(port, 'port')?.text),

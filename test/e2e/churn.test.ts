@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { beforeAll, expect } from 'vitest';
 import { sleep, steadyLoad } from '../support/client.js';
 import { FLAWLESS, GRACEFUL, numberedLoad } from './support/apps.js';
-import { healthy, restart } from './support/cluster.js';
+import { eventually, get, healthy, restart } from './support/cluster.js';
 import { helmApp } from './support/helm-app.js';
 import { test } from './support/test.js';
 import { allowList, expose, STRANGER, served, startTraefik, through } from './support/traefik.js';
@@ -21,7 +21,12 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
   const metadata = { annotations: await allowList(namespace) };
   const app = await helmApp(namespace, { 'cooldown-period': '2s' }, { ...GRACEFUL, metadata, replicas: null });
   const byIngress = await served(through('Ingress', app));
-  const callers = [byIngress, await expose('HTTPRoute', app), await expose('IngressRoute', app), await app.direct()];
+  const callers = [
+    byIngress,
+    await expose('HTTPRoute', app),
+    await expose('IngressRoute', app),
+    await served(await app.direct()),
+  ];
   const intruders = steadyLoad(1, () => sleep(50).then(() => byIngress.call('/', { localAddress: STRANGER })), 420_000);
 
   const order = fc.shuffledSubarray(STEPS, { minLength: STEPS.length });
@@ -40,9 +45,21 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
       upgrade(state.version++)
         .then(() => sleep(1000))
         .then(app.rollback),
-    way() {
+    async way() {
       state.way = state.way === 'service' ? 'ingress,httproute' : 'service';
-      return upgrade().then(() => sleep(6000));
+      await upgrade();
+      await eventually(
+        () =>
+          Promise.all([
+            get('Service', namespace, 'shop'),
+            get('Ingress', namespace, 'web'),
+            get('Service', namespace, 'shop-wakegate-pods'),
+          ]),
+        ([own, route, pods]) => {
+          const isWired = JSON.stringify(route.spec).includes('shop-wakegate');
+          return state.way === 'service' ? !own.spec.selector && !isWired : isWired && !pods;
+        },
+      );
     },
     controllers: () => restart('wakegate', 'wakegate-controller'),
   };

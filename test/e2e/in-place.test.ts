@@ -6,7 +6,7 @@ import { deployApp, FLAWLESS, GRACEFUL, isProxied, numberedLoad, workloadSpec } 
 import { create, eventually, get, healthy, list, patch } from './support/cluster.js';
 import { installCrd } from './support/crds.js';
 import { test } from './support/test.js';
-import { expose, startTraefik } from './support/traefik.js';
+import { expose, served, startTraefik } from './support/traefik.js';
 
 beforeAll(async () => {
   await healthy();
@@ -36,7 +36,7 @@ describe.concurrent('in place', () => {
   }) => {
     const app = await (await deployApp(namespace, { ...IN_PLACE, enabled: false }, GRACEFUL)).awake();
     const before = await own(app);
-    const callers = [await expose('IngressRoute', app), await app.direct()];
+    const callers = [await expose('IngressRoute', app), await served(await app.direct())];
     const loads = callers.map((caller, index) => numberedLoad(caller, { callers: 2, firstId: index * 1e6 }));
     await app.annotate({ enabled: true });
     await takenOver(app);
@@ -53,12 +53,13 @@ describe.concurrent('in place', () => {
     expect(metadata.managedFields.map(({ manager }) => manager)).not.toContain('wakegate');
     expect((await list('Service', namespace)).map((one) => one.metadata.name)).toEqual(['shop']);
     expect(await list('EndpointSlice', namespace, 'wakegate.dev/leads-to')).toEqual([]);
+    expect((await app.events()).join()).not.toContain('Warning');
   });
 
   test('going back to routes with no net loses no request', async ({ namespace, expect }) => {
     const app = await deployApp(namespace, { 'traffic-autowire': 'service', 'safety-net': false });
     await takenOver(app);
-    const loads = [await expose('IngressRoute', app), await app.direct()].map((caller, index) =>
+    const loads = [await expose('IngressRoute', app), await served(await app.direct())].map((caller, index) =>
       numberedLoad(caller, { callers: 2, firstId: index * 1e6 }),
     );
     await app.annotate({ 'traffic-autowire': null });

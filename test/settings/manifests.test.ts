@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { readPublished, wakeReplicas } from '../../src/kubernetes/record.js';
+import { ownAnnotations } from '../../src/settings/cluster-settings.js';
 import { cli, ROOT, tempFile } from '../support/wakegate.js';
 
 const service = (annotations, spec = '{selector: {app: a}, ports: [{name: http, port: 80}]}') =>
@@ -32,6 +33,18 @@ test('check names each slip in a manifest, with its line', async () => {
     '21: wakegate.dev/enabled: this annotation belongs on the Service',
     '28: wakegate.dev/enabled: the Service has no selector; see backend-service',
     '38: wakegate.dev/port: the Service has no TCP port "grpc", only http (80)',
+  ]);
+});
+
+test('a Service that is taken over in place is read without our mark', async () => {
+  const mark = `wakegate.dev/selector: '{"version":1,"selector":{"app":"a"}}'`;
+  const file = tempFile(
+    service([ENABLED, 'wakegate.dev/traffic-autowire: service', mark], '{ports: [{port: 80}]}'),
+    'app.yaml',
+  );
+  expect(await cli('check', file)).toMatchObject({ code: 0, stderr: '' });
+  expect([...ownAnnotations({ 'wakegate.dev/selector': '{}', 'wakegate.dev/window': '1s' }).keys()]).toEqual([
+    'window',
   ]);
 });
 

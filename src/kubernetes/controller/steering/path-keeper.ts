@@ -42,6 +42,8 @@ const FRONT_SETTLE_MS = 2000;
 const WIRING_PATIENCE_MS = 10_000;
 /** How long a starting app gets to show a pod that the proxies can be tried against. */
 const FIRST_POD_MS = 60_000;
+/** Kubernetes makes no more slices for a Service once one was deleted in the middle of its write, so those wait a moment. */
+const LEFTOVERS_MS = 1000;
 const SOON_MS = 250;
 const LATER_MS = 2000;
 
@@ -99,6 +101,8 @@ export class PathKeeper {
     const { cluster } = this.context;
     const { record, way } = resolved;
     const steersman = new Steersman(service, resolved, cluster, this.context);
+    const isTaken = service.isMarked && !service.liveSelector && way.takesSelector;
+    const leftoversInMs = isTaken ? (this.selectorHistory.editedAt ?? -Infinity) + LEFTOVERS_MS - now : 0;
     // Whatever is refused, the other Service must go on following the proxies.
     await inTurn([
       () => this.noting('front', ensureFront(service, resolved, cluster)),
@@ -112,13 +116,15 @@ export class PathKeeper {
       () => (way.takesSelector ? ensurePodsService(service, cluster) : giveSelectorBack(service, cluster)),
       async () => {
         const leadsTo = await this.noting('own', steersman.steerOwn());
-        if (leadsTo && service.isMarked && !service.liveSelector && way.takesSelector)
-          await removeForeignSlices(service, cluster);
+        if (leadsTo && isTaken && leftoversInMs <= 0) await removeForeignSlices(service, cluster);
         this.ownSince = leadsTo === 'proxies' ? (this.ownSince ?? now) : undefined;
       },
       async () => way.takesSelector || removePodsService(record, cluster),
     ]);
-    return this.edit(service, record, plan, now).finally(() => dropFieldClaims(record, record.workload, cluster));
+    const pauseMs = await this.edit(service, record, plan, now).finally(() =>
+      dropFieldClaims(record, record.workload, cluster),
+    );
+    return leftoversInMs > 0 ? Math.min(leftoversInMs, pauseMs ?? Infinity) : pauseMs;
   }
 
   private async edit(service: Service, record: AppRecord, plan: PathPlan, now: number): Promise<number | undefined> {
