@@ -2,15 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import { createServer } from 'node:https';
 import { TLSSocket } from 'node:tls';
 import type { Pem } from '../proxy/index.js';
-import type { AppStatus } from '../status/app-status.js';
+import type { AppStatus } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
-
-/** How the API server proves itself when it passes a request on. */
-export interface AggregatorTrust {
-  readonly ca: string;
-  /** Empty for any name that the authority has signed. */
-  readonly names: readonly string[];
-}
+import type { AggregatorTrust } from '../support/aggregator-trust.js';
 
 export interface ExternalMetricsPort {
   /** Until this is called, and with undefined, nobody is let in. */

@@ -1,17 +1,9 @@
 import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { Server, ServerCredentials, type ServiceDefinition, type UntypedServiceImplementation } from '@grpc/grpc-js';
+import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { type Address, listen } from '../support/address.js';
-
-export interface GrpcService {
-  /** A file in proto/, and the full name of a service in it. */
-  readonly file: string;
-  readonly name: string;
-  readonly calls: UntypedServiceImplementation;
-  /** Ends its open streams. */
-  close(): void;
-}
+import type { GrpcService } from '../support/grpc-service.js';
 
 export interface GrpcPort {
   readonly address: Address;

@@ -1,19 +1,12 @@
 import { type ServerUnaryCall, type ServerWritableStream, type sendUnaryData, status } from '@grpc/grpc-js';
 import type { AppId } from '../proxy/index.js';
-import { type Load, metricOf } from '../scaling/index.js';
-import { APP_SCHEMA, type AppSettings } from '../settings/app-settings.js';
+import { metricOf } from '../scaling/index.js';
+import { APP_SCHEMA } from '../settings/app-settings.js';
 import type { Value } from '../settings/values.js';
-import type { Journal } from '../status/journal.js';
+import type { Demand, Journal } from '../status/index.js';
 import { messageOf } from '../support/errors.js';
+import type { GrpcService } from '../support/grpc-service.js';
 import { quote } from '../support/text.js';
-import type { GrpcService } from './grpc-port.js';
-
-export interface Demand {
-  readonly isActive: boolean;
-  readonly held: number;
-  readonly load: Load;
-  readonly settings: AppSettings;
-}
 
 /** Undefined for an app that is not known. */
 export type DemandOf = (app: AppId) => Promise<Demand | undefined>;

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { App, AppId, Outcome } from '../proxy/index.js';
-import type { AppStatus } from '../status/app-status.js';
+import type { AppStatus, WakeMetrics } from '../status/index.js';
 import { AppHistogram } from './app-histogram.js';
 
 const APP_LABELS = ['namespace', 'app'];
@@ -17,7 +17,7 @@ function labelsOf({ namespace, name }: AppId): { namespace: string; app: string 
 }
 
 /** What a proxy sees. Counts are copied from the apps' meters at each scrape, which keeps them off a request's path. */
-export class TrafficMetrics {
+export class TrafficMetrics implements WakeMetrics {
   private readonly durations: AppHistogram;
   private readonly wakes: Counter;
   private readonly wakeDurations: AppHistogram;

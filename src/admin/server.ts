@@ -1,7 +1,6 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
-import type { AppStatus } from '../status/app-status.js';
-import type { AppEvent } from '../status/journal.js';
+import type { AppEvent, AppStatus } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
 import { messageOf } from '../support/errors.js';
 import { costReport } from './costs.js';

@@ -11,10 +11,9 @@ import { watchAggregatorTrust } from '../kubernetes/controller/aggregator-trust.
 import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
 import { Controller } from '../kubernetes/controller/controller.js';
 import { Election } from '../kubernetes/controller/election.js';
-import { Envoys } from '../kubernetes/controller/load/envoy/envoys.js';
-import { ENVOY_PATH } from '../kubernetes/controller/load/envoy/snapshot.js';
+import { ENVOY_PATH, Envoys } from '../kubernetes/controller/load/index.js';
 import { Certificate } from '../proxy/index.js';
-import { Journal } from '../status/journal.js';
+import { Journal } from '../status/index.js';
 import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';
 import type { ControllerOptions } from './cluster-options.js';

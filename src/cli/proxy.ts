@@ -9,7 +9,7 @@ import { mirrorRecords } from '../kubernetes/record.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
 import { ProxyServer } from '../proxy/index.js';
-import { Journal } from '../status/journal.js';
+import { Journal } from '../status/index.js';
 import { createLog } from '../support/log.js';
 import { formatDuration, plural } from '../support/text.js';
 import type { ProxyOptions } from './cluster-options.js';

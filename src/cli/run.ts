@@ -11,7 +11,7 @@ import { ProxyServer } from '../proxy/index.js';
 import { type FileProblem, formatProblems } from '../settings/problem.js';
 import { parseSettingsFile } from '../settings/settings-file.js';
 import { readTextFile } from '../settings/text-file.js';
-import { Journal } from '../status/journal.js';
+import { Journal } from '../status/index.js';
 import { type Address, formatAddress } from '../support/address.js';
 import { messageOf, UserError } from '../support/errors.js';
 import { createLog, type Log, type LogOptions } from '../support/log.js';

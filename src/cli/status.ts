@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { APP_STATUS, type AppStatus } from '../status/app-status.js';
+import { APP_STATUS, type AppStatus } from '../status/index.js';
 import { codeOf, messageOf, UserError } from '../support/errors.js';
 import { printable, round } from '../support/text.js';
 import { formatTable } from './table.js';

@@ -1,19 +1,18 @@
 import { resolve } from 'node:path';
-import { plannedStatus } from '../admin/costs.js';
-import type { Demand } from '../admin/keda-scaler.js';
-import type { TrafficMetrics } from '../admin/metrics.js';
 import { App, type Endpoint } from '../proxy/index.js';
 import {
-  Autoscaler,
   type Decision,
   type LoadCounters,
+  type LoopOwner,
   loadBetween,
-  NO_LOAD,
+  type Reading,
+  type ScaledApp,
+  ScalingLoop,
   type SleepPlanner,
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
-import type { AppState, AppStatus } from '../status/app-status.js';
-import type { Journal } from '../status/journal.js';
+import type { AppState, AppStatus, Demand, Journal, WakeMetrics } from '../status/index.js';
+import { plannedStatus } from '../status/index.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
@@ -24,25 +23,24 @@ import type { Watchdog } from './watchdog.js';
 export interface LocalContext {
   readonly log: Log;
   readonly journal: Journal;
-  readonly metrics: TrafficMetrics;
+  readonly metrics: WakeMetrics;
   readonly watchdog: Watchdog;
   /** The folder of the settings file. */
   readonly folder: string;
 }
 
-/** One app on this machine: its place in the proxy, its autoscaler and its processes. */
-export class LocalApp implements ReplicaSetOwner {
+/** One app on this machine: its place in the proxy, its scaling loop and its processes. */
+export class LocalApp implements LoopOwner, ReplicaSetOwner {
   readonly app: App;
   readonly replicas: ReplicaSet;
+  readonly loop: ScalingLoop;
   /** Why the latest edit of its settings was not taken. */
   settingsProblem: string | undefined;
-  private readonly autoscaler = new Autoscaler();
   private readonly certificateFiles: CertificateFiles;
   private counters: LoadCounters;
   private reason = 'no request yet';
   private isOverBudget = false;
   private deafSince: number | undefined;
-  private wakingSince: number | undefined;
 
   constructor(
     readonly name: string,
@@ -56,6 +54,7 @@ export class LocalApp implements ReplicaSetOwner {
     this.replicas = new ReplicaSet(name, this.recipe(), this, log.child({ app: name }), watchdog);
     this.certificateFiles = new CertificateFiles(this.app, (message) => this.onProblem(message));
     this.counters = this.app.meter.read(performance.now());
+    this.loop = new ScalingLoop(this, this.counters.at);
   }
 
   async configure(settings: LocalSettings): Promise<void> {
@@ -79,37 +78,34 @@ export class LocalApp implements ReplicaSetOwner {
     return {
       isActive: this.replicas.desired > 0,
       held: this.app.held,
-      load: this.autoscaler.average,
+      load: this.loop.average,
       settings: this.settings,
     };
   }
 
-  /** Takes in the load since the last call, and says why the app itself needs a replica. */
-  observe(now: number, wallNow: number): string | undefined {
+  read(now: number): Reading {
     const { meter } = this.app;
-    const { desired } = this.replicas;
+    const { desired: replicas, ready } = this.replicas;
     const earlier = this.counters;
-    const { settings, planner } = this;
     this.counters = meter.read(now);
     const load = loadBetween(earlier, this.counters);
-    this.autoscaler.observe(settings, { load, from: earlier.at, to: now, isComplete: true });
-    planner.observe(settings, wallNow, {
-      hadLoad: load.requestRate + load.concurrency > 0,
-      replicas: desired,
-      baselineReplicas: 1,
-    });
-    return planner.reasonToBeAwake(settings, wallNow, {
-      inFlight: meter.inFlight,
-      idleMs: meter.idleMs(now),
-      isRunning: desired > 0,
-    });
+    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs: meter.idleMs(now), baselineReplicas: 1 }];
+    return { apps, replicas, ready, restingReplicas: 1, loadSince: earlier.at };
+  }
+
+  obey(decision: Decision): void {
+    if (this.replicas.desired === 0 && decision.replicas === 0) {
+      this.replicas.scaleTo(0);
+      return;
+    }
+    this.replaceIfDeaf(performance.now());
+    this.apply(decision);
   }
 
   /** Whether nothing but a request or a new setting can change it, so that it needs no decisions. */
   get isDormant(): boolean {
     const { settings, replicas, app } = this;
-    const isQuiet =
-      app.meter.inFlight === 0 && this.autoscaler.average.requestRate + this.autoscaler.average.concurrency === 0;
+    const isQuiet = app.meter.inFlight === 0 && this.loop.average.requestRate + this.loop.average.concurrency === 0;
     return (
       isQuiet &&
       replicas.desired === 0 &&
@@ -131,37 +127,16 @@ export class LocalApp implements ReplicaSetOwner {
   wake(reason: string): void {
     if (this.replicas.desired > 0) return;
     // The silence up to now is observed by itself, or the load that is coming would be spread over all of it.
-    const now = performance.now();
-    this.autoscaler.observe(this.settings, { load: NO_LOAD, from: this.counters.at, to: now, isComplete: true });
-    this.counters = { ...this.counters, at: now };
+    this.counters = { ...this.counters, at: performance.now() };
     this.catchUp();
-    this.apply({ replicas: Math.max(1, this.settings.minReplicas), reason });
-  }
-
-  decide(now: number, wallNow: number, awakeBecause: string | undefined): void {
-    const { settings, planner } = this;
-    const { desired: current, ready } = this.replicas;
-    if (current === 0 && awakeBecause === undefined) {
-      this.replicas.scaleTo(0);
-      return;
-    }
-    this.replaceIfDeaf(now);
-    const situation = {
-      now,
-      current,
-      ready,
-      awakeBecause,
-      asleepBecause: planner.reasonToSleep(settings),
-      restingReplicas: 1,
-    };
-    this.apply(this.autoscaler.decide(planner.settingsAt(settings, wallNow), situation));
+    this.loop.wake(this.scaled, Date.now(), reason);
   }
 
   status(): AppStatus {
-    this.catchUp();
     const { app, replicas } = this;
+    const usage = this.planner.usageAt(Date.now(), replicas.desired, 1);
     const state = this.state();
-    const { requestRate, concurrency } = this.autoscaler.average;
+    const { requestRate, concurrency } = this.loop.average;
     return {
       ...app.id,
       state,
@@ -172,7 +147,7 @@ export class LocalApp implements ReplicaSetOwner {
       inFlight: app.meter.inFlight,
       held: app.held,
       problem: this.settingsProblem ?? this.certificateFiles.problem ?? replicas.problem,
-      ...plannedStatus(this.planner, this.settings, replicas.desired === 0),
+      ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
     };
   }
 
@@ -185,12 +160,10 @@ export class LocalApp implements ReplicaSetOwner {
   }
 
   onEndpoints(endpoints: readonly Endpoint[]): void {
-    const { wakingSince, app, context } = this;
+    const { app, context } = this;
     app.setEndpoints(endpoints);
-    if (wakingSince === undefined || endpoints.length === 0) return;
-    const tookMs = performance.now() - wakingSince;
-    this.wakingSince = undefined;
-    this.planner.noteBoot(tookMs);
+    const tookMs = endpoints.length > 0 ? this.loop.noteReady([this], performance.now()) : undefined;
+    if (tookMs === undefined) return;
     context.metrics.onAwake(app.id, tookMs);
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
   }
@@ -201,6 +174,10 @@ export class LocalApp implements ReplicaSetOwner {
 
   onEmpty(): void {
     if (this.replicas.desired === 0) this.context.log.info({ app: this.name }, 'asleep');
+  }
+
+  private get scaled(): ScaledApp {
+    return { key: this.name, settings: this.settings, planner: this.planner };
   }
 
   /** A server may die under a wrapper that lives on. */
@@ -218,12 +195,11 @@ export class LocalApp implements ReplicaSetOwner {
     const before = this.replicas.desired;
     this.reason = reason;
     this.replicas.desired = replicas;
+    this.loop.noteCount(before, replicas, performance.now());
     if (before === 0) {
-      this.wakingSince = performance.now();
       metrics.onWake(id);
       journal.record(id, 'wake', `waking: ${reason}`);
     } else if (replicas === 0) {
-      this.wakingSince = undefined;
       journal.record(id, 'sleep', `going to sleep: ${reason}`);
     } else if (replicas !== before) {
       journal.record(id, 'scale', `scaling from ${before} to ${plural(replicas, 'replica')}: ${reason}`);

@@ -1,13 +1,12 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Demand } from '../admin/keda-scaler.js';
 import type { App, AppId, ProxyServer } from '../proxy/index.js';
-import { companionsOf, type History, SleepPlanner, withCompanions } from '../scaling/index.js';
+import { companionsOf, type History, ScalingLoop, SleepPlanner } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
-import type { AppStatus } from '../status/app-status.js';
+import type { AppStatus, Demand } from '../status/index.js';
 import { messageOf } from '../support/errors.js';
 import { waitUntil } from '../support/wait.js';
 import { HistoryFile } from './history-file.js';
@@ -91,18 +90,12 @@ export class LocalPlatform {
     clearTimeout(this.timer);
     if (this.isStopped) return;
     const now = performance.now();
-    const wallNow = Date.now();
-    const ownReasons = new Map<string, string>();
-    for (const member of this.lively) {
-      const reason = member.observe(now, wallNow);
-      if (reason !== undefined) ownReasons.set(member.name, reason);
+    const loops = [...this.lively].map(({ loop }) => loop);
+    for (const [name, reason] of ScalingLoop.tickAll(loops, now, Date.now(), this.settingsOf)) {
+      // A dormant companion was not among them.
+      this.wakeOne(this.members.get(name), reason);
     }
-    const reasons = withCompanions(ownReasons, this.settingsOf);
-    for (const [name, reason] of reasons) this.wakeOne(this.members.get(name), reason);
-    for (const member of this.lively) {
-      member.decide(now, wallNow, reasons.get(member.name));
-      if (member.isDormant) this.lively.delete(member);
-    }
+    for (const member of this.lively) if (member.isDormant) this.lively.delete(member);
     for (const member of this.leaving) this.windDown(member);
     if (now - this.savedAt > SAVE_MS) {
       this.savedAt = now;

@@ -16,7 +16,7 @@ export interface Situation {
   readonly ready: number;
   /** Undefined when the app may sleep. */
   readonly awakeBecause: string | undefined;
-  readonly asleepBecause?: string;
+  readonly asleepBecause?: string | undefined;
   /** The count that an app which is not autoscaled has when no minimum raises it. */
   readonly restingReplicas: number;
 }

@@ -54,14 +54,15 @@ export class Rhythm {
   }
 
   /** The span that `idleMs` is in, or else the next. The first begins at 0; later ones begin a boot ahead. */
-  spanAt(idleMs: number, defaultCooldownMs: number, bootMs: number): Span | undefined {
+  spanAt(idleMs: number, defaultCooldownMs: number, bootMs: number, keepsPlan = true): Span | undefined {
     if (this.lastRequestAt === undefined || this.gaps.length < GAPS_TO_WAKE_AHEAD) {
       return idleMs < defaultCooldownMs ? { from: 0, to: defaultCooldownMs } : undefined;
     }
     // Most pauses end before this, and need no forecast.
     if (idleMs < SHORTEST_GAP_MS) return { from: 0, to: SHORTEST_GAP_MS };
-    this.plan ??= this.makePlan(this.gaps.length < GAPS_TO_SLEEP_EARLY ? defaultCooldownMs : 0, bootMs);
-    return this.plan.find(({ to }) => idleMs < to);
+    const plan = this.plan ?? this.makePlan(this.gaps.length < GAPS_TO_SLEEP_EARLY ? defaultCooldownMs : 0, bootMs);
+    if (keepsPlan) this.plan = plan;
+    return plan.find(({ to }) => idleMs < to);
   }
 
   private currentForecast(): GapForecast {

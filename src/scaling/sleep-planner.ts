@@ -24,7 +24,7 @@ export class SleepPlanner {
   private bootMs: number | undefined;
   private readonly rhythm: Rhythm;
   private schedule = new Schedule([]);
-  private readonly used: { -readonly [Key in keyof Usage]: number };
+  private used: Usage;
   private replicas: number | undefined;
 
   /** Time from `observedAt` to the first moment counts as that moment finds the app. */
@@ -41,16 +41,22 @@ export class SleepPlanner {
     return this.used;
   }
 
+  /** What `usage` would be if these replicas had run since the last moment. */
+  usageAt(now: number, replicas: number, baselineReplicas: number): Usage {
+    const { since, usedSeconds, savedSeconds } = this.used;
+    const seconds = Math.max(0, now - this.observedAt) / 1000;
+    const saved = replicas === 0 ? seconds * baselineReplicas : 0;
+    return { since, usedSeconds: usedSeconds + seconds * replicas, savedSeconds: savedSeconds + saved };
+  }
+
   history(): History {
     const { observedAt: savedAt, bootMs, usage } = this;
     return { ...this.rhythm.history(this.replicas === 0), savedAt, bootMs, usage };
   }
 
   observe(settings: AppSettings, now: number, { hadLoad, replicas, baselineReplicas }: Moment): void {
-    const seconds = Math.max(0, now - this.observedAt) / 1000;
+    this.used = this.usageAt(now, replicas, baselineReplicas);
     this.observedAt = now;
-    this.used.usedSeconds += seconds * replicas;
-    if (replicas === 0) this.used.savedSeconds += seconds * baselineReplicas;
     if (hadLoad && settings.isCooldownAuto && this.rhythm.noteActivity(now)) this.hasNews = true;
     this.hasNews ||= replicas !== (this.replicas ?? replicas);
     this.replicas = replicas;
@@ -102,7 +108,7 @@ export class SleepPlanner {
 
   /** For an app that sleeps: when it will be woken if no request comes first. */
   nextWakeAt(settings: AppSettings, now: number): number | undefined {
-    const span = this.spanAt(settings, now);
+    const span = this.spanAt(settings, now, false);
     const ahead = span && span.from > 0 ? (this.rhythm.idleSince ?? now) + span.from : Number.POSITIVE_INFINITY;
     const first = Math.min(ahead, this.scheduleOf(settings).nextChange(now));
     return Number.isFinite(first) && !settings.maintenance ? first : undefined;
@@ -117,11 +123,11 @@ export class SleepPlanner {
     return times.reduce((first, time) => (time > now && time < first ? time : first), Number.POSITIVE_INFINITY);
   }
 
-  private spanAt(settings: AppSettings, now: number): Span | undefined {
+  private spanAt(settings: AppSettings, now: number, keepsPlan = true): Span | undefined {
     const since = settings.isCooldownAuto ? this.rhythm.idleSince : undefined;
     return since === undefined
       ? undefined
-      : this.rhythm.spanAt(now - since, settings.cooldownPeriod, this.bootMs ?? ASSUMED_BOOT_MS);
+      : this.rhythm.spanAt(now - since, settings.cooldownPeriod, this.bootMs ?? ASSUMED_BOOT_MS, keepsPlan);
   }
 
   private scheduledReplicas(settings: AppSettings, now: number): number {

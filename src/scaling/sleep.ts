@@ -9,7 +9,7 @@ export interface Activity {
   readonly isRunning: boolean;
 }
 
-type SettingsOf = (name: string) => Pick<AppSettings, 'wakeWith' | 'maintenance'> | undefined;
+export type SettingsOf = (name: string) => Pick<AppSettings, 'wakeWith' | 'maintenance'> | undefined;
 
 /** Why the app needs a replica, whatever other apps do; undefined when it may sleep. */
 export function ownReasonToBeAwake(settings: AppSettings, activity: Activity): string | undefined {

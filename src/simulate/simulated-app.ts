@@ -1,4 +1,13 @@
-import { Autoscaler, metricOf, NO_LOAD, SleepPlanner } from '../scaling/index.js';
+import {
+  type Decision,
+  type LoopOwner,
+  metricOf,
+  NO_LOAD,
+  type Reading,
+  type ScaledApp,
+  ScalingLoop,
+  SleepPlanner,
+} from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
 import type { Timeline } from './timeline.js';
 
@@ -30,11 +39,11 @@ const NEVER = Number.POSITIVE_INFINITY;
  * One app under the real scaling code, which sees each request only as it arrives. Decisions come at the usual ticks;
  * those that could change nothing are left out.
  */
-export class SimulatedApp {
+export class SimulatedApp implements LoopOwner {
   readonly tally = emptyTally();
   peakReplicas = 0;
-  private readonly autoscaler = new Autoscaler();
-  private readonly planner: SleepPlanner;
+  private readonly app: ScaledApp;
+  private readonly loop: ScalingLoop;
   private readonly tickMs: number;
   private now: number;
   private ready = 0;
@@ -48,7 +57,6 @@ export class SimulatedApp {
   private nextTickAt: number;
   /** What has happened since the last tick that had to be taken. */
   private period = { from: 0, requests: 0, busyMs: 0 };
-  private observedTo: number;
   /** Until when the load in the window could ask for more than one replica. */
   private hotUntil = 0;
 
@@ -58,8 +66,9 @@ export class SimulatedApp {
     private readonly timeline?: Timeline,
   ) {
     this.tickMs = Math.min(1000, model.settings.granularity);
-    this.planner = new SleepPlanner(startAt);
-    this.now = this.activeAt = this.nextTickAt = this.observedTo = this.period.from = startAt;
+    this.app = { key: '', settings: model.settings, planner: new SleepPlanner(startAt) };
+    this.loop = new ScalingLoop(this, startAt, false);
+    this.now = this.activeAt = this.nextTickAt = this.period.from = startAt;
   }
 
   arrive(time: number): void {
@@ -76,7 +85,7 @@ export class SimulatedApp {
       this.endings.push(time + this.model.serviceMs);
       return;
     }
-    if (this.replicas === 0) this.scaleTo(Math.max(1, this.planner.settingsAt(this.model.settings, time).minReplicas));
+    if (this.replicas === 0) this.loop.wake(this.app, time, 'a request arrived');
     if (!this.isCold) this.tally.coldStarts++;
     this.isCold = true;
     this.held++;
@@ -89,6 +98,38 @@ export class SimulatedApp {
     const limit = Math.max(endAt, this.now + bootMs + serviceMs + settings.cooldownPeriod + this.tickMs);
     this.advanceTo(endAt);
     while (this.replicas > 0 && this.now < limit) this.advanceTo(Math.min(limit, this.nextTickAt));
+  }
+
+  read(now: number): Reading {
+    const {
+      app: { key, settings, planner },
+      inFlight,
+      idleMs,
+      replicas,
+      ready,
+    } = this;
+    const { from, requests, busyMs } = this.period;
+    const load =
+      now > from ? { requestRate: (requests * 1000) / (now - from), concurrency: busyMs / (now - from) } : NO_LOAD;
+    if (settings.autoscale && metricOf(load, settings.scalingMetric) > settings.targetValue)
+      this.hotUntil = now + settings.window + settings.granularity;
+    const apps = [{ key, settings, planner, load, inFlight, idleMs, baselineReplicas: 1 }];
+    return { apps, replicas, ready, restingReplicas: 1, loadSince: from };
+  }
+
+  obey({ replicas: count }: Decision): void {
+    this.loop.noteCount(this.replicas, count, this.now);
+    if (this.replicas === 0 && count > 0) {
+      this.tally.wakes++;
+      this.isCold = false;
+    }
+    while (this.replicas < count) this.booting.push(this.now + this.model.bootMs);
+    while (this.replicas > count) if (this.booting.pop() === undefined) this.ready--;
+    this.peakReplicas = Math.max(this.peakReplicas, count);
+  }
+
+  private get idleMs(): number {
+    return this.inFlight > 0 ? 0 : this.now - this.activeAt;
   }
 
   private get replicas(): number {
@@ -135,51 +176,18 @@ export class SimulatedApp {
 
   private becomeReady(): void {
     this.booting.shift();
-    if (this.ready++ === 0) this.planner.noteBoot(this.model.bootMs);
+    if (this.ready++ === 0) this.loop.noteReady([this.app], this.now);
     for (; this.held > 0; this.held--) this.endings.push(this.now + this.model.serviceMs);
   }
 
   private tick(): void {
-    const { now, planner, inFlight, replicas: current, ready, period } = this;
-    const hadLoad = period.requests > 0 || period.busyMs > 0;
-    planner.observe(this.model.settings, now, { hadLoad, replicas: current, baselineReplicas: 1 });
-    const settings = planner.settingsAt(this.model.settings, now);
-    if (settings.autoscale) this.observeLoad(settings);
-    const idleMs = inFlight > 0 ? 0 : now - this.activeAt;
-    const awakeBecause = planner.reasonToBeAwake(this.model.settings, now, {
-      inFlight,
-      idleMs,
-      isRunning: current > 0,
-    });
-    this.scaleTo(this.autoscaler.decide(settings, { now, current, ready, awakeBecause, restingReplicas: 1 }).replicas);
-    const isMoving = inFlight > 0 || now < this.hotUntil || this.replicas > Math.max(1, settings.minReplicas);
-    const changeAt = isMoving ? now : planner.nextChange(this.model.settings, now, idleMs) - 0.001;
+    const { now, inFlight, app } = this;
+    const { settings, planner } = app;
+    this.loop.tick(now, now);
+    const isMoving =
+      inFlight > 0 || now < this.hotUntil || this.replicas > Math.max(1, planner.settingsAt(settings, now).minReplicas);
+    const changeAt = isMoving ? now : planner.nextChange(settings, now, this.idleMs) - 0.001;
     this.nextTickAt = this.tickAfter(Math.max(now, changeAt));
     this.period = { from: now, requests: 0, busyMs: 0 };
-  }
-
-  private observeLoad(settings: AppSettings): void {
-    const {
-      now: to,
-      period: { from, requests, busyMs },
-    } = this;
-    if (to <= from) return;
-    const load = { requestRate: (requests * 1000) / (to - from), concurrency: busyMs / (to - from) };
-    const silence = { load: NO_LOAD, from: this.observedTo, to: from, isComplete: true };
-    if (from > this.observedTo) this.autoscaler.observe(settings, silence);
-    this.autoscaler.observe(settings, { load, from, to, isComplete: true });
-    this.observedTo = to;
-    if (metricOf(load, settings.scalingMetric) > settings.targetValue)
-      this.hotUntil = to + settings.window + settings.granularity;
-  }
-
-  private scaleTo(count: number): void {
-    if (this.replicas === 0 && count > 0) {
-      this.tally.wakes++;
-      this.isCold = false;
-    }
-    while (this.replicas < count) this.booting.push(this.now + this.model.bootMs);
-    while (this.replicas > count) if (this.booting.pop() === undefined) this.ready--;
-    this.peakReplicas = Math.max(this.peakReplicas, count);
   }
 }

@@ -11,6 +11,13 @@ export interface AppEvent {
   readonly message: string;
 }
 
+/** What a platform has counted of its wakes. */
+export interface WakeMetrics {
+  onWake(id: AppId): void;
+  onAwake(id: AppId, tookMs: number): void;
+  forget(id: AppId): void;
+}
+
 const KEPT_EVENTS = 1000;
 
 /** The story of the apps: each event is logged, and the latest are kept for the API. */

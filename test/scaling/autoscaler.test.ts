@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Autoscaler, ownReasonToBeAwake, withCompanions } from '../../src/scaling/index.js';
+import { Autoscaler } from '../../src/scaling/autoscaler.js';
+import { ownReasonToBeAwake, withCompanions } from '../../src/scaling/sleep.js';
 import { settingsOf } from '../support/proxy.js';
 
 /** One decision a second. A load of `null` is a second that went unobserved. Replicas are ready at once. */

@@ -93,6 +93,16 @@ export interface EndpointSlice extends KubeObject {
   readonly ports?: readonly SlicePort[] | null;
 }
 
+export interface Lease extends KubeObject {
+  readonly spec?: {
+    readonly holderIdentity?: string;
+    readonly leaseDurationSeconds?: number;
+    readonly acquireTime?: string;
+    readonly renewTime?: string;
+    readonly leaseTransitions?: number;
+  };
+}
+
 export interface Named {
   readonly namespace: string;
   readonly name: string;

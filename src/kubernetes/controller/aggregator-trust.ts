@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { AggregatorTrust } from '../../admin/external-metrics.js';
+import type { AggregatorTrust } from '../../support/aggregator-trust.js';
 import { parseJson } from '../../support/json.js';
 import { KINDS } from '../api/kinds.js';
 import { Mirror } from '../api/mirror.js';

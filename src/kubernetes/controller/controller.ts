@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BypassState, nextBypass } from '../../scaling/index.js';
-import type { Journal } from '../../status/journal.js';
+import type { Journal } from '../../status/index.js';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
@@ -10,18 +10,17 @@ import { frontName } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { proxyPortsOf } from '../record.js';
 import { Announcer } from './cluster/announcer.js';
+import { allAppKeys } from './cluster/app-keys.js';
 import type { Cluster } from './cluster/cluster.js';
 import { WorkQueue } from './cluster/work-queue.js';
-import { ClusterScaling } from './counts/cluster-scaling.js';
-import { HandOffs } from './counts/hand-offs.js';
-import { SafetyNets } from './counts/safety-nets.js';
+import { ClusterScaling, HandOffs, SafetyNets } from './counts/index.js';
 import type { Election } from './election.js';
-import type { EnvoyLoads } from './load/envoy/envoy-loads.js';
-import type { Envoys } from './load/envoy/envoys.js';
-import { Fleet } from './load/fleet.js';
-import { Reconciler, type ReconcilerContext } from './reconciler.js';
-import { whereItLeads } from './steering/slices.js';
-import { allAppKeys, watchForChanges } from './triggers.js';
+import type { EnvoyLoads, Envoys } from './load/index.js';
+import { Fleet } from './load/index.js';
+import { Reconciler } from './reconciler.js';
+import type { SteeringContext } from './steering/index.js';
+import { whereItLeads } from './steering/index.js';
+import { watchForChanges } from './triggers.js';
 
 export interface ControllerOptions {
   readonly cluster: Cluster;
@@ -48,7 +47,7 @@ export class Controller {
   readonly handOffs: HandOffs;
   readonly nets: SafetyNets;
   private readonly announcer: Announcer;
-  private readonly context: ReconcilerContext;
+  private readonly context: SteeringContext;
   private bypass: BypassState = { isOn: false, isHealthy: false, since: performance.now() };
   /** Set while leading. */
   private queue: WorkQueue | undefined;

@@ -3,18 +3,8 @@ import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { type ApiClient, hasStatus, retryAfterMs, unlessMissing } from '../api/client.js';
 import { KINDS, pathOf } from '../api/kinds.js';
-import type { KubeObject } from '../api/objects.js';
+import type { Lease } from '../api/objects.js';
 import { CONTROLLER_NAME } from '../names.js';
-
-export interface Lease extends KubeObject {
-  readonly spec?: {
-    readonly holderIdentity?: string;
-    readonly leaseDurationSeconds?: number;
-    readonly acquireTime?: string;
-    readonly renewTime?: string;
-    readonly leaseTransitions?: number;
-  };
-}
 
 const LEASE_SECONDS = 10;
 /** A leader stops acting this long after it sent its last renewal, well before another may take over. */

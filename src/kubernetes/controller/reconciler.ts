@@ -1,46 +1,21 @@
-import { claimsOf } from '../../settings/app-settings.js';
-import { messageOf } from '../../support/errors.js';
-import { isSameJson } from '../../support/json.js';
-import { printable } from '../../support/text.js';
-import { hasStatus, unlessMissing } from '../api/client.js';
-import { keyOf, type Named, namedBy } from '../api/objects.js';
-import { type AppRecord, wakeReplicas } from '../record.js';
-import { changeScale } from '../scale.js';
-import type { Service } from '../ways/selector-mark.js';
-import { Releaser, termsIn } from './release/releaser.js';
-import { HostClaims } from './steering/host-claims.js';
-import { giveSelectorBack, takenSelector } from './steering/in-place.js';
-import { type PathContext, PathKeeper } from './steering/path-keeper.js';
-import { PortPool } from './steering/port-pool.js';
-import { assignPorts } from './steering/proxy-ports.js';
-import { publish } from './steering/publish.js';
-import { resolveApp } from './steering/resolve.js';
-
-export interface ReconcilerContext extends PathContext {
-  isPortInUse(port: number): boolean;
-  isHandedOff(app: AppRecord): boolean;
-  tlsProblemOf(app: AppRecord): string | undefined;
-}
+import { type Named, namedBy } from '../api/objects.js';
+import { Releaser, termsIn } from './release/index.js';
+import { AppKeeper, type SteeringContext } from './steering/index.js';
 
 const SOON_MS = 250;
 const UNREAD_MS = 5000;
-const MOST_OBSTACLES = 10;
 
-/** Brings the cluster in line with one Service's annotations. It lives for one term of leadership. */
+/** Has each Service kept as its annotations ask, or released. It lives for one term of leadership. */
 export class Reconciler {
-  private readonly paths = new Map<string, PathKeeper>();
-  private readonly claims: HostClaims;
-  private readonly ports: PortPool;
+  private readonly keeper: AppKeeper;
   private readonly releaser: Releaser;
 
   constructor(
-    private readonly context: ReconcilerContext,
+    private readonly context: SteeringContext,
     enqueue: (key: string) => void,
   ) {
     const { cluster, announcer } = context;
-    this.claims = new HostClaims((keys) => keys.forEach(enqueue));
-    for (const { app } of cluster.records.values()) if (app) this.claims.restore(app, app.claims);
-    this.ports = new PortPool(cluster.api, cluster.scope.namespace, context.isPortInUse);
+    this.keeper = new AppKeeper(context, enqueue);
     const tell = (app: Named, what: string): void => announcer.tell(app, 'settings', `releasing: ${what}`);
     this.releaser = new Releaser(cluster, { isDryRun: false, terms: () => termsIn(cluster), tell });
   }
@@ -53,63 +28,13 @@ export class Reconciler {
     if (cluster.published(app)?.isLaterFormat || !cluster.isWatched(app.namespace)) return undefined;
     if (!service) return cluster.unreadIn(app.namespace) ? UNREAD_MS : this.release(app);
     this.releaser.forget(app);
-    const path = this.paths.get(key) ?? new PathKeeper(this.context);
-    this.paths.set(key, path);
-    try {
-      const pauseMs = await this.keep(service, path);
-      const hadFailed = path.failure !== undefined;
-      path.failure = undefined;
-      return hadFailed ? 0 : pauseMs;
-    } catch (error) {
-      // A conflict only means that we acted on old news.
-      if (!hasStatus(error, 409)) path.failure ??= printable(messageOf(error));
-      throw error;
-    }
+    return this.keeper.keep(service);
   }
 
   private async release(app: Named): Promise<number | undefined> {
-    this.paths.delete(keyOf(app));
+    this.keeper.forget(app);
     if (!(await this.releaser.step(app))) return SOON_MS;
-    this.claims.ask(app, []);
+    this.keeper.freeHosts(app);
     return undefined;
-  }
-
-  private async keep(service: Service, path: PathKeeper): Promise<number | undefined> {
-    const { cluster, announcer } = this.context;
-    const app = service.metadata;
-    const hasLostMark = !service.spec.selector && takenSelector(service, cluster);
-    if (hasLostMark) return giveSelectorBack(service, cluster).then(() => 0);
-    const resolved = resolveApp(service, cluster.published(app)?.app, cluster);
-    const { settings, way, record, fronted } = resolved;
-    if (path.failure) record.problems.push(path.failure);
-    if (!settings || !way || fronted.length === 0) {
-      await giveSelectorBack(service, cluster);
-      return publish(record, cluster, announcer);
-    }
-
-    await assignPorts(service, resolved, this.ports, cluster);
-    const { claims, problems } = this.claims.ask(app, claimsOf(settings));
-    record.claims = claims;
-    const tlsProblem = settings.tlsSecretName && this.context.tlsProblemOf(record);
-    record.problems.push(...problems, ...(tlsProblem ? [printable(tlsProblem)] : []));
-    record.isHandedOff = this.context.isHandedOff(record) || undefined;
-    const now = performance.now();
-    const plan = path.plan(service, { ...resolved, settings, way }, now);
-    record.obstacles = record.obstacles.slice(0, MOST_OBSTACLES);
-    await this.leaveFormerWorkload(record);
-    // First, so that an app is kept awake from the moment that a route goes around us.
-    await publish(record, cluster, announcer);
-    return path.carryOut(service, { ...resolved, settings, way }, plan, now);
-  }
-
-  /** A workload that the app no longer names is not left asleep. */
-  private async leaveFormerWorkload(record: AppRecord): Promise<void> {
-    const { cluster } = this.context;
-    const published = cluster.published(record);
-    const workload = published?.app?.workload;
-    if (!published?.sleep || !workload || isSameJson(workload, record.workload)) return;
-    const choose = (current: number): number => current || wakeReplicas(published);
-    await changeScale(cluster.api, { namespace: record.namespace, workload, choose }).catch(unlessMissing);
-    await cluster.records.patch(published.metadata, { data: { sleep: null } });
   }
 }

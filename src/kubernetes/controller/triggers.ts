@@ -1,30 +1,15 @@
-import { isOptedIn } from '../../settings/cluster-settings.js';
 import { isSameJson } from '../../support/json.js';
 import { type KubeObject, keyOf } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
-import { frontName, LABELS } from '../names.js';
+import { frontName } from '../names.js';
 import { serviceKeysOf } from '../pods.js';
-import { backendKeyOf, type Published } from '../record.js';
+import type { Published } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
 import { lastingSelector, type Service } from '../ways/selector-mark.js';
+import { allAppKeys, appKeysOf } from './cluster/app-keys.js';
 import type { Cluster } from './cluster/cluster.js';
 import { labelKeys, oneLabelKey, steeredKeys, workloadKey } from './cluster/workloads.js';
-import { followReleaseMark } from './release/release-mark.js';
-
-/** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
-export function allAppKeys(cluster: Cluster): string[] {
-  const age = ({ metadata }: Service): string => metadata.creationTimestamp ?? '';
-  const services = cluster.services.values().sort((a, b) => age(a).localeCompare(age(b)));
-  const published = cluster.records.values().flatMap(({ app }) => (app ? [app] : []));
-  return [
-    ...new Set([
-      ...published.filter((app) => cluster.slices.pods(backendKeyOf(app)).length > 0).map(keyOf),
-      ...services.flatMap(appKeysOf),
-      ...published.map(keyOf),
-      ...cluster.routes.all().flatMap((route) => route.wired.map(keyOf)),
-    ]),
-  ];
-}
+import { followReleaseMark } from './release/index.js';
 
 /** Calls `enqueue` for each app that a change in the cluster may concern. */
 export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => void): void {
@@ -79,14 +64,6 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
       }
     });
   }
-}
-
-function appKeysOf({ metadata, isMarked }: Service): string[] {
-  const behind = metadata.labels?.[LABELS.frontOf] ?? metadata.labels?.[LABELS.podsOf];
-  return [
-    ...(isOptedIn(metadata.annotations) || isMarked ? [keyOf(metadata)] : []),
-    ...(behind ? [`${metadata.namespace}/${behind}`] : []),
-  ];
 }
 
 function dependenciesOf({ app, settings }: Published): string[] {

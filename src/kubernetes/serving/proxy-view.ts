@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { App } from '../../proxy/index.js';
 import { companionsOf } from '../../scaling/index.js';
-import type { AppStatus } from '../../status/app-status.js';
+import type { AppStatus } from '../../status/index.js';
 import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';

@@ -1,8 +1,7 @@
-import type { TrafficMetrics } from '../../admin/metrics.js';
 import { App, type Destination, type OpenPort, type ProxyServer } from '../../proxy/index.js';
 import { type Load, type LoadCounters, loadBetween } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
-import type { Journal } from '../../status/journal.js';
+import type { Journal, WakeMetrics } from '../../status/index.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, plural } from '../../support/text.js';
 import type { ApiClient } from '../api/client.js';
@@ -31,7 +30,7 @@ export interface ProxyContext {
   readonly slices: Slices;
   readonly certificates: Certificates;
   readonly journal: Journal;
-  readonly metrics: TrafficMetrics;
+  readonly metrics: WakeMetrics;
 }
 
 export type Servable = Published & { readonly app: AppRecord; readonly settings: ClusterSettings };
@@ -139,9 +138,9 @@ export class ServedApp {
     this.earlyReady.look();
   }
 
-  /** Over the time since an earlier call, or since the controllers' poll before last. */
+  /** Since the controllers' poll before last. */
   recentLoad(now: number): Load {
-    const counters = this.read(now);
+    const counters = this.app.meter.read(now);
     return loadBetween(this.readings[0] ?? counters, counters);
   }
 

@@ -4,9 +4,10 @@ import type { ConnectionOptions } from 'node:tls';
 import { type Address, formatAddress } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
 import { CONNECTION_WINDOW, SESSION_LIMITS } from '../message/http2-fields.js';
+import { MAX_HEADER_BYTES } from '../message/limits.js';
 import { AppSocket } from './app-socket.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
-import { type Breakage, MAX_HEADER_BYTES } from './transport.js';
+import type { Breakage } from './transport.js';
 
 type OnReady = (result: ClientHttp2Session | Breakage) => void;
 

@@ -1,7 +1,8 @@
 import { Socket } from 'node:net';
 import type { Address } from '../../support/address.js';
 import { codeOf } from '../../support/errors.js';
-import { CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from './transport.js';
+import { TCP_KEEPALIVE_MS } from '../message/limits.js';
+import { CONNECT_TIMEOUT_MS } from './transport.js';
 
 type WriteCallback = (error?: Error | null) => void;
 

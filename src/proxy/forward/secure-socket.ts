@@ -1,7 +1,8 @@
 import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
 import type { Address } from '../../support/address.js';
 import { codeOf } from '../../support/errors.js';
-import { type Breakage, CONNECT_TIMEOUT_MS, TCP_KEEPALIVE_MS } from './transport.js';
+import { TCP_KEEPALIVE_MS } from '../message/limits.js';
+import { type Breakage, CONNECT_TIMEOUT_MS } from './transport.js';
 
 const NETWORK_ERROR = /^E[A-Z]+$/;
 

@@ -5,6 +5,7 @@ import type { Address } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
 import type { AnswerHead } from '../message/caller.js';
 import { headerValue, trailerPairs } from '../message/headers.js';
+import { MAX_HEADER_BYTES } from '../message/limits.js';
 import type { RequestHead } from '../message/request-head.js';
 import { AppSocket } from './app-socket.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
@@ -14,7 +15,6 @@ import {
   endsByClosing,
   IDLE_CONNECTION_MS,
   isForwardable,
-  MAX_HEADER_BYTES,
   type Outgoing,
   type Sender,
 } from './transport.js';

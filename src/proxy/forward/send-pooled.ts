@@ -4,15 +4,14 @@ import Client from 'undici/lib/dispatcher/client.js';
 import { type Address, formatAddress } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
 import { type HeaderList, headerValue } from '../message/headers.js';
+import { MAX_HEADER_BYTES, RELAY_BYTES } from '../message/limits.js';
 import { AppSocket, UNASKED_CONTINUE } from './app-socket.js';
 import {
   type Attempt,
   endsByClosing,
   IDLE_CONNECTION_MS,
   isForwardable,
-  MAX_HEADER_BYTES,
   type Outgoing,
-  RELAY_BYTES,
   type Sender,
 } from './transport.js';
 

@@ -1,18 +1,9 @@
-import type { ConnectionOptions } from 'node:tls';
 import type { Address } from '../../support/address.js';
+import type { Link } from './link.js';
 import { DirectSender, needsDirectSender } from './send-direct.js';
 import { PooledSender } from './send-pooled.js';
 import { StreamSender } from './send-stream.js';
 import type { Attempt, Outgoing, Sender } from './transport.js';
-
-/** How one port of an app is spoken to. */
-export interface Link {
-  /** Undefined where nobody has said: then gRPC goes as HTTP/2, which it needs, and the rest as HTTP/1.1. */
-  readonly protocol: 'http1' | 'h2c' | 'tcp' | undefined;
-  readonly trust: ConnectionOptions | undefined;
-  /** Whether a connection that does not begin like HTTP is relayed as it is, and not refused. */
-  readonly relaysOthers?: boolean;
-}
 
 /** Chooses the way that can carry a request to one address. Each is set up when it is first needed. */
 export class Senders implements Sender {

@@ -1,7 +1,8 @@
 import type { Address } from '../../support/address.js';
 import { acceptsConnections } from '../../support/probe.js';
 import { backoffMs } from '../../support/wait.js';
-import { type Link, Senders } from './senders.js';
+import type { Link } from './link.js';
+import { Senders } from './senders.js';
 import type { Attempt, Outgoing } from './transport.js';
 
 /** The requests on one replica, over all of its ports. */

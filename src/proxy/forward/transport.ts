@@ -4,12 +4,8 @@ import { type HeaderList, headerValue, tokensOf } from '../message/headers.js';
 import type { RequestHead } from '../message/request-head.js';
 import type { Upload } from './upload.js';
 
-export const MAX_HEADER_BYTES = 64 * 1024;
-/** What may wait to be written before reading pauses. Below two reads, every read would pause and resume. */
-export const RELAY_BYTES = 160 * 1024;
 export const CONNECT_TIMEOUT_MS = 3000;
 export const CONTINUE: AnswerHead = { status: 100, reason: 'Continue', headers: [] };
-export const TCP_KEEPALIVE_MS = 30_000;
 /** Below the shortest default of common servers (2 s), so that an app seldom closes a connection as it is reused. */
 export const IDLE_CONNECTION_MS = 1000;
 

@@ -1,4 +1,4 @@
-import type { Link } from '../forward/senders.js';
+import type { Link } from '../forward/link.js';
 import type { Target } from '../forward/target.js';
 import type { OwnAnswer } from '../message/failures.js';
 import { pickByKey, pickTarget } from './balance.js';

@@ -3,8 +3,9 @@ import { createServer as createTlsServer, type TLSSocket, type Server as TlsServ
 import { type Address, listen } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { TCP_KEEPALIVE_MS } from '../forward/transport.js';
-import type { Caller, Handling, Listener, Peer } from '../message/caller.js';
+import type { Caller, Handling, Listener } from '../message/caller.js';
+import { TCP_KEEPALIVE_MS } from '../message/limits.js';
+import type { Peer } from '../message/peer.js';
 import type { App } from '../route/app.js';
 import type { Certificate } from '../route/certificate.js';
 import type { Route, Routes } from '../route/router.js';

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { OwnAnswer } from './failures.js';
 import type { HeaderList } from './headers.js';
+import type { Peer } from './peer.js';
 import type { RequestHead } from './request-head.js';
 
 export interface AnswerHead {
@@ -10,13 +11,6 @@ export interface AnswerHead {
   readonly headers: HeaderList;
   /** In HTTP/2, headers that end their stream. gRPC tells an answer of only trailers by it. */
   readonly isWhole?: boolean;
-}
-
-/** The other end of a client's connection. */
-export interface Peer {
-  readonly address: string;
-  /** Under TLS, the namespace of the app whose certificate the client was shown. */
-  readonly tlsNamespace: string | undefined;
 }
 
 /** The client's side of one exchange, in any version of HTTP. */

@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { constants } from 'node:http2';
-import { MAX_HEADER_BYTES } from '../forward/transport.js';
 import type { HeaderList } from './headers.js';
+import { MAX_HEADER_BYTES } from './limits.js';
 
 /** For both sides. The memory covers a full window for each stream, which node:http2 counts against it. */
 export const SESSION_LIMITS = {

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Peer } from './caller.js';
 import { FAILURES, LAST_HOP, type OwnAnswer } from './failures.js';
 import { type HeaderList, hopByHop, tokensOf } from './headers.js';
+import type { Peer } from './peer.js';
 
 /** A request as either version's parser gives it. */
 export interface Parsed {

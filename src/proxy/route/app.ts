@@ -1,6 +1,6 @@
 import type { AppSettings } from '../../settings/app-settings.js';
 import { formatAddress } from '../../support/address.js';
-import type { Link } from '../forward/senders.js';
+import type { Link } from '../forward/link.js';
 import { type ReplicaLoad, Target } from '../forward/target.js';
 import { Gate } from '../hold/gate.js';
 import { FAILURES } from '../message/failures.js';

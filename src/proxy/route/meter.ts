@@ -64,8 +64,7 @@ export class Meter {
   }
 
   read(now: number): { at: number; requests: number; busyMs: number } {
-    this.advance(now);
-    return { at: now, requests: this.requests, busyMs: this.busyMs };
+    return { at: now, requests: this.requests, busyMs: this.busyMs + this.inFlight * (now - this.changedAt) };
   }
 
   private advance(now: number): void {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { EventType, Journal } from '../../../status/journal.js';
+import type { EventType, Journal } from '../../../status/index.js';
 import { messageOf } from '../../../support/errors.js';
 import type { Log } from '../../../support/log.js';
 import { KINDS, pathOf } from '../../api/kinds.js';

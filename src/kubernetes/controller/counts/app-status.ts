@@ -1,8 +1,8 @@
-import { plannedStatus } from '../../../admin/costs.js';
-import type { AppState, AppStatus } from '../../../status/app-status.js';
+import type { AppState, AppStatus } from '../../../status/index.js';
+import { plannedStatus } from '../../../status/index.js';
 import { round } from '../../../support/text.js';
 import { type AppRecord, isDraining, isPaused, type Published } from '../../record.js';
-import type { Figures } from '../load/fleet.js';
+import type { Figures } from '../load/index.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
 interface Facts {
@@ -18,9 +18,10 @@ interface Facts {
 export function statusOf(app: AppRecord, facts: Facts): AppStatus {
   const { tracked, figures, ready, isLeaving } = facts;
   const problem = [...app.problems, ...app.obstacles, tracked?.failure].filter(Boolean).join('; ') || undefined;
-  const { requestRate, concurrency } = tracked?.average ?? figures.load;
+  const { requestRate, concurrency } = tracked?.loop.average ?? figures.load;
   const member = tracked?.members.find((one) => one.app.name === app.name);
-  const planned = member && plannedStatus(member.planner, member.settings, tracked?.workload.replicas === 0);
+  const planned =
+    member && plannedStatus(member.planner, member.settings, member.planner.usage, tracked?.workload.replicas === 0);
   return {
     namespace: app.namespace,
     name: app.name,

@@ -1,23 +1,22 @@
-import type { Demand } from '../../../admin/keda-scaler.js';
-import type { AppStatus } from '../../../status/app-status.js';
+import { ScalingLoop } from '../../../scaling/index.js';
+import type { AppStatus, Demand } from '../../../status/index.js';
 import { keyOf, type Named } from '../../api/objects.js';
 import { type AppRecord, backendKeyOf, type Published } from '../../record.js';
 import type { Announcer } from '../cluster/announcer.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { workloadKey } from '../cluster/workloads.js';
-import type { Figures, Fleet } from '../load/fleet.js';
+import type { Figures, Fleet } from '../load/index.js';
 import { statusOf } from './app-status.js';
-import { Wakefulness } from './blind-spots.js';
 import type { ControllerState } from './controller-state.js';
 import { CountChanges } from './count-changes.js';
 import { HistoryStore } from './history-store.js';
-import { type Member, TrackedWorkload } from './tracked-workload.js';
+import type { Member } from './member.js';
+import { TrackedWorkload } from './tracked-workload.js';
 
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
 export class ClusterScaling {
   private readonly tracked = new Map<string, TrackedWorkload>();
   private readonly histories: HistoryStore;
-  private readonly wakefulness: Wakefulness;
   private readonly changes: CountChanges;
 
   constructor(
@@ -27,7 +26,6 @@ export class ClusterScaling {
     private readonly state: ControllerState,
   ) {
     this.histories = new HistoryStore(cluster, announcer, () => state.isLeading);
-    this.wakefulness = new Wakefulness(cluster, state);
     this.changes = new CountChanges(this.tracked, cluster, fleet, state);
     for (const mirror of cluster.workloads) {
       mirror.onChange(
@@ -38,17 +36,24 @@ export class ClusterScaling {
 
   tick(): void {
     const now = performance.now();
-    const wallNow = Date.now();
     this.gather(now);
-    this.state.handOffs.update(
-      [...this.tracked.values()].flatMap(({ members }) => members),
-      now,
+    const workloads = [...this.tracked.values()];
+    const members = workloads.flatMap((tracked) => tracked.members);
+    this.state.handOffs.update(members, now);
+    this.state.nets.update(workloads, now);
+    const companions = new Map(
+      members.map(({ app, settings: { wakeWith, maintenance } }) => [
+        keyOf(app),
+        { wakeWith: wakeWith.map((name) => `${app.namespace}/${name}`), maintenance },
+      ]),
     );
-    this.state.nets.update([...this.tracked.values()], now);
-    const verdictOf = this.wakefulness.judge([...this.tracked.values()], now, wallNow);
+    ScalingLoop.tickAll(
+      workloads.map(({ loop }) => loop),
+      now,
+      Date.now(),
+      (key) => companions.get(key),
+    );
     for (const [key, tracked] of this.tracked) {
-      const { awakeBecause, isAllSeen } = verdictOf(tracked);
-      tracked.decide(now, wallNow, awakeBecause, isAllSeen);
       for (const { app } of tracked.members)
         this.histories.storeIfDue(app, tracked.workload.replicas === 0 && !tracked.isChanging);
       this.changes.startIfDue(key);
@@ -81,7 +86,12 @@ export class ClusterScaling {
     const isActive =
       (tracked.isWanted && (isRunning || tracked.decision.replicas > 0)) ||
       (isRunning && (app.scaler?.zeroBy !== 'keda' || (await isInUse())));
-    return { isActive, settings, load: tracked.average, held: this.fleet.figures(keyOf(app), performance.now()).held };
+    return {
+      isActive,
+      settings,
+      load: tracked.loop.average,
+      held: this.fleet.figures(keyOf(app), performance.now()).held,
+    };
   }
 
   /** A request that passes Envoy and a proxy is in the figures of both, so the larger is taken, and not the sum. */
@@ -107,14 +117,14 @@ export class ClusterScaling {
   }
 
   private gather(now: number): void {
+    const { cluster, announcer, state } = this;
     const groups = new Map<string, Member[]>();
     for (const published of this.cluster.records.values()) {
       const { app, settings } = published;
       const workload = app?.workload && this.cluster.workload(app.namespace, app.workload);
       if (!app || !settings || !workload || !this.cluster.managedService(app)) continue;
       const key = workloadKey(app.namespace, workload.ref);
-      const tracked =
-        this.tracked.get(key) ?? new TrackedWorkload(workload, now, (...told) => this.announcer.tell(...told));
+      const tracked = this.tracked.get(key) ?? new TrackedWorkload(workload, now, { cluster, announcer, state });
       this.tracked.set(key, tracked);
       const member = {
         published,

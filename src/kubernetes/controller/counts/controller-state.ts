@@ -1,4 +1,4 @@
-import type { EnvoyLoads } from '../load/envoy/envoy-loads.js';
+import type { EnvoyLoads } from '../load/index.js';
 import type { HandOffs } from './hand-offs.js';
 import type { SafetyNets } from './safety-nets.js';
 

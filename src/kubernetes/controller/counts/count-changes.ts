@@ -3,7 +3,7 @@ import { isDraining } from '../../record.js';
 import { changeScale } from '../../scale.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { WorkQueue } from '../cluster/work-queue.js';
-import type { Fleet } from '../load/fleet.js';
+import type { Fleet } from '../load/index.js';
 import type { ControllerState } from './controller-state.js';
 import { putToSleep, writeSleep } from './sleep-handshake.js';
 import type { TrackedWorkload } from './tracked-workload.js';

@@ -1,8 +1,8 @@
 import { reasonAgainstHandOff } from '../../../scaling/index.js';
 import { keyOf } from '../../api/objects.js';
 import { type AppRecord, isDraining } from '../../record.js';
-import type { EnvoyLoads } from '../load/envoy/envoy-loads.js';
-import type { Member } from './tracked-workload.js';
+import type { EnvoyLoads } from '../load/index.js';
+import type { Member } from './member.js';
 
 /** Which apps' traffic is to go straight from Envoy to their pods. */
 export class HandOffs {

@@ -4,7 +4,8 @@ import { LABELS } from '../../names.js';
 import type { Slices } from '../../pods.js';
 import { type AppRecord, neededOwnPorts, type ProxyPort } from '../../record.js';
 import { TRY_IN_PLACE } from '../../ways/way.js';
-import type { Member, TrackedWorkload } from './tracked-workload.js';
+import type { Workload } from '../cluster/workloads.js';
+import type { Member } from './member.js';
 
 interface Net {
   isWanted: boolean;
@@ -51,7 +52,7 @@ export class SafetyNets {
     return net?.isWanted === true && now - (net.standingSince ?? now) >= this.settleMs;
   }
 
-  update(workloads: readonly TrackedWorkload[], now: number): void {
+  update(workloads: readonly { members: readonly Member[]; workload: Workload }[], now: number): void {
     const before = this.nets;
     this.nets = new Map();
     for (const { members, workload } of workloads) {

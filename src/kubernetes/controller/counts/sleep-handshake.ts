@@ -4,7 +4,7 @@ import type { AppRecord, SleepRecord } from '../../record.js';
 import { changeScale } from '../../scale.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
-import type { Fleet } from '../load/fleet.js';
+import type { Fleet } from '../load/index.js';
 
 export interface SleepRequest {
   /** Every app that the workload serves. */

@@ -1,23 +1,24 @@
-import { Autoscaler, type Decision, type Load, type SleepPlanner } from '../../../scaling/index.js';
-import type { ClusterSettings } from '../../../settings/cluster-settings.js';
-import type { EventType } from '../../../status/journal.js';
+import { type Decision, type LoopOwner, leadOf, type Reading, ScalingLoop } from '../../../scaling/index.js';
+import type { EventType } from '../../../status/index.js';
 import { formatDuration, plural } from '../../../support/text.js';
-import { type AppRecord, isPaused, type Published, wakeReplicas } from '../../record.js';
+import { keyOf } from '../../api/objects.js';
+import { isPaused, wakeReplicas } from '../../record.js';
+import type { Announcer } from '../cluster/announcer.js';
+import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
-import type { Figures } from '../load/fleet.js';
+import { doubtsAbout, isOutOfSight, isPartlySeen, whyUnseen } from './blind-spots.js';
+import type { ControllerState } from './controller-state.js';
+import type { Member } from './member.js';
 
-/** One app at one tick. */
-export interface Member {
-  readonly published: Published;
-  readonly app: AppRecord;
-  readonly settings: ClusterSettings;
-  readonly planner: SleepPlanner;
-  readonly figures: Figures;
-  readonly readyPods: number;
+export interface Surroundings {
+  readonly cluster: Cluster;
+  readonly announcer: Announcer;
+  readonly state: ControllerState;
 }
 
-/** The scaling of one workload. Several Services may lead to it: their load is summed, and any keeps it awake. */
-export class TrackedWorkload {
+/** One workload, and the Services that lead to it, as the scaling loop's owner. */
+export class TrackedWorkload implements LoopOwner {
+  readonly loop: ScalingLoop;
   members: readonly Member[] = [];
   decision: Decision;
   /** Set while a change of its count is under way. */
@@ -26,28 +27,20 @@ export class TrackedWorkload {
   /** Whether Wakegate, left to itself, would have it awake. */
   isWanted = false;
   /** The last time at which it had a reason to be awake that the proxies know nothing of. */
-  activeAt: number;
-  private readonly autoscaler = new Autoscaler();
-  private observedTo: number;
-  private wakingSince: number | undefined;
+  private activeAt: number;
 
   constructor(
     public workload: Workload,
     now: number,
-    private readonly tell: (app: AppRecord, type: EventType, message: string) => void,
+    private readonly surroundings: Surroundings,
   ) {
     this.decision = { replicas: workload.replicas, reason: 'just found' };
     this.activeAt = now;
-    this.observedTo = now;
+    this.loop = new ScalingLoop(this, now);
   }
 
-  get average(): Load {
-    return this.autoscaler.average;
-  }
-
-  /** The app whose settings scale the workload, and that bears its cost. */
   get lead(): Member | undefined {
-    return this.members.find(({ settings }) => settings.autoscale) ?? this.members[0];
+    return leadOf(this.members);
   }
 
   /** The count that its owner has given it. One that a schedule has set is not that. */
@@ -57,31 +50,39 @@ export class TrackedWorkload {
     return scheduled ? Math.min(replicas, Math.max(1, scheduled.app.originalReplicas ?? 1)) : replicas;
   }
 
-  decide(now: number, wallNow: number, awakeBecause: string | undefined, isAllSeen: boolean): void {
-    const { members, workload, autoscaler, lead } = this;
-    if (!lead) return;
-    this.isWanted = awakeBecause !== undefined;
-    const sum = (metric: keyof Load): number => members.reduce((all, { figures }) => all + figures.load[metric], 0);
-    const load = { requestRate: sum('requestRate'), concurrency: sum('concurrency') };
-    const isComplete = isAllSeen && members.every(({ figures }) => figures.gap === undefined);
-    autoscaler.observe(lead.settings, { load, from: this.observedTo, to: now, isComplete });
-    this.observedTo = now;
+  read(now: number): Reading {
+    const {
+      members,
+      workload,
+      restingReplicas,
+      surroundings: { state, cluster },
+    } = this;
+    const { replicas } = workload;
     const ready = Math.max(...members.map(({ readyPods }) => readyPods));
-    if (ready > 0) this.noteReady(now);
-    const minReplicas = Math.max(
-      ...members.map(({ planner, settings }) => planner.settingsAt(settings, wallNow).minReplicas),
-    );
-    const asleepBecause = lead.planner.reasonToSleep(lead.settings);
-    const situation = {
-      now,
-      current: workload.replicas,
-      ready,
-      awakeBecause,
-      asleepBecause,
-      restingReplicas: this.restingReplicas,
-    };
-    const decision = this.standBack(autoscaler.decide({ ...lead.settings, minReplicas }, situation), lead);
+    const tookMs = ready > 0 ? this.loop.noteReady(members, now) : undefined;
+    if (tookMs !== undefined) this.tellAll('ready', `awake within ${formatDuration(tookMs)}`);
+    if (members.some((member) => isOutOfSight(member, state))) this.activeAt = now;
+    const apps = members.map((member) => ({
+      key: keyOf(member.app),
+      settings: member.settings,
+      planner: member.planner,
+      load: member.figures.load,
+      inFlight: member.figures.inFlight,
+      idleMs: Math.min(member.figures.idleMs, now - this.activeAt),
+      baselineReplicas: wakeReplicas(member.published),
+      unseenBecause: whyUnseen(member, state),
+    }));
+    const isPartial = members.some((member) => isPartlySeen(member, state));
+    const doubts = replicas > 0 && doubtsAbout(members, cluster.unreadIn(workload.metadata.namespace), state, now);
+    return { apps, replicas, ready, restingReplicas, isPartial, ...doubts };
+  }
+
+  /** Only keeps the decision. The leader carries it out. */
+  obey(own: Decision): void {
+    const { lead } = this;
+    const decision = lead ? this.standBack(own, lead) : own;
     if (decision.isOverBudget && !this.decision.isOverBudget) this.tellAll('problem', decision.reason);
+    this.isWanted = own.replicas > 0;
     this.decision = decision;
   }
 
@@ -93,12 +94,12 @@ export class TrackedWorkload {
     if (replicas === before) return;
     const isOurs = this.decision.replicas === replicas;
     const why = isOurs ? `: ${this.decision.reason}` : '';
+    this.loop.noteCount(before, replicas, now);
     if (before === 0) {
-      this.activeAt = this.wakingSince = now;
+      this.activeAt = now;
       this.isWanted = true;
       this.tellAll('wake', `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}`);
     } else if (replicas === 0) {
-      this.wakingSince = undefined;
       this.tellAll('sleep', `${ref.kind} ${ref.name} is going to sleep${why}`);
     } else if (isOurs) this.tellAll('scale', `scaling from ${before} to ${plural(replicas, 'replica')}${why}`);
     // A decision that was made on the old count must not undo this change.
@@ -106,14 +107,7 @@ export class TrackedWorkload {
   }
 
   tellAll(type: EventType, message: string): void {
-    for (const { app } of this.members) this.tell(app, type, message);
-  }
-
-  private noteReady(now: number): void {
-    if (this.wakingSince === undefined) return;
-    for (const { planner } of this.members) planner.noteBoot(now - this.wakingSince);
-    this.tellAll('ready', `awake within ${formatDuration(now - this.wakingSince)}`);
-    this.wakingSince = undefined;
+    for (const { app } of this.members) this.surroundings.announcer.tell(app, type, message);
   }
 
   /** An HPA or KEDA sets the count above zero. The wake is always ours. */

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../support/errors.js';
 import { namedBy } from '../../api/objects.js';
+import { allAppKeys } from '../cluster/app-keys.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { allAppKeys } from '../triggers.js';
 import { type ReleaseOptions, Releaser } from './releaser.js';
 
 const ROUND_MS = 200;

@@ -2,10 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../support/errors.js';
 import { hasStatus, unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
-import type { KubeObject } from '../../api/objects.js';
+import type { KubeObject, Lease } from '../../api/objects.js';
 import { CONTROLLER_NAME, RELEASED_NAME } from '../../names.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Lease } from '../election.js';
 import type { ReleaseTerms } from './releaser.js';
 
 const LEASE_FRESH_MS = 60_000;

@@ -1,33 +1,11 @@
-import { z } from 'zod';
-import { isSameJson, parseJson } from '../../../support/json.js';
+import { isSameJson } from '../../../support/json.js';
 import type { Named, OwnerReference, ServicePort } from '../../api/objects.js';
 import { frontName, LABELS } from '../../names.js';
 import { annotationChanges } from '../../neighbours/annotations.js';
-import { type Published, WORKLOAD_REF, wakeReplicas } from '../../record.js';
 import type { Service } from '../../ways/selector-mark.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Resolved } from './resolve.js';
-
-export const RESTORE_ANNOTATION = 'wakegate.dev/restore';
-
-/** What a release needs. It is kept on the front Service too, so that it outlives Wakegate's own namespace. */
-const RESTORE = z.object({
-  version: z.literal(1),
-  backend: z.string(),
-  workload: WORKLOAD_REF.optional(),
-  /** The count for a workload that is found asleep, and the least for one that is not. */
-  replicas: z.number().int().min(1),
-  atLeast: z.number().int(),
-});
-
-export type Restore = z.infer<typeof RESTORE>;
-
-export function restoreOf(published: Published | undefined, front?: Service): Restore | undefined {
-  if (!published?.app) return parseJson(RESTORE, front?.metadata.annotations?.[RESTORE_ANNOTATION]);
-  const { backend, workload, originalReplicas = 0, scaler } = published.app;
-  const atLeast = published.settings?.autoscale && !scaler ? originalReplicas : 0;
-  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast };
-}
+import type { Resolved } from './resolved.js';
+import { RESTORE_ANNOTATION, restoreOf } from './restore-mark.js';
 
 /** The app's front Service, unless a Service of someone else's has its name. */
 export function frontOf(app: Named, cluster: Cluster): Service | undefined {

@@ -52,15 +52,17 @@ export async function giveSelectorBack(service: Service, cluster: Cluster): Prom
     await cluster.services.patchUnclaimed(service.metadata, givingPatch(service, selector));
 }
 
-/** Resolves true once our Service for the pods is gone. It stays until Kubernetes lists them for the app's own. */
-export async function removePodsService(app: Named, cluster: Cluster): Promise<boolean> {
-  const pods = podsServiceOf(app, cluster);
-  if (!pods) return true;
+/** Our Service for the pods stays until Kubernetes lists them for the app's own. */
+export function mayRemovePodsService(app: Named, cluster: Cluster): boolean {
   const own = cluster.services.get(keyOf(app));
   if (own && takenSelector(own, cluster)) return false;
-  if (own?.liveSelector && cluster.slices.of(keyOf(app)).every(isOurSlice)) return false;
+  return !own?.liveSelector || !cluster.slices.of(keyOf(app)).every(isOurSlice);
+}
+
+export async function removePodsService(app: Named, cluster: Cluster): Promise<void> {
+  const pods = podsServiceOf(app, cluster);
+  if (!pods || !mayRemovePodsService(app, cluster)) return;
   await cluster.services.remove(pods.metadata);
   // Left to the garbage collector, they would be believed for a while, and followed by nobody.
   for (const { metadata } of cluster.slices.of(keyOf(pods.metadata))) await cluster.slices.remove(metadata);
-  return true;
 }

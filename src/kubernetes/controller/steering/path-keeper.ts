@@ -17,7 +17,7 @@ import type { Cluster } from '../cluster/cluster.js';
 import { dropFieldClaims } from './field-claims.js';
 import { ensureFront, frontOf } from './front-service.js';
 import { ensurePodsService, giveSelectorBack, removePodsService } from './in-place.js';
-import type { Resolved } from './resolve.js';
+import type { Resolved } from './resolved.js';
 import { removeForeignSlices, whereItLeads } from './slices.js';
 import { type Steering, Steersman } from './steer.js';
 

@@ -7,7 +7,7 @@ import type { Service } from '../../ways/selector-mark.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { frontOf } from './front-service.js';
 import type { PortPool } from './port-pool.js';
-import { backendPortOf, type Resolved } from './resolve.js';
+import { backendPortOf, type Resolved } from './resolved.js';
 
 /**
  * Gives the record its ports on the proxies. The app's own Service has others than its front Service, which is how a

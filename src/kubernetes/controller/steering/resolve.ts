@@ -8,28 +8,19 @@ import {
   WORKLOAD_KINDS,
 } from '../../../settings/cluster-settings.js';
 import { printable } from '../../../support/text.js';
-import { keyOf, type ServicePort } from '../../api/objects.js';
+import { keyOf } from '../../api/objects.js';
 import { LABELS } from '../../names.js';
 import { STOPS_UNASKED } from '../../neighbours/other-scalers.js';
 import { isOurSlice } from '../../pods.js';
 import type { AppRecord } from '../../record.js';
 import { backendsNaming, describeRoute } from '../../routes/route.js';
 import { lastingSelector, type Service } from '../../ways/selector-mark.js';
-import { chooseWay, TRY_IN_PLACE, type Way } from '../../ways/way.js';
+import { chooseWay, TRY_IN_PLACE } from '../../ways/way.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
-import { frontOf, restoreOf } from './front-service.js';
-
-/** What an annotated Service asks for, in terms of the objects around it. */
-export interface Resolved {
-  /** Missing until the annotations have once been free of mistakes. */
-  readonly settings: ClusterSettings | undefined;
-  /** The Service that selects the pods: the app's own, except in service mode. */
-  readonly backend: Service | undefined;
-  readonly way: Way | undefined;
-  readonly fronted: readonly ServicePort[];
-  readonly record: AppRecord;
-}
+import { frontOf } from './front-service.js';
+import { backendPortOf, type Resolved } from './resolved.js';
+import { restoreOf } from './restore-mark.js';
 
 const MOST_MISTAKES = 5;
 
@@ -92,13 +83,6 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   const unseen = way.own === 'always' && backend === service ? undefined : backend;
   record.obstacles = [...way.obstacles, ...waysAround(service, unseen, workload, cluster)];
   return { settings, backend, way, fronted, record };
-}
-
-/** The backend's port with the same name, or else the same number, or else its only one. */
-export function backendPortOf(port: ServicePort, { spec: { ports = [] } }: Service): ServicePort | undefined {
-  const alike = ports.filter(({ protocol }) => protocol === port.protocol);
-  const only = alike.length === 1 ? alike[0] : undefined;
-  return alike.find(({ name }) => name === port.name) ?? alike.find((other) => other.port === port.port) ?? only;
 }
 
 /** The workload, or why there is none. */

@@ -14,7 +14,7 @@ import { isOurSlice, type Pod } from '../../pods.js';
 import type { Service } from '../../ways/selector-mark.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { ownerOf } from './front-service.js';
-import { backendPortOf } from './resolve.js';
+import { backendPortOf } from './resolved.js';
 
 export type LeadsTo = 'proxies' | 'pods';
 

@@ -4,9 +4,9 @@ import { type AppRecord, backendKeyOf, neededOwnPorts, type ProxyPort } from '..
 import { admitted } from '../../ways/reach.js';
 import type { Service } from '../../ways/selector-mark.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { ServingProxy } from '../load/fleet.js';
+import type { ServingProxy } from '../load/index.js';
 import { podsServiceOf } from './in-place.js';
-import type { Resolved } from './resolve.js';
+import type { Resolved } from './resolved.js';
 import { type Lead, type LeadsTo, leadToPods, syncSlices, whereItLeads } from './slices.js';
 
 export interface Steering {

@@ -1,8 +1,9 @@
 import { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { codeOf } from '../../../support/errors.js';
-import type { Handling, Listener, Peer } from '../../message/caller.js';
+import type { Handling, Listener } from '../../message/caller.js';
 import { asLastMessage, FAILURES, type OwnAnswer } from '../../message/failures.js';
+import type { Peer } from '../../message/peer.js';
 import type { Incoming } from './incoming.js';
 import { Reply } from './reply.js';
 

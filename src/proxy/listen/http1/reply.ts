@@ -1,10 +1,11 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { formatAddress } from '../../../support/address.js';
-import { RELAY_BYTES } from '../../forward/transport.js';
-import type { AnswerHead, Caller, Listener, Peer } from '../../message/caller.js';
+import type { AnswerHead, Caller, Listener } from '../../message/caller.js';
 import { FAILURES, formatHead, type OwnAnswer } from '../../message/failures.js';
 import { answerHeaders, type HeaderList, headerValue, trailerPairs } from '../../message/headers.js';
+import { RELAY_BYTES } from '../../message/limits.js';
+import type { Peer } from '../../message/peer.js';
 import { type RequestHead, readHead } from '../../message/request-head.js';
 import { joinSockets } from '../../message/tunnel.js';
 import type { Incoming } from './incoming.js';

@@ -1,8 +1,9 @@
 import { createServer, type Server, type ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { MAX_HEADER_BYTES } from '../../forward/transport.js';
-import type { Listener, Peer } from '../../message/caller.js';
+import type { Listener } from '../../message/caller.js';
+import { MAX_HEADER_BYTES } from '../../message/limits.js';
+import type { Peer } from '../../message/peer.js';
 import { Connection } from './connection.js';
 import { Incoming } from './incoming.js';
 

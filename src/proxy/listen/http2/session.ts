@@ -2,9 +2,10 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { ignore } from '../../../support/errors.js';
-import { MAX_HEADER_BYTES } from '../../forward/transport.js';
-import type { Listener, Peer } from '../../message/caller.js';
+import type { Listener } from '../../message/caller.js';
 import { CONNECTION_WINDOW, SESSION_LIMITS } from '../../message/http2-fields.js';
+import { MAX_HEADER_BYTES } from '../../message/limits.js';
+import type { Peer } from '../../message/peer.js';
 import { StreamReply } from './stream-reply.js';
 
 const MAX_STREAMS = 256;

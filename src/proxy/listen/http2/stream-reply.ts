@@ -1,10 +1,11 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import { constants, type ServerHttp2Stream } from 'node:http2';
-import type { AnswerHead, Caller, Peer } from '../../message/caller.js';
+import type { AnswerHead, Caller } from '../../message/caller.js';
 import { FAILURES, type OwnAnswer } from '../../message/failures.js';
 import { grpcTrailers, isGrpcType, SERVING } from '../../message/grpc.js';
 import { answerHeaders, type HeaderList, trailerPairs } from '../../message/headers.js';
 import { plainHeaders, toFields } from '../../message/http2-fields.js';
+import type { Peer } from '../../message/peer.js';
 import { type RequestHead, readHead } from '../../message/request-head.js';
 
 /** After its answer, a client gets this long to finish a request that nobody reads. */

@@ -1,6 +1,6 @@
 import { createHash, randomUUID, timingSafeEqual } from 'node:crypto';
 import { type ServerReadableStream, type sendUnaryData, status } from '@grpc/grpc-js';
-import type { GrpcService } from '../../../../admin/grpc-port.js';
+import type { GrpcService } from '../../../../support/grpc-service.js';
 import { type Flush, Flushes } from './flushes.js';
 import type { IsWanted, Snapshot } from './snapshot.js';
 

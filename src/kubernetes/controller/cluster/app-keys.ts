@@ -1,0 +1,29 @@
+import { isOptedIn } from '../../../settings/cluster-settings.js';
+import { keyOf } from '../../api/objects.js';
+import { LABELS } from '../../names.js';
+import { backendKeyOf } from '../../record.js';
+import type { Service } from '../../ways/selector-mark.js';
+import type { Cluster } from './cluster.js';
+
+/** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
+export function allAppKeys(cluster: Cluster): string[] {
+  const age = ({ metadata }: Service): string => metadata.creationTimestamp ?? '';
+  const services = cluster.services.values().sort((a, b) => age(a).localeCompare(age(b)));
+  const published = cluster.records.values().flatMap(({ app }) => (app ? [app] : []));
+  return [
+    ...new Set([
+      ...published.filter((app) => cluster.slices.pods(backendKeyOf(app)).length > 0).map(keyOf),
+      ...services.flatMap(appKeysOf),
+      ...published.map(keyOf),
+      ...cluster.routes.all().flatMap((route) => route.wired.map(keyOf)),
+    ]),
+  ];
+}
+
+export function appKeysOf({ metadata, isMarked }: Service): string[] {
+  const behind = metadata.labels?.[LABELS.frontOf] ?? metadata.labels?.[LABELS.podsOf];
+  return [
+    ...(isOptedIn(metadata.annotations) || isMarked ? [keyOf(metadata)] : []),
+    ...(behind ? [`${metadata.namespace}/${behind}`] : []),
+  ];
+}

@@ -1,0 +1,14 @@
+import type { SleepPlanner } from '../../../scaling/index.js';
+import type { ClusterSettings } from '../../../settings/cluster-settings.js';
+import type { AppRecord, Published } from '../../record.js';
+import type { Figures } from '../load/index.js';
+
+/** One of a workload's apps, at one tick. */
+export interface Member {
+  readonly published: Published;
+  readonly app: AppRecord;
+  readonly settings: ClusterSettings;
+  readonly planner: SleepPlanner;
+  readonly figures: Figures;
+  readonly readyPods: number;
+}

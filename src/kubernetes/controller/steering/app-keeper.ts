@@ -1,0 +1,105 @@
+import { claimsOf } from '../../../settings/app-settings.js';
+import { messageOf } from '../../../support/errors.js';
+import { isSameJson } from '../../../support/json.js';
+import { printable } from '../../../support/text.js';
+import { hasStatus, unlessMissing } from '../../api/client.js';
+import { keyOf, type Named } from '../../api/objects.js';
+import { type AppRecord, wakeReplicas } from '../../record.js';
+import { changeScale } from '../../scale.js';
+import type { Service } from '../../ways/selector-mark.js';
+import { HostClaims } from './host-claims.js';
+import { giveSelectorBack, takenSelector } from './in-place.js';
+import { type PathContext, PathKeeper } from './path-keeper.js';
+import { PortPool } from './port-pool.js';
+import { assignPorts } from './proxy-ports.js';
+import { publish } from './publish.js';
+import { resolveApp } from './resolve.js';
+
+export interface SteeringContext extends PathContext {
+  isPortInUse(port: number): boolean;
+  isHandedOff(app: AppRecord): boolean;
+  tlsProblemOf(app: AppRecord): string | undefined;
+}
+
+const MOST_OBSTACLES = 10;
+
+/** Brings each app's record, ports and path in line with its Service's annotations. */
+export class AppKeeper {
+  private readonly paths = new Map<string, PathKeeper>();
+  private readonly claims: HostClaims;
+  private readonly ports: PortPool;
+
+  constructor(
+    private readonly context: SteeringContext,
+    enqueue: (key: string) => void,
+  ) {
+    const { cluster } = context;
+    this.claims = new HostClaims((keys) => keys.forEach(enqueue));
+    for (const { app } of cluster.records.values()) if (app) this.claims.restore(app, app.claims);
+    this.ports = new PortPool(cluster.api, cluster.scope.namespace, context.isPortInUse);
+  }
+
+  /** Resolves with when to look again, if nothing else asks for it. */
+  async keep(service: Service): Promise<number | undefined> {
+    const key = keyOf(service.metadata);
+    const path = this.paths.get(key) ?? new PathKeeper(this.context);
+    this.paths.set(key, path);
+    try {
+      const pauseMs = await this.bringInLine(service, path);
+      const hadFailed = path.failure !== undefined;
+      path.failure = undefined;
+      return hadFailed ? 0 : pauseMs;
+    } catch (error) {
+      // A conflict only means that we acted on old news.
+      if (!hasStatus(error, 409)) path.failure ??= printable(messageOf(error));
+      throw error;
+    }
+  }
+
+  forget(app: Named): void {
+    this.paths.delete(keyOf(app));
+  }
+
+  freeHosts(app: Named): void {
+    this.claims.ask(app, []);
+  }
+
+  private async bringInLine(service: Service, path: PathKeeper): Promise<number | undefined> {
+    const { cluster, announcer } = this.context;
+    const app = service.metadata;
+    const hasLostMark = !service.spec.selector && takenSelector(service, cluster);
+    if (hasLostMark) return giveSelectorBack(service, cluster).then(() => 0);
+    const resolved = resolveApp(service, cluster.published(app)?.app, cluster);
+    const { settings, way, record, fronted } = resolved;
+    if (path.failure) record.problems.push(path.failure);
+    if (!settings || !way || fronted.length === 0) {
+      await giveSelectorBack(service, cluster);
+      return publish(record, cluster, announcer);
+    }
+
+    await assignPorts(service, resolved, this.ports, cluster);
+    const { claims, problems } = this.claims.ask(app, claimsOf(settings));
+    record.claims = claims;
+    const tlsProblem = settings.tlsSecretName && this.context.tlsProblemOf(record);
+    record.problems.push(...problems, ...(tlsProblem ? [printable(tlsProblem)] : []));
+    record.isHandedOff = this.context.isHandedOff(record) || undefined;
+    const now = performance.now();
+    const plan = path.plan(service, { ...resolved, settings, way }, now);
+    record.obstacles = record.obstacles.slice(0, MOST_OBSTACLES);
+    await this.leaveFormerWorkload(record);
+    // First, so that an app is kept awake from the moment that a route goes around us.
+    await publish(record, cluster, announcer);
+    return path.carryOut(service, { ...resolved, settings, way }, plan, now);
+  }
+
+  /** A workload that the app no longer names is not left asleep. */
+  private async leaveFormerWorkload(record: AppRecord): Promise<void> {
+    const { cluster } = this.context;
+    const published = cluster.published(record);
+    const workload = published?.app?.workload;
+    if (!published?.sleep || !workload || isSameJson(workload, record.workload)) return;
+    const choose = (current: number): number => current || wakeReplicas(published);
+    await changeScale(cluster.api, { namespace: record.namespace, workload, choose }).catch(unlessMissing);
+    await cluster.records.patch(published.metadata, { data: { sleep: null } });
+  }
+}

@@ -1,0 +1,167 @@
+import type { AppSettings } from '../settings/app-settings.js';
+import { Autoscaler } from './autoscaler.js';
+import { type Load, NO_LOAD } from './load-window.js';
+import type { Decision } from './replica-count.js';
+import { type SettingsOf, withCompanions } from './sleep.js';
+import type { SleepPlanner } from './sleep-planner.js';
+
+export interface ScaledApp {
+  /** What `wake-with` calls it. */
+  readonly key: string;
+  readonly settings: AppSettings;
+  readonly planner: SleepPlanner;
+}
+
+export interface AppReading extends ScaledApp {
+  readonly load: Load;
+  /** Held requests included. */
+  readonly inFlight: number;
+  /** How long it is known to have been idle. */
+  readonly idleMs: number;
+  /** The count that it would have if it never slept. */
+  readonly baselineReplicas: number;
+  /** Why callers may reach it unseen. That wakes it, and keeps it awake. */
+  readonly unseenBecause?: string | undefined;
+}
+
+/** A set of replicas at one tick. Several apps may lead to it: their load is summed, and any keeps it awake. */
+export interface Reading {
+  readonly apps: readonly AppReading[];
+  readonly replicas: number;
+  readonly ready: number;
+  /** The count that it has when neither load nor a minimum sets one. */
+  readonly restingReplicas: number;
+  /** Since when the load was measured; before that it was none. By default, since the last tick. */
+  readonly loadSince?: number;
+  /** Some of the load may be missing, so the count is not lowered on it. */
+  readonly isPartial?: boolean;
+  /** Why the figures cannot be trusted for a sleep. It wakes nothing. */
+  readonly doubt?: string | undefined;
+  /** What must still happen before a sleep that is due. */
+  readonly awaits?: string | undefined;
+}
+
+/** A platform's side of the loop. */
+export interface LoopOwner {
+  read(now: number): Reading;
+  obey(decision: Decision): void;
+}
+
+/** The app whose settings scale the replicas, and that bears their cost. */
+export function leadOf<App extends Pick<ScaledApp, 'settings'>>(apps: readonly App[]): App | undefined {
+  return apps.find(({ settings }) => settings.autoscale) ?? apps[0];
+}
+
+/**
+ * Every scaling decision for one set of replicas: observe, ask the planner, ask the autoscaler, have it carried out.
+ * `now` may be any steady clock; `wallNow` is milliseconds since the epoch.
+ */
+export class ScalingLoop {
+  private readonly autoscaler = new Autoscaler();
+  private wakingSince: number | undefined;
+
+  /** Without `alwaysAverages`, load is averaged only where it sets the count. */
+  constructor(
+    private readonly owner: LoopOwner,
+    private observedTo: number,
+    private readonly alwaysAverages = true,
+  ) {}
+
+  /** Ticks loops together, as an app may be awake for the sake of another. Returns why each app is to be awake. */
+  static tickAll(
+    loops: Iterable<ScalingLoop>,
+    now: number,
+    wallNow: number,
+    settingsOf: SettingsOf,
+  ): Map<string, string> {
+    const readings = [...loops].map((loop) => ({ loop, reading: loop.owner.read(now) }));
+    const own = new Map<string, string>();
+    for (const { loop, reading } of readings) loop.observe(reading, now, wallNow, (key, why) => own.set(key, why));
+    const reasons = withCompanions(own, settingsOf);
+    for (const { loop, reading } of readings) {
+      const reason = reading.apps.map(({ key }) => reasons.get(key)).find((one) => one !== undefined);
+      loop.decide(reading, now, wallNow, reason);
+    }
+    return reasons;
+  }
+
+  /** The load over the window, as of the last tick. */
+  get average(): Load {
+    return this.autoscaler.average;
+  }
+
+  /** For a loop that has no companions. */
+  tick(now: number, wallNow: number): void {
+    const reading = this.owner.read(now);
+    let reason: string | undefined;
+    this.observe(reading, now, wallNow, (_, why) => {
+      reason ??= why;
+    });
+    this.decide(reading, now, wallNow, reason);
+  }
+
+  /** A request has found no replica, and cannot wait for the next tick. */
+  wake({ settings, planner }: ScaledApp, wallNow: number, reason: string): void {
+    this.owner.obey({ replicas: Math.max(1, planner.settingsAt(settings, wallNow).minReplicas), reason });
+  }
+
+  /** The count has changed, by our decision or by another's. */
+  noteCount(before: number, after: number, now: number): void {
+    if (after === 0) this.wakingSince = undefined;
+    else if (before === 0) this.wakingSince = now;
+  }
+
+  /** A replica is ready. Returns how long that took, if it ends a wake. */
+  noteReady(apps: readonly Pick<ScaledApp, 'planner'>[], now: number): number | undefined {
+    if (this.wakingSince === undefined) return undefined;
+    const tookMs = now - this.wakingSince;
+    this.wakingSince = undefined;
+    for (const { planner } of apps) planner.noteBoot(tookMs);
+    return tookMs;
+  }
+
+  private observe(reading: Reading, now: number, wallNow: number, onReason: (key: string, why: string) => void): void {
+    const { apps, replicas } = reading;
+    const total = { requestRate: 0, concurrency: 0 };
+    for (const { key, settings, planner, load, inFlight, idleMs, baselineReplicas, unseenBecause } of apps) {
+      total.requestRate += load.requestRate;
+      total.concurrency += load.concurrency;
+      const hadLoad = unseenBecause !== undefined || inFlight + load.requestRate + load.concurrency > 0;
+      planner.observe(settings, wallNow, { hadLoad, replicas, baselineReplicas });
+      const why =
+        unseenBecause ?? planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning: replicas > 0 });
+      if (why !== undefined) onReason(key, why);
+    }
+    const settings = leadOf(apps)?.settings;
+    const from = reading.loadSince ?? this.observedTo;
+    if (!settings || now <= from || !(settings.autoscale || this.alwaysAverages)) return;
+    if (from > this.observedTo)
+      this.autoscaler.observe(settings, { load: NO_LOAD, from: this.observedTo, to: from, isComplete: true });
+    this.autoscaler.observe(settings, {
+      load: total,
+      from,
+      to: now,
+      isComplete: !reading.isPartial && !isUnseen(reading),
+    });
+    this.observedTo = now;
+  }
+
+  private decide(reading: Reading, now: number, wallNow: number, reason: string | undefined): void {
+    const { apps, replicas: current, ready, restingReplicas, doubt, awaits } = reading;
+    const lead = leadOf(apps);
+    if (!lead) return;
+    const awakeBecause = (isUnseen(reading) ? (reason ?? doubt) : (doubt ?? reason)) ?? awaits;
+    const asleepBecause = awakeBecause === undefined ? lead.planner.reasonToSleep(lead.settings) : undefined;
+    let { minReplicas } = lead.settings;
+    for (const { planner, settings } of apps)
+      minReplicas = Math.max(minReplicas, planner.settingsAt(settings, wallNow).minReplicas);
+    const settings = minReplicas > lead.settings.minReplicas ? { ...lead.settings, minReplicas } : lead.settings;
+    this.owner.obey(
+      this.autoscaler.decide(settings, { now, current, ready, awakeBecause, asleepBecause, restingReplicas }),
+    );
+  }
+}
+
+function isUnseen({ apps }: Reading): boolean {
+  return apps.some(({ unseenBecause }) => unseenBecause !== undefined);
+}
