@@ -77,6 +77,7 @@ test('after our edit a field goes back to its owner, unless that one has written
   });
   const ours = { manager: 'wakegate', fieldsV1: { rules: {} } };
   expect(withoutOurClaim([helm('1', 'tls'), ours], [helm('1', 'tls', 'rules')])).toEqual([helm('1', 'tls', 'rules')]);
+  expect(withoutOurClaim([ours])).toMatchObject([{ manager: 'wakegate-placeholder' }]);
   expect(withoutOurClaim([ours], [helm('1', 'rules')])).toEqual([helm('1', 'rules')]);
   expect(withoutOurClaim([helm('2', 'tls'), ours], [helm('1', 'tls', 'rules')])).toEqual([helm('2', 'tls')]);
 });

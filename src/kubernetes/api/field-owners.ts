@@ -3,9 +3,14 @@ import type { FieldOwner, Metadata } from './objects.js';
 /** The API server takes this from our User-Agent. */
 export const OUR_MANAGER = 'wakegate';
 
+const PLACEHOLDER = {
+  manager: 'wakegate-placeholder',
+  fieldsV1: { 'f:metadata': { 'f:annotations': { 'f:wakegate.dev/wired': {} } } },
+};
+
 /** Whether we are listed as an owner of fields, which makes a server-side apply of other values fail. */
 export function isClaimed({ managedFields = [] }: Metadata): boolean {
-  return managedFields.some(isOurs) && !managedFields.every(isOurs);
+  return managedFields.some(isOurs);
 }
 
 /** The owners without us. Those that have not written since `before` get back the fields that our write took. */
@@ -16,7 +21,9 @@ export function withoutOurClaim(now: readonly FieldOwner[], before: readonly Fie
     const fieldsV1 = earlier && earlier.time === owner.time ? union(earlier.fieldsV1, owner.fieldsV1) : owner.fieldsV1;
     owners.set(identityOf(owner), { ...owner, fieldsV1 });
   }
-  return [...owners.values()].filter((owner) => !isOurs(owner));
+  const others = [...owners.values()].filter((owner) => !isOurs(owner));
+  // With no owner at all, the next apply would conflict on every field. So one stays, which owns nothing of the user's.
+  return others.length > 0 ? others : now.slice(0, 1).map((owner) => ({ ...owner, ...PLACEHOLDER }));
 }
 
 /** Who last changed the object's spec, other than we. */

@@ -89,8 +89,7 @@ export class Mirror<Raw extends KubeObject, T extends KubeObject = Raw> extends 
   private async unclaimFrom(raw: Raw, before?: Metadata): Promise<void> {
     for (let { metadata } = raw, conflicts = 0; ; conflicts++) {
       const managedFields = withoutOurClaim(metadata.managedFields ?? [], before?.managedFields);
-      // An empty list would make the next apply conflict on every field.
-      if (managedFields.length === 0 || isSameJson(managedFields, metadata.managedFields)) return;
+      if (isSameJson(managedFields, metadata.managedFields ?? [])) return;
       try {
         await this.patch(metadata, { metadata: { resourceVersion: metadata.resourceVersion, managedFields } });
         return;

@@ -140,7 +140,10 @@ export function appHandle(namespace, { name = 'shop', kind = 'Deployment', label
 }
 
 /** GETs and numbered POSTs, half of them on kept-alive connections. Two loads on one app differ in `firstId`. */
-export function numberedLoad(app, { callers = 4, firstId = 0, timeoutMs = 60_000, keepAlive = true } = {}) {
+export function numberedLoad(
+  app,
+  { callers = 4, firstId = 0, timeoutMs = 60_000, keepAlive = true, limitMs = 200_000 } = {},
+) {
   const agent = new Agent({ keepAlive: true });
   const send = (id) => {
     const options = {
@@ -149,7 +152,7 @@ export function numberedLoad(app, { callers = 4, firstId = 0, timeoutMs = 60_000
     };
     return app.call(`/?id=${firstId + id}&ms=40`, id % 2 ? { ...options, method: 'POST', body: 'x' } : options);
   };
-  const load = steadyLoad(callers, send, 200_000);
+  const load = steadyLoad(callers, send, limitMs);
   return {
     answers: load.answers,
     /** Stops, and compares what the app received with what the clients were told. */

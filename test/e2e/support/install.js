@@ -1,21 +1,29 @@
 import { auditLog, healthy, kubectl, run, STATE } from './cluster.js';
 
-/** Installs the chart with these values over what is there; with none, install.yaml. */
-export async function reinstall(...values) {
-  const template = [
-    'template',
-    'wakegate',
-    'manifests/chart',
-    '-n',
-    'wakegate',
-    '--no-hooks',
-    ...values.flatMap((value) => ['--set', value]),
-  ];
-  await (values.length > 0
-    ? run('kubectl', ['apply', '-f', '-'], await run('helm', template))
-    : kubectl('apply', '-f', 'manifests/install.yaml'));
+/** The built tree of an earlier release. */
+export const rootOf = (release) => `${process.env.WAKEGATE_RELEASES}/${release}`;
+
+async function applyChart(chart, values) {
+  const sets = values.flatMap((value) => ['--set', value]);
+  const text = await run('helm', ['template', 'wakegate', chart, '-n', 'wakegate', '--no-hooks', ...sets]);
+  await run('kubectl', ['apply', '-f', '-'], text);
+}
+
+export async function rolledOut() {
   for (const name of ['proxy', 'controller'])
     await kubectl('-n', 'wakegate', 'rollout', 'status', `deployment/wakegate-${name}`, '--timeout=120s');
+}
+
+/** Installs the chart with these values over what is there; with none, install.yaml. */
+export async function reinstall(...values) {
+  await (values.length > 0 ? applyChart('manifests/chart', values) : kubectl('apply', '-f', 'manifests/install.yaml'));
+  await rolledOut();
+  await healthy();
+}
+
+export async function installRelease(release) {
+  await applyChart(`${rootOf(release)}/manifests/chart`, ['createNamespace=true', `image.tag=release-${release}`]);
+  await rolledOut();
   await healthy();
 }
 

@@ -1,5 +1,6 @@
 // Stands in for the scheduler and the kubelet. A pod's first container runs as a process in a network namespace of its
-// own, with its service account's token. A container with no `command` is Wakegate. There are no liveness probes.
+// own, with its service account's token. A container with no `command` is Wakegate: this tree, or with the tag
+// `release-COMMIT` an earlier one. There are no liveness probes.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, existsSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
@@ -8,11 +9,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { api, watch } from './api.js';
 
-const { WAKEGATE_TESTBED: STATE, PATH } = process.env;
-const WAKEGATE = [process.execPath, resolve(import.meta.dirname, '../../../dist/cli/main.js')];
+const { WAKEGATE_TESTBED: STATE, WAKEGATE_RELEASES: RELEASES, PATH } = process.env;
 const ACCOUNT = '/run/secrets/kubernetes.io/serviceaccount';
 const shell = (script) => promisify(execFile)('sh', ['-ec', script]);
 const pods = new Map();
+
+function wakegateIn(image) {
+  const [, release] = /:release-(\w+)$/.exec(image) ?? [];
+  const root = release ? `${RELEASES}/${release}` : resolve(import.meta.dirname, '../../..');
+  return [process.execPath, `${root}/dist/cli/main.js`];
+}
 
 /** Goes on trying while the API server is away. */
 async function insist(...call) {
@@ -84,7 +90,7 @@ class Pod {
     const env = { PATH, HOSTNAME: metadata.name, KUBERNETES_SERVICE_HOST: '10.96.0.1', KUBERNETES_SERVICE_PORT: '443' };
     Object.assign(env, this.env);
     const enter = `mount -t tmpfs none /run; mkdir -p ${ACCOUNT}; cp ${folder}/account/* ${ACCOUNT}; exec "$@"`;
-    const argv = [...(container.command ?? WAKEGATE), ...(container.args ?? [])];
+    const argv = [...(container.command ?? wakegateIn(container.image)), ...(container.args ?? [])];
     const log = openSync(`${folder}/log`, 'a');
     this.child = spawn('ip', ['netns', 'exec', this.net, 'sh', '-ec', enter, '-', ...argv], {
       env,

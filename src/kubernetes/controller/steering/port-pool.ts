@@ -8,6 +8,12 @@ const LAST_PORT = 32_767;
 const BLOCK = 32;
 const NAME = 'wakegate-ports';
 
+/** Where the next block begins. */
+export function firstPortIn(stored: ConfigMap | undefined): number {
+  const next = Number(stored?.data?.next);
+  return Number.isInteger(next) && next >= FIRST_PORT && next + BLOCK - 1 <= LAST_PORT ? next : FIRST_PORT;
+}
+
 /**
  * Hands out proxy ports in a circle, so that one that was given up is not reused soon. The place in the circle is kept in
  * a ConfigMap, a block ahead, which also keeps two leaders from handing out one port.
@@ -38,8 +44,7 @@ export class PortPool {
   private async reserve(): Promise<void> {
     const path = pathOf(KINDS.ConfigMap, this.namespace, NAME);
     const stored = await this.api.call<ConfigMap>({ path }).catch(unlessMissing);
-    const next = Number(stored?.data?.next);
-    const first = Number.isInteger(next) && next >= FIRST_PORT && next + BLOCK - 1 <= LAST_PORT ? next : FIRST_PORT;
+    const first = firstPortIn(stored);
     const body = { metadata: { name: NAME }, ...stored, data: { version: '1', next: String(first + BLOCK) } };
     await this.api.call(
       stored ? { method: 'PUT', path, body } : { method: 'POST', path: pathOf(KINDS.ConfigMap, this.namespace), body },
