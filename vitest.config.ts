@@ -10,7 +10,8 @@ export default defineConfig({
     // The tests mostly wait, so they can share a core.
     maxWorkers: 3,
     projects: [
-      project('quick', ['test/**/*.test.ts'], 40_000, ['test/{slow,install,e2e}/**']),
+      project('quick', ['test/**/*.test.ts'], 40_000, ['test/{servers,slow,install,e2e}/**']),
+      project('servers', ['test/servers/*.test.ts'], 90_000),
       project('slow', ['test/slow/*.test.ts'], 700_000),
       project('install', ['test/install/*.test.ts'], 400_000),
       {

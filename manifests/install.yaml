@@ -89,6 +89,7 @@ rules:
   - {apiGroups: [gateway.networking.x-k8s.io], resources: [xbackendtrafficpolicies], verbs: [list, watch]}
   - {apiGroups: [networking.gke.io], resources: [gcpbackendpolicies, healthcheckpolicies], verbs: [list, watch]}
   - {apiGroups: [gateway.k8s.aws], resources: [targetgroupconfigurations], verbs: [list, watch]}
+  - {apiGroups: [traefik.io], resources: [ingressroutes], verbs: [list, watch]}
   - {apiGroups: [linkerd.io], resources: [serviceprofiles], verbs: [list, watch]}
   - {apiGroups: [gateway.nginx.org], resources: [upstreamsettingspolicies], verbs: [list, watch]}
   - {apiGroups: [gateway.kgateway.dev], resources: [backendconfigpolicies], verbs: [list, watch]}
@@ -344,7 +345,7 @@ spec:
           env:
             - {name: WAKEGATE_LOG_LEVEL, value: "info"}
 ---
-# RBAC cannot grant a patch of managedFields alone, so this refuses the controller every other change to a workload.
+# RBAC cannot grant a patch of one field, so this refuses the controller every other change to a workload or a pod.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -356,6 +357,10 @@ spec:
         apiVersions: ["*"]
         operations: [UPDATE]
         resources: [deployments, statefulsets, rollouts]
+      - apiGroups: [""]
+        apiVersions: [v1]
+        operations: [UPDATE]
+        resources: [pods]
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-controller'
@@ -363,10 +368,12 @@ spec:
     - expression: >-
         object.spec == oldObject.spec &&
         object.metadata.?labels == oldObject.metadata.?labels &&
-        object.metadata.?annotations == oldObject.metadata.?annotations &&
+        [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
+          key == 'controller.kubernetes.io/pod-deletion-cost' ||
+          object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload
+      message: Wakegate may change only the managedFields of a workload, and the deletion cost of a pod
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

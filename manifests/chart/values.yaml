@@ -20,6 +20,8 @@ createNamespace: false
 proxy:
   replicas: 2
   accessLog: false
+  # Addresses and ranges whose X-Forwarded-* and Forwarded are believed. Empty for all.
+  trustedProxies: []
   # After SIGTERM a proxy goes on accepting for this long, while traffic moves away.
   shutdownDelaySeconds: 10
   # Open requests get what is left of this, less 5 s. The default outlasts the default hold-timeout.
@@ -49,6 +51,8 @@ controller:
   # After scaling, give up the ownership of a workload's `replicas`, on which Helm 4 would otherwise fail. This needs
   # `patch` on workloads. Without watchNamespaces, an admission policy keeps that from changing anything else.
   yieldReplicas: true
+  # Annotate pods so that scaling down takes the idlest, and long streams and sessions live. This needs `patch` on pods.
+  podDeletionCost: false
   resources:
     requests: {cpu: 50m, memory: 192Mi}
   podAnnotations: {}
@@ -86,7 +90,7 @@ prometheusRule:
   enabled: false
   labels: {}
 
-# Closes the admin and scaler ports to all but the controllers and these peers, such as Prometheus, KEDA and Envoy.
+# Closes the admin and scaler ports to all but Wakegate's own pods and these peers, such as Prometheus, KEDA and Envoy.
 networkPolicy:
   enabled: false
   adminFrom: []

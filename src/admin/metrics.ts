@@ -60,6 +60,27 @@ export class TrafficMetrics implements WakeMetrics {
         for (const app of apps()) this.set(labelsOf(app.id), app.held);
       },
     });
+    new Gauge({
+      name: 'wakegate_replica_left_out',
+      help: '1 for each replica that this process sends no requests, as it fails where its siblings do not.',
+      labelNames: [...APP_LABELS, 'replica'],
+      registers,
+      collect(): void {
+        this.reset();
+        for (const app of apps())
+          for (const { name } of app.leftOut(performance.now())) this.set({ ...labelsOf(app.id), replica: name }, 1);
+      },
+    });
+    new Counter({
+      name: 'wakegate_replica_ejections_total',
+      help: 'Times that a replica was left out for failing requests.',
+      labelNames: APP_LABELS,
+      registers,
+      collect(): void {
+        this.reset();
+        for (const { id, outliers } of apps()) this.inc(labelsOf(id), outliers.ejectionCount);
+      },
+    });
     this.durations = new AppHistogram(
       registry,
       'wakegate_request_duration_seconds',

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
-import { address } from '../settings/network-values.js';
+import { address, type Subnet, subnet } from '../settings/network-values.js';
 import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
 import type { Address } from '../support/address.js';
 import type { LogOptions } from '../support/log.js';
@@ -21,6 +21,7 @@ export interface ProxyOptions extends ServerOptions {
   readonly tlsListen: Address;
   readonly secretNamespaces: readonly string[];
   readonly accessLog: boolean;
+  readonly trustedProxies?: readonly Subnet[];
   readonly shutdownDelay: number;
   readonly drainTimeout: number;
 }
@@ -28,6 +29,7 @@ export interface ProxyOptions extends ServerOptions {
 export interface ControllerOptions extends ServerOptions {
   readonly bypassAfter: number;
   readonly settle: number;
+  readonly podDeletionCost: boolean;
   readonly yieldReplicas: boolean;
   readonly scalerListen?: Address;
   readonly envoyScrape: readonly string[];
@@ -77,6 +79,13 @@ export function withProxyOptions(command: Command): Command {
     .addOption(typed('--tls-listen <address>', 'the shared listener for TLS', address, ':8443'))
     .addOption(typed('--secret-namespaces <names>', 'where certificates may be read', listOf(objectName), ''))
     .addOption(typed('--access-log [boolean]', 'log a line for each request', boolean, 'false').preset('true'))
+    .addOption(
+      typed(
+        '--trusted-proxies <ranges>',
+        'whose X-Forwarded-* and Forwarded are believed (default: all)',
+        listOf(subnet),
+      ),
+    )
     .addOption(typed('--shutdown-delay <duration>', 'after SIGTERM, how long to go on accepting', duration(), '10s'))
     .addOption(typed('--drain-timeout <duration>', 'after that, how long open requests get', duration(), '135s'));
 }
@@ -88,6 +97,9 @@ export function withControllerOptions(command: Command): Command {
   return withYield(withServerOptions(command))
     .addOption(
       typed('--settle <duration>', 'how long an ingress takes to follow a change of endpoints', duration(100), '5s'),
+    )
+    .addOption(
+      typed('--pod-deletion-cost <boolean>', 'annotate pods, so that scaling down takes the idlest', boolean, 'false'),
     )
     .addOption(typed('--scaler-listen <address>', "the gRPC port, for KEDA and for Envoy's metrics sink", address))
     .addOption(

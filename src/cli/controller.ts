@@ -27,7 +27,11 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const log = createLog(options);
   const stopped = stopSignal(log);
   const stopping = new AbortController();
-  const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas };
+  const scope = {
+    ...scopeOf(options),
+    yieldsReplicas: options.yieldReplicas,
+    setsDeletionCost: options.podDeletionCost,
+  };
   const credentials = loadCredentials();
   // The Lease has connections of its own, so that no amount of other work can delay it.
   const election = new Election(new ApiClient(credentials), scope.namespace, `${hostname()}_${randomUUID()}`, log);

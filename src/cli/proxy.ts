@@ -8,6 +8,7 @@ import { Slices } from '../kubernetes/pods.js';
 import { mirrorRecords } from '../kubernetes/record.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
+import { SESSIONS_PATH } from '../kubernetes/serving/session-sharing.js';
 import { ProxyServer } from '../proxy/index.js';
 import { Journal } from '../status/index.js';
 import { createLog } from '../support/log.js';
@@ -30,6 +31,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   const metrics = new TrafficMetrics(registry, () => view.apps());
   const server = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
   server.hasAccessLog = options.accessLog;
+  server.trusted.set(options.trustedProxies);
   const context = {
     api,
     journal,
@@ -52,7 +54,10 @@ export async function proxy(options: ProxyOptions): Promise<void> {
     isReady: () => view.isReady,
     statuses: () => view.statuses(),
     events: () => journal.events,
-    routes: new Map([[LOAD_PATH, (query: URLSearchParams) => view.report(query.getAll('app'))]]),
+    routes: new Map<string, (query: URLSearchParams) => unknown>([
+      [LOAD_PATH, (query) => view.report(query.getAll('app'))],
+      [SESSIONS_PATH, (query) => view.sharing.newsFor(query)],
+    ]),
   });
   outliveFaults(log);
   if (await Promise.race([view.start(), stopped])) return;
@@ -60,7 +65,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
 
   const signal = await stopped;
   view.isReady = false;
-  server.isShedding = true;
+  server.isLeaving = true;
   log.info(`${signal}: accepting for another ${formatDuration(options.shutdownDelay)}, until traffic has moved away`);
   await sleep(options.shutdownDelay);
   server.stopAccepting();

@@ -138,6 +138,7 @@ class Instance {
     const problems = [...file.problems];
     if (!server || (problems.length > 0 && !this.isReady)) return problems;
     this.proxy.hasAccessLog = server.accessLog;
+    this.proxy.trusted.set(server.trustedProxies);
     this.drainTimeoutMs = server.drainTimeout;
     problems.push(...(await this.platform.apply(file)));
     const hasTls = this.platform.apps().some((app) => app.isTlsOnly);

@@ -15,6 +15,10 @@ const APP_LOAD = z.object({
   ownIdleMs: z.number().optional(),
   /** Whether it gets through to the pods, by their ports' names. */
   reach: z.record(z.string(), z.boolean()).optional(),
+  /** The pods that it sends no requests. */
+  leftOut: z.array(z.object({ name: z.string(), cause: z.string() })).optional(),
+  /** What stopping each pod would disturb, by its uid. Only in a report on named apps. */
+  busyness: z.record(z.string(), z.number()).optional(),
   /** The drain mark for which this proxy forwards nothing. */
   drained: z.string().optional(),
   /** Only proxies read Secrets, so they tell the controller. */

@@ -7,6 +7,7 @@ import { LABELS, SLICE_MANAGER } from './names.js';
 /** A pod as the EndpointSlices of a Service show it. */
 export interface Pod {
   readonly id: string;
+  readonly name: string;
   readonly host: string;
   /** Port numbers by the name of the Service's port. */
   readonly ports: ReadonlyMap<string, number>;
@@ -46,7 +47,16 @@ export class Slices extends Mirror<EndpointSlice> {
         // `ready` is always true on a Service that publishes unready addresses.
         const { ready = true, serving: isServing = ready, terminating: isTerminating = false } = entry.conditions ?? {};
         const entries = new Map(pods.get(id)?.entries).set(slice.addressType, entry);
-        pods.set(id, { id, host, ports, isServing, isTerminating, isReady: isServing && !isTerminating, entries });
+        pods.set(id, {
+          id,
+          name: entry.targetRef?.name ?? host,
+          host,
+          ports,
+          isServing,
+          isTerminating,
+          isReady: isServing && !isTerminating,
+          entries,
+        });
       }
     }
     return [...pods.values()].sort((a, b) => (a.id < b.id ? -1 : 1));

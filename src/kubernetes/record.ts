@@ -44,8 +44,8 @@ const APP_RECORD = z.object({
   ownPorts: z.array(OWN_PORT).optional(),
   /** The backend's ports on which no proxy gets through to the pods. */
   blockedPorts: z.array(z.string()).optional(),
-  /** The Service asks that each client address keep to one pod. */
-  isSticky: z.boolean().optional(),
+  /** The `affinity` that its Service or its routes ask for. */
+  affinity: z.string().optional(),
   /** What it was granted on the shared listener. */
   claims: z.array(z.object({ host: z.string(), path: z.string() })),
   workload: WORKLOAD_REF.optional(),

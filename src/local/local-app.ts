@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { App, type Endpoint } from '../proxy/index.js';
+import { App, type Endpoint, type LeftOut } from '../proxy/index.js';
 import {
   type Decision,
   type LoadCounters,
@@ -12,7 +12,7 @@ import {
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { AppState, AppStatus, Demand, Journal, WakeMetrics } from '../status/index.js';
-import { plannedStatus } from '../status/index.js';
+import { describeLeftOut, newlyLeftOut, plannedStatus, withLeftOut } from '../status/index.js';
 import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
@@ -40,6 +40,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   private counters: LoadCounters;
   private reason = 'no request yet';
   private isOverBudget = false;
+  private leftOut: readonly LeftOut[] = [];
   private deafSince: number | undefined;
 
   constructor(
@@ -99,6 +100,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       return;
     }
     this.replaceIfDeaf(performance.now());
+    this.followLeftOut(performance.now());
     this.apply(decision);
   }
 
@@ -137,7 +139,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const usage = this.planner.usageAt(Date.now(), replicas.desired, 1);
     const state = this.state();
     const { requestRate, concurrency } = this.loop.average;
-    return {
+    const status = {
       ...app.id,
       state,
       reason: this.explain(state),
@@ -149,10 +151,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       problem: this.settingsProblem ?? this.certificateFiles.problem ?? replicas.problem,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
     };
+    return withLeftOut(status, app.leftOut(performance.now()));
   }
 
   inFlightOn(id: string): number {
     return this.app.inFlightOn(id);
+  }
+
+  busynessOf(id: string): number {
+    return this.leftOut.some((one) => one.id === id) ? -1 : this.app.busynessOf(id, performance.now());
+  }
+
+  responseTimeoutMs(): number {
+    return this.settings.responseTimeout;
   }
 
   stopTimeoutMs(): number {
@@ -178,6 +189,16 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   private get scaled(): ScaledApp {
     return { key: this.name, settings: this.settings, planner: this.planner };
+  }
+
+  private followLeftOut(now: number): void {
+    const leftOut = this.app.leftOut(now);
+    for (const one of newlyLeftOut(leftOut, this.leftOut)) this.onProblem(describeLeftOut(one));
+    this.leftOut = leftOut;
+    this.replicas.noteSick(
+      new Map(leftOut.filter(({ isLasting }) => isLasting).map(({ id, cause }) => [id, cause])),
+      now,
+    );
   }
 
   /** A server may die under a wrapper that lives on. */

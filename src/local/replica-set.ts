@@ -8,7 +8,10 @@ import type { Watchdog } from './watchdog.js';
 
 export interface ReplicaSetOwner {
   inFlightOn(id: string): number;
+  /** What stopping it would disturb. */
+  busynessOf(id: string): number;
   stopTimeoutMs(): number;
+  responseTimeoutMs(): number;
   onEndpoints(endpoints: readonly Endpoint[]): void;
   onProblem(message: string): void;
   onEmpty(): void;
@@ -21,6 +24,8 @@ const FIRST_RESTART_MS = 100;
 const SLOWEST_RESTART_MS = 10_000;
 /** A replica that was ready for this long did not crash at start. */
 const STEADY_MS = 10_000;
+/** How long a replica may fail its ready-path before it is replaced. */
+const UNREADY_LIMIT_MS = 5000;
 
 /** Keeps as many replicas of one app as are desired. */
 export class ReplicaSet implements ReplicaOwner {
@@ -28,7 +33,7 @@ export class ReplicaSet implements ReplicaOwner {
   /** Why the last replica died, until another is ready. */
   problem: string | undefined;
   private readonly replicas = new Set<Replica>();
-  private published: Replica[] = [];
+  private published: Endpoint[] = [];
   private serial = 0;
   private failures = 0;
   private restartTimer: NodeJS.Timeout | undefined;
@@ -67,6 +72,27 @@ export class ReplicaSet implements ReplicaOwner {
 
   replaceReady(cause: string): void {
     for (const replica of this.inState('ready')) replica.die(cause);
+  }
+
+  /** Marks those for replacement that stay unready, and those named. One that is well again stays. */
+  noteSick(causes: ReadonlyMap<string, string>, now: number): void {
+    const ready = this.inState('ready');
+    // When all fail, the cause may lie elsewhere. One successor shows whether it does.
+    const areAllUnready = ready.every(({ unready }) => unready);
+    for (const replica of areAllUnready ? ready.slice(0, 1) : ready) {
+      const { unready, id, isSick } = replica;
+      const cause = unready && now - unready.since > UNREADY_LIMIT_MS ? unready.cause : causes.get(id);
+      replica.isSick = cause !== undefined;
+      if (replica.isSick && !isSick) this.owner.onProblem(`${id} is being replaced: it ${cause}`);
+    }
+  }
+
+  mayBeBusyForMs(id: string): number {
+    return this.owner.inFlightOn(id) > 0 ? this.owner.responseTimeoutMs() : 0;
+  }
+
+  onHealth(): void {
+    this.publish();
   }
 
   /** Stops every replica now, whatever it has in flight. */
@@ -110,13 +136,19 @@ export class ReplicaSet implements ReplicaOwner {
   }
 
   private reconcile(): void {
-    const isCurrent = (replica: Replica): boolean => replica.recipe === this.recipe;
-    const started = [...this.inState('ready'), ...this.inState('draining')];
+    const isCurrent = (replica: Replica): boolean => replica.recipe === this.recipe && !replica.isSick;
+    const ready = this.inState('ready');
+    const worthOf = ({ id, unready }: Replica): number => (unready ? -1 : this.owner.busynessOf(id));
+    // Those at the end are the ones to go.
+    if (ready.length > this.desired) ready.sort((a, b) => worthOf(b) - worthOf(a));
+    const started = [...ready, ...this.inState('draining')];
     const serving = started.filter(isCurrent).slice(0, this.desired);
     const missing = this.desired - serving.length;
     const starting = this.inState('starting').filter(isCurrent).slice(0, missing);
-    // Replicas of an older recipe serve until their successors are ready.
-    const standIns = started.filter((replica) => !isCurrent(replica)).slice(0, missing);
+    // Replicas that are sick, or of an older recipe, stay until their successors are ready.
+    const standIns = started
+      .filter((one) => !isCurrent(one) && !(one.isSick && one.state === 'draining'))
+      .slice(0, missing);
 
     for (const replica of started) {
       replica.state = serving.includes(replica) || standIns.includes(replica) ? 'ready' : 'draining';
@@ -131,12 +163,15 @@ export class ReplicaSet implements ReplicaOwner {
   }
 
   private publish(): void {
-    const ready = this.inState('ready');
-    if (ready.length === this.published.length && ready.every((one, index) => one === this.published[index])) return;
-    this.published = ready;
-    this.owner.onEndpoints(
-      ready.map(({ id, address }) => ({ id, host: address.host, ports: new Map([[ONLY_PORT, address.port]]) })),
-    );
+    const endpoints = this.inState('ready').map(({ id, address, unready }) => ({
+      id,
+      unready: unready?.cause,
+      host: address.host,
+      ports: new Map([[ONLY_PORT, address.port]]),
+    }));
+    if (isDeepStrictEqual(endpoints, this.published)) return;
+    this.published = endpoints;
+    this.owner.onEndpoints(endpoints);
   }
 
   private inState(state: Replica['state']): Replica[] {

@@ -23,7 +23,11 @@ export interface Recipe {
 export interface ReplicaOwner {
   readonly log: Log;
   readonly watchdog: Watchdog;
+  /** How long it may be too busy for a probe: 0 unless it has a request. */
+  mayBeBusyForMs(id: string): number;
   onReady(replica: Replica): void;
+  /** Its `unready` has changed. */
+  onHealth(): void;
   /** It has ended by itself, or is about to. `onGone` follows. */
   onDying(replica: Replica): void;
   /** `cause` is set unless it was told to stop. */
@@ -31,12 +35,20 @@ export interface ReplicaOwner {
 }
 
 const LAST_OUTPUT_MS = 100;
+const PROBE_MS = 2000;
+const REPROBE_MS = 500;
+const PROBE_TIMEOUT_MS = 5000;
+const FAILURES_TO_BELIEVE = 2;
 
 /** One child process, with all that it starts. */
 export class Replica {
   state: 'starting' | 'ready' | 'draining' | 'stopping' = 'starting';
   address: Address = { host: '127.0.0.1', port: 0 };
   readyAt: number | undefined;
+  /** Set while it fails its ready-path. */
+  unready: { readonly cause: string; readonly since: number } | undefined;
+  /** Set while it is to be replaced. It serves until its successor is ready. */
+  isSick = false;
   private child: ChildProcess | undefined;
   private lastLine: string | undefined;
   private cause: string | undefined;
@@ -108,9 +120,29 @@ export class Replica {
         this.readyAt = performance.now();
         this.lastLine = undefined;
         this.owner.onReady(this);
+        if (path) await this.followReadiness(path);
         return;
       }
       await sleep(Math.min(25, 5 + (performance.now() - startedAt) / 200));
+    }
+  }
+
+  private async followReadiness(path: string): Promise<void> {
+    const isRunning = (): boolean => this.state !== 'stopping';
+    for (let failures = 0, passedAt = performance.now(); isRunning(); ) {
+      await sleep(failures > 0 ? REPROBE_MS : PROBE_MS, undefined, { ref: false });
+      const startedAt = performance.now();
+      const ask = this.recipe.isHttp2 ? answersHttp2Probe : answersProbe;
+      const passes = isRunning() && (await ask(this.address, { path, timeoutMs: PROBE_TIMEOUT_MS }));
+      // A server with one thread cannot answer while it works on a request.
+      const isSilent = performance.now() - startedAt >= PROBE_TIMEOUT_MS * 0.9;
+      const isBusy = isSilent && startedAt - passedAt < this.owner.mayBeBusyForMs(this.id);
+      if (passes) passedAt = performance.now();
+      if (!isRunning() || (!passes && isBusy)) continue;
+      failures = passes ? 0 : failures + 1;
+      if (passes ? !this.unready : this.unready || failures < FAILURES_TO_BELIEVE) continue;
+      this.unready = passes ? undefined : { cause: 'fails its ready-path', since: performance.now() };
+      this.owner.onHealth();
     }
   }
 

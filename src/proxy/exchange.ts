@@ -1,17 +1,21 @@
 import type { Socket } from 'node:net';
+import type { Replica } from './forward/replica.js';
 import type { Target } from './forward/target.js';
 import type { Attempt, Breakage, Outgoing } from './forward/transport.js';
-import { Upload } from './forward/upload.js';
+import { Upload, type UploadOwner } from './forward/upload.js';
 import { pickTarget } from './hold/balance.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
 import type { AnswerHead, Caller, Handling } from './message/caller.js';
 import { FAILURES, HEALTHY, NO_METRICS, type OwnAnswer } from './message/failures.js';
-import { type HeaderList, headerValue } from './message/headers.js';
+import type { HeaderList } from './message/headers.js';
 import { REFRESH_SECONDS } from './message/pages.js';
 import type { RequestHead } from './message/request-head.js';
+import { type Affinity, affinityOf } from './route/affinity.js';
 import { type HealthCheck, healthCheckOf } from './route/health-check.js';
 import type { Route } from './route/router.js';
+import type { SessionTable } from './route/session-table.js';
+import { Verdict } from './verdict.js';
 
 /** A request that has ended. */
 export interface Outcome {
@@ -27,13 +31,18 @@ export interface Outcome {
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 const BROKEN = { untrusted: FAILURES.untrusted, unanswered: FAILURES.noAnswer, garbled: FAILURES.badAnswer };
+const FAULTS = { untrusted: 'garbles', unanswered: 'closes', garbled: 'garbles' } as const;
 const MAX_RETRIES = 2;
 const CLIENT_LEFT = 499;
 const NO_HEADERS: HeaderList = [];
 
 /** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
-export class Exchange implements Handling, Waiter, Outgoing, Outcome {
+export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcome {
+  readonly head: RequestHead;
   readonly upload: Upload | undefined;
+  readonly binding: Affinity | undefined;
+  readonly mayTry = true;
+  avoided: Replica[] | undefined;
   status = 0;
   durationMs = 0;
   heldMs = 0;
@@ -42,6 +51,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   private isCounted = false;
   private heldSince: number | undefined;
   private retries = 0;
+  private verdict: Verdict | undefined;
   private target: Target | undefined;
   private attempt: Attempt | undefined;
   private permit: Permit | undefined;
@@ -49,22 +59,24 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly head: RequestHead,
+    head: RequestHead,
     readonly route: Route,
     readonly caller: Caller,
+    sessions: SessionTable,
     private readonly onEnded: (outcome: Outcome) => void,
   ) {
     this.healthCheck = healthCheckOf(route.app.settings, head);
-    this.upload = head.body === 'none' ? undefined : new Upload(caller, (isStalled) => this.awaitApp(isStalled));
+    this.binding = this.healthCheck === undefined ? affinityOf(route.app, sessions, caller.peer, head) : undefined;
+    this.head = this.binding?.forApp(head) ?? head;
+    this.upload = head.body === 'none' ? undefined : new Upload(caller, this, IDEMPOTENT.has(head.method));
   }
 
   get isHealthCheck(): boolean {
     return this.healthCheck !== undefined;
   }
 
-  /** Behind an ingress, the client as the ingress saw it. The last hop is our own peer. */
-  get clientAddress(): string {
-    return headerValue(this.head.headers, 'x-forwarded-for')?.split(',').at(-2)?.trim() ?? this.caller.peer.address;
+  get isRepeatable(): boolean {
+    return IDEMPOTENT.has(this.head.method) && this.upload?.isRepeatable !== false;
   }
 
   get isRetry(): boolean {
@@ -95,14 +107,21 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     this.stopWaiting();
     this.target = target;
     this.permit = permit;
-    target.replica.inFlight++;
+    const { app, gate } = this.route;
+    app.occupy(target.replica);
+    if (this.isCounted) this.verdict = new Verdict(app.outliers, target.replica, this, this.startedAt + this.heldMs);
+    this.binding?.settle(target.replica, gate.usable);
     try {
-      const attempt = target.send(this, this.route.gate.link);
+      const attempt = target.send(this, gate.link);
       // It may have broken at once, and been followed by another.
       if (this.target === target) this.attempt ??= attempt;
     } catch {
-      this.fail(FAILURES.badRequest('the request cannot be forwarded as it is written'));
+      this.onUnsendable();
     }
+  }
+
+  onUnsendable(): void {
+    this.fail(FAILURES.badRequest('the request cannot be forwarded as it is written'));
   }
 
   fail(answer: OwnAnswer): void {
@@ -113,6 +132,8 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   close(): void {
     const now = performance.now();
     const { app, rule } = this.route;
+    if (this.caller.status !== 0) this.verdict?.credit();
+    else if (this.upload?.isComplete !== false) this.verdict?.onGivenUp(now);
     this.letGo();
     this.status = this.caller.status || CLIENT_LEFT;
     this.durationMs = now - this.startedAt;
@@ -126,7 +147,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   onSent(): void {
-    this.awaitApp(true);
+    this.awaitApp();
   }
 
   onInterim(head: AnswerHead): void {
@@ -140,9 +161,12 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   onHead(head: AnswerHead): void {
     clearTimeout(this.timer);
     this.route.gate.answers++;
+    if (this.target) this.target.replica.answers++;
+    this.verdict?.onHead(head.status);
     try {
-      this.caller.sendHead(head, this.timing());
+      this.caller.sendHead(this.binding?.forClient(head) ?? head, this.timing());
     } catch {
+      this.verdict?.blame('garbles');
       this.fail(FAILURES.badAnswer);
     }
     this.permit?.release();
@@ -153,23 +177,59 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   onEnd(trailers: HeaderList): void {
+    this.verdict?.credit();
     this.caller.end(trailers);
     this.letGo();
   }
 
   onSwitch(head: AnswerHead, app: Socket): void {
     clearTimeout(this.timer);
-    this.caller.switchProtocols?.(head, this.timing(), app);
+    this.verdict?.credit();
+    this.caller.switchProtocols?.(this.binding?.forClient(head) ?? head, this.timing(), app);
     this.permit?.release();
   }
 
   onBroken(breakage: Breakage): void {
-    const isRepeatable = this.head.body === 'none' && IDEMPOTENT.has(this.head.method);
     if (breakage === 'unsent') this.target?.suspend();
-    else if (breakage !== 'unanswered' || !isRepeatable || ++this.retries > MAX_RETRIES) {
-      this.fail(BROKEN[breakage]);
-      return;
+    else {
+      const goesOn = breakage === 'unanswered' && this.mayRetry();
+      // A session's second try at home is judged in place of its first.
+      if (!goesOn || this.avoided) this.verdict?.blame(FAULTS[breakage], goesOn);
+      if (!goesOn) {
+        this.fail(BROKEN[breakage]);
+        return;
+      }
     }
+    this.tryAgain();
+  }
+
+  onReset(code: number): void {
+    // For gRPC a reset is an answer, with a status of its own.
+    if (this.head.isGrpc) this.fail(FAILURES.grpcReset(code));
+    else this.onBroken(this.caller.status === 0 ? 'unanswered' : 'garbled');
+  }
+
+  onUploadWaits(side: 'app' | 'client'): void {
+    const { uploadIdleTimeout } = this.route.app.settings;
+    if (side === 'app') this.awaitApp();
+    else clearTimeout(this.timer);
+    const isTimed = side === 'client' && this.head.body === 'sized' && !this.head.isGrpc;
+    this.upload?.limitSilence(isTimed ? uploadIdleTimeout : undefined);
+  }
+
+  onUploadSilent(): void {
+    this.fail(FAILURES.uploadTimeout(this.route.app.settings.uploadIdleTimeout));
+  }
+
+  private mayRetry(): boolean {
+    if (!this.isRepeatable || ++this.retries > MAX_RETRIES) return false;
+    // A session gives its own replica a second chance, on a new connection.
+    const staysHome = this.binding?.wasBound && this.retries === 1;
+    if (this.target && !staysHome) this.avoided = [...(this.avoided ?? []), this.target.replica];
+    return true;
+  }
+
+  private tryAgain(): void {
     const { app } = this.route;
     if (app.isRemoved) this.fail(FAILURES.removed);
     else if (this.isHealthCheck) {
@@ -180,11 +240,17 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
   }
 
   /** The response timeout runs while it is the app's turn: it has the whole request, or takes no more of it. */
-  private awaitApp(isItsTurn: boolean): void {
+  private awaitApp(): void {
     clearTimeout(this.timer);
-    if (!isItsTurn || this.caller.status !== 0) return;
+    if (this.caller.status !== 0) return;
     const { responseTimeout } = this.route.app.settings;
-    this.timer = setTimeout(() => this.fail(FAILURES.responseTimeout(responseTimeout)), responseTimeout);
+    const trialMs = this.verdict?.trialMs;
+    const limitMs = trialMs !== undefined && this.isRepeatable ? Math.min(trialMs, responseTimeout) : responseTimeout;
+    this.timer = setTimeout(() => {
+      this.verdict?.blame('hangs');
+      if (trialMs !== undefined && this.mayRetry()) this.tryAgain();
+      else this.fail(FAILURES.responseTimeout(responseTimeout));
+    }, limitMs);
   }
 
   private passHealthCheck(): void {
@@ -196,7 +262,7 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     const isStatic =
       healthcheckResponse === 'static' || (app.isTlsOnly && !app.certificate) || (isGuarded && !isByPath);
     const limit = isByPath ? Number.POSITIVE_INFINITY : app.limitPerReplica;
-    const target = isStatic ? undefined : pickTarget(gate.targets, limit);
+    const target = isStatic ? undefined : pickTarget(gate.usable, limit);
     if (target) this.forward(target);
     else this.caller.sendOwn(this.healthCheck === 'scraper' ? NO_METRICS : HEALTHY);
   }
@@ -225,7 +291,9 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
     gate.hold(this, hasReturned);
     // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
-    if (!gate.isOpen) app.askToWake();
+    // Those ahead of it may be waiting for other replicas than it needs.
+    if (gate.isOpen) gate.release();
+    else app.askToWake();
   }
 
   private stopWaiting(): void {
@@ -243,7 +311,8 @@ export class Exchange implements Handling, Waiter, Outgoing, Outcome {
 
   private leaveTarget(): void {
     const { attempt, target, permit } = this;
-    this.attempt = this.target = this.permit = undefined;
+    this.verdict?.withhold();
+    this.attempt = this.target = this.permit = this.verdict = undefined;
     attempt?.cancel();
     if (target) this.route.app.vacate(target.replica);
     permit?.release();

@@ -5,12 +5,16 @@ import type { Log } from '../support/log.js';
 import { waitUntil } from '../support/wait.js';
 import { logAccess } from './access-log.js';
 import { Exchange, type Outcome } from './exchange.js';
+import { descriptors } from './hold/descriptors.js';
 import { Http1Server, type ListenerLimits } from './listen/http1/server.js';
 import { Port, type PortOwner } from './listen/port.js';
 import type { Caller, Handling } from './message/caller.js';
-import { FAILURES, type OwnAnswer } from './message/failures.js';
+import { asLastMessage, FAILURES, type OwnAnswer } from './message/failures.js';
+import { type Peer, TrustedProxies } from './message/peer.js';
 import { Relay } from './relay.js';
+import { affinityOf } from './route/affinity.js';
 import { type Destination, type LostClaim, OwnPortRoutes, type Route, Router, type Routes } from './route/router.js';
+import { SessionTable } from './route/session-table.js';
 
 export interface ProxyOptions {
   readonly log: Log;
@@ -24,28 +28,56 @@ export type OpenPort = Pick<Port, 'address' | 'close' | 'destroy'>;
 const DEFAULT_LIMITS: ListenerLimits = { headersTimeoutMs: 60_000, keepAliveMs: 70 * 60_000 };
 const SWEEP_MS = 1000;
 const QUIET_MS = 100;
+const WARN_EVERY_MS = 10_000;
+const MOST_LINGERING = 8;
 const ANSWERED: Handling = { fail: ignore, close: ignore };
 
 /** The data plane: ports in front, apps behind. */
 export class ProxyServer implements PortOwner {
   hasAccessLog = false;
-  /** While set, it goes on serving, but has each client close its connection after the next answer. */
-  isShedding = false;
+  /** Set at a shutdown, while it still serves. */
+  isLeaving = false;
+  readonly trusted = new TrustedProxies();
+  readonly sessions = new SessionTable();
   /** Requests that have not ended, health checks included. */
   openRequests = 0;
   readonly log: Log;
   readonly limits: ListenerLimits;
   readonly http1: Http1Server;
   private readonly ports = new Set<Port>();
+  private lingeringRefusals = 0;
+  private warnedAt = Number.NEGATIVE_INFINITY;
   private router = new Router([]);
   private readonly sweeper = setInterval(() => {
-    for (const port of this.ports) port.sweep();
+    for (const port of this.ports) port.sweep(performance.now());
   }, SWEEP_MS).unref();
 
   constructor(private readonly options: ProxyOptions) {
     this.log = options.log;
     this.limits = options.limits ?? DEFAULT_LIMITS;
     this.http1 = new Http1Server(this.limits);
+    descriptors.measure();
+  }
+
+  /** While so, each client is told to close its connection after the next answer. */
+  get isShedding(): boolean {
+    return this.isLeaving || !descriptors.mayAccept;
+  }
+
+  /** Has every client connect anew, each at a random time in this span from now, so that new proxies get a share. */
+  spreadConnections(fromMs: number, toMs: number): void {
+    const now = performance.now();
+    for (const port of this.ports) port.renewConnections(() => now + fromMs + Math.random() * (toMs - fromMs));
+  }
+
+  admit(socket: Socket): boolean {
+    if (!descriptors.mayAccept) {
+      this.refuse(socket);
+      return false;
+    }
+    descriptors.clients++;
+    socket.on('close', descriptors.onClientGone);
+    return true;
   }
 
   /** Sets who is served on the shared ports, oldest first. */
@@ -85,7 +117,7 @@ export class ProxyServer implements PortOwner {
   }
 
   onGone(port: Port): void {
-    this.ports.delete(port);
+    if (this.ports.delete(port)) descriptors.ports--;
   }
 
   handle(caller: Caller, routes: Routes): Handling {
@@ -97,7 +129,7 @@ export class ProxyServer implements PortOwner {
       this.report({ head, route: undefined, caller, status, durationMs: 0, heldMs: 0, isHealthCheck: false });
       return answerAtOnce(caller, FAILURES.noRoute);
     }
-    const exchange = new Exchange(head, route, caller, this.onEnded);
+    const exchange = new Exchange(head, route, caller, this.sessions, this.onEnded);
     this.openRequests++;
     try {
       exchange.start();
@@ -108,16 +140,40 @@ export class ProxyServer implements PortOwner {
     return exchange;
   }
 
-  relay(socket: Socket, route: Route, clientAddress: string): void {
+  relay(socket: Socket, route: Route, peer: Peer): void {
     this.openRequests++;
     socket.on('close', () => this.openRequests--);
-    new Relay(socket, route, clientAddress).start();
+    new Relay(socket, route, affinityOf(route.app, this.sessions, peer)).start();
+  }
+
+  /** A few at a time stay open for a moment, as closing with a request unread would destroy the answer. */
+  private refuse(socket: Socket): void {
+    const now = performance.now();
+    if (now - this.warnedAt > WARN_EVERY_MS) {
+      this.warnedAt = now;
+      const { clients, limit } = descriptors;
+      this.log.warn(
+        `refusing connections: ${clients} clients use up the limit of ${limit} open files; raise it (ulimit -n)`,
+      );
+    }
+    socket.on('error', ignore).write(asLastMessage(FAILURES.tooManyClients));
+    if (this.lingeringRefusals >= MOST_LINGERING) {
+      socket.destroy();
+      return;
+    }
+    this.lingeringRefusals++;
+    socket
+      .on('close', () => this.lingeringRefusals--)
+      .resume()
+      .end();
+    setTimeout(() => socket.destroy(), QUIET_MS).unref();
   }
 
   private async open(address: Address, routes: () => Routes): Promise<Port> {
     const port = new Port(this, routes);
     await port.open(address);
     this.ports.add(port);
+    descriptors.ports++;
     return port;
   }
 

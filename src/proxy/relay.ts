@@ -4,6 +4,7 @@ import type { Target } from './forward/target.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
 import { joinSockets } from './message/tunnel.js';
+import type { Affinity } from './route/affinity.js';
 import type { Route } from './route/router.js';
 
 /** A load balancer's TCP probe says nothing, and has closed by then. A client that waits to be greeted has not. */
@@ -11,6 +12,9 @@ const PROBE_MS = 250;
 
 /** One connection whose bytes pass as they are. It is held like a request, and counts as one until it closes. */
 export class Relay implements Waiter {
+  readonly avoided = undefined;
+  readonly isRepeatable = false;
+  readonly mayTry = false;
   private readonly startedAt = performance.now();
   private isCounted = false;
   private target: Target | undefined;
@@ -20,7 +24,7 @@ export class Relay implements Waiter {
   constructor(
     private readonly client: Socket,
     private readonly route: Route,
-    readonly clientAddress: string,
+    readonly binding: Affinity | undefined,
   ) {}
 
   start(): void {
@@ -41,9 +45,10 @@ export class Relay implements Waiter {
   }
 
   forward(target: Target, permit?: Permit): void {
-    const { app } = this.route;
+    const { app, gate } = this.route;
     this.target = target;
-    target.replica.inFlight++;
+    app.occupy(target.replica);
+    this.binding?.settle(target.replica, gate.usable);
     this.upstream = AppSocket.open(target.address, (error, socket) => {
       if (permit) permit.isConnected = !error;
       permit?.release();
@@ -84,7 +89,8 @@ export class Relay implements Waiter {
     const { app, gate } = this.route;
     gate.hold(this, hasReturned);
     this.leaveTarget();
-    if (!gate.isOpen) app.askToWake();
+    if (gate.isOpen) gate.release();
+    else app.askToWake();
   }
 
   private leaveTarget(): void {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { appName, exactPath, hostPattern, pathPrefix } from './network-values.js';
+import { affinity, appName, exactPath, hostPattern, pathPrefix } from './network-values.js';
 import { schedule } from './schedule.js';
 import { type Mistake, optional, type Reading, setting, type Written } from './schema.js';
 import { boolean, duration, durationOrAuto, limitOrOff, listOf, oneOf, positive, text, whole } from './values.js';
@@ -27,7 +27,12 @@ export const APP_SCHEMA = z.object({
     'concurrency',
     'What to scale on: `concurrency` (requests in flight or held) or `request-rate` (requests a second).',
   ),
-  targetValue: setting(positive, '100', 'How much of that metric one replica should carry. Fractions are allowed.'),
+  targetValue: setting(
+    positive,
+    '100',
+    'How much of that metric one replica should carry. Fractions are allowed.',
+    '`100`, or a lower `max-concurrency`',
+  ),
   window: setting(duration(100, 24 * HOUR_MS), '1m', 'The time over which load is averaged.'),
   granularity: setting(duration(10, HOUR_MS), '1s', `The size of the window's buckets; at most ${MAX_BUCKETS} fit.`),
   minReplicas: setting(whole(0), '0', 'Above 0, the app never sleeps.'),
@@ -55,6 +60,16 @@ export const APP_SCHEMA = z.object({
     duration(1),
     '5m',
     "From the request's last byte to the response's headers, or for an app that stops reading; then 504. Bodies and tunnels have no limit.",
+  ),
+  uploadIdleTimeout: setting(
+    duration(1),
+    '5m',
+    'Silence inside a request body of declared length; then 408. Streams and tunnels have no limit.',
+  ),
+  affinity: optional(
+    affinity,
+    'Keeps a [session](replicas.md#sessions) on one replica: by `cookie`, `client-address` or `header:NAME`.',
+    '`off`, or what the Service or its route asks for',
   ),
   healthcheckPath: setting(listOf(exactPath), '', 'Exact paths, query ignored. They are never counted and never wake.'),
   healthcheckResponse: setting(
@@ -131,11 +146,15 @@ export function completeApp<Own extends Parsed>(
   }
   if (mistakes.length > 0) return { mistakes };
   const autoscale = AUTOSCALING_KEYS.some((key) => written.has(key));
+  // Requests beyond the cap only wait, so a higher target would never be reached in time.
+  const followsCap = !written.has('target-value') && parsed.scalingMetric === 'concurrency';
+  const targetValue = followsCap ? Math.min(parsed.targetValue, parsed.maxConcurrency) : parsed.targetValue;
   const isCooldownAuto = parsed.cooldownPeriod === 'auto';
   const cooldownPeriod = parsed.cooldownPeriod === 'auto' ? DEFAULT_COOLDOWN_MS : parsed.cooldownPeriod;
   return {
     settings: {
       ...parsed,
+      targetValue,
       cooldownPeriod,
       isCooldownAuto,
       hosts: parsed.hosts ?? defaults.hosts,

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
-import { address, pathWithQuery } from './network-values.js';
+import { address, pathWithQuery, subnet } from './network-values.js';
 import { optional, type Reading, readerOf, required, setting, type Written } from './schema.js';
-import { boolean, duration, text } from './values.js';
+import { boolean, duration, listOf, text } from './values.js';
 
 const argument = text.refine((written) => !written.includes('\0'), 'it holds a NUL character');
 
@@ -26,7 +26,11 @@ export const PROCESS_SCHEMA = z.object({
   ),
   cwd: setting(argument, '.', 'Where the command runs.', "the settings file's folder"),
   env: setting(environment, '', "A map of variables, added to Wakegate's own environment."),
-  readyPath: optional(pathWithQuery, 'A replica is ready once a GET here answers 200 to 399.', 'the port accepts'),
+  readyPath: optional(
+    pathWithQuery,
+    'A replica is ready once a GET here answers 200 to 399, and is [replaced](replicas.md#bad-replicas) if it stops.',
+    'the port accepts',
+  ),
   stopTimeout: setting(duration(), '10s', 'From SIGTERM, which is sent once the replica has drained, to SIGKILL.'),
   tlsCertFile: optional(argument, 'A PEM certificate with its chain. The app is then served over TLS only.'),
   tlsKeyFile: optional(argument, 'Its key. Both files are read again when they change.'),
@@ -38,6 +42,11 @@ export const SERVER_SCHEMA = z.object({
   tlsListen: setting(address, '127.0.0.1:8443', 'A second shared listener, open while some app has a certificate.'),
   admin: setting(address, '127.0.0.1:9090', 'The admin port: health, metrics and the status API.'),
   accessLog: setting(boolean, 'false', 'Log a line for each request.'),
+  trustedProxies: optional(
+    listOf(subnet),
+    'Addresses and ranges whose `X-Forwarded-*` and `Forwarded` are believed. An empty list believes none.',
+    'all',
+  ),
   historyFile: setting(
     argument,
     'wakegate-history.json',

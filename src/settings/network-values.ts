@@ -1,6 +1,7 @@
-import { isIPv6 } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Address } from '../support/address.js';
+import { foldWord } from './suggest.js';
 import { scalar } from './values.js';
 
 const HOST_NAME = /^[a-z0-9_](?:[a-z0-9_-]{0,62})(?:\.[a-z0-9_][a-z0-9_-]{0,62})*$/;
@@ -39,6 +40,29 @@ export function parseAddress(written: string): Address | undefined {
 }
 
 export const address = scalar('an address such as 127.0.0.1:8080', parseAddress);
+
+export interface Subnet {
+  readonly address: string;
+  readonly prefix: number;
+}
+
+export const subnet = scalar('an IP address, or a range such as 10.0.0.0/8', (written): Subnet | undefined => {
+  const [, address = '', bits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(written) ?? [];
+  const longest = isIPv6(address) ? 128 : 32;
+  const prefix = Number(bits ?? longest);
+  return isIP(address) && prefix <= longest ? { address, prefix } : undefined;
+});
+
+export type AffinityKind = 'off' | 'cookie' | 'client-address' | `header:${string}`;
+
+export function parseAffinity(written: string): AffinityKind | undefined {
+  const [, header] = /^header\s*:\s*([\w!#$%&'*+.^`|~-]{1,128})$/i.exec(written) ?? [];
+  if (header !== undefined) return `header:${header.toLowerCase()}`;
+  if (['false', 'no', 'none'].includes(foldWord(written))) return 'off';
+  return (['off', 'cookie', 'client-address'] as const).find((word) => foldWord(word) === foldWord(written));
+}
+
+export const affinity = scalar('off, cookie, client-address or header:NAME', parseAffinity);
 
 export const appName = scalar('a name of letters, digits, dots, dashes and underscores', (written) =>
   /^[\p{L}\p{N}][\p{L}\p{M}\p{N}._-]{0,62}$/u.test(written) ? written : undefined,

@@ -22,6 +22,8 @@ export const APP_STATUS = z.object({
   held: z.number(),
   /** What is wrong, if anything, whatever the state. */
   problem: z.string().optional(),
+  /** Replicas that get no requests, and why. They do not count as ready. */
+  leftOut: z.array(z.object({ replica: z.string(), cause: z.string() })).optional(),
   lastWakeMs: z.number().optional(),
   nextWakeAt: z.string().optional(),
   cost: COST.optional(),

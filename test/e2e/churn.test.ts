@@ -1,14 +1,27 @@
 import fc from 'fast-check';
 import { beforeAll, expect } from 'vitest';
 import { sleep, steadyLoad } from '../support/client.js';
-import { FLAWLESS, GRACEFUL, numberedLoad } from './support/apps.js';
-import { eventually, get, healthy, restart } from './support/cluster.js';
+import { FLAWLESS, GRACEFUL, isProxied, numberedLoad } from './support/apps.js';
+import { eventually, get, healthy, restart, scale } from './support/cluster.js';
 import { helmApp } from './support/helm-app.js';
+import { openSession, sicken } from './support/sessions.js';
 import { test } from './support/test.js';
 import { allowList, expose, STRANGER, served, startTraefik, through } from './support/traefik.js';
 
 const SEED = Number(process.env.WAKEGATE_TEST_SEED ?? 11);
-const STEPS = ['sleep', 'sleep', 'sleep', 'deploy', 'deploy', 'rollback', 'way', 'way', 'way', 'controllers'];
+const STEPS = [
+  'sleep',
+  'sleep',
+  'sleep',
+  'deploy',
+  'deploy',
+  'rollback',
+  'way',
+  'way',
+  'way',
+  'controllers',
+  'sickness',
+];
 
 beforeAll(async () => {
   await healthy();
@@ -19,7 +32,12 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
   namespace,
 }) => {
   const metadata = { annotations: await allowList(namespace) };
-  const app = await helmApp(namespace, { 'cooldown-period': '2s' }, { ...GRACEFUL, metadata, replicas: null });
+  const app = await helmApp(
+    namespace,
+    { 'cooldown-period': '2s', affinity: 'cookie' },
+    { ...GRACEFUL, metadata, replicas: null },
+  );
+  await scale(namespace, 'shop', 2);
   const byIngress = await served(through('Ingress', app));
   const callers = [
     byIngress,
@@ -37,6 +55,34 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
   const state = { way: 'ingress,httproute', version: 1 };
   const upgrade = () =>
     app.upgrade({ 'traffic-autowire': state.way }, { env: { ...GRACEFUL.env, VERSION: state.version } });
+  /** The app's two pods, once a deploy is over and the route is wired again. */
+  const steadyPods = () =>
+    eventually(
+      async () => ({
+        answers: await Promise.all(Array.from({ length: 10 }, () => byIngress.call())),
+        pods: await app.pods(),
+      }),
+      ({ answers, pods }) => answers.every(isProxied) && pods.length === 2 && pods.every(({ isReady }) => isReady),
+    ).then(({ pods }) => pods);
+  /** Sessions keep their pods meanwhile. Those of a sick pod only have to be served. */
+  const withSessions = async (action, isOneSick = false) => {
+    const [first] = await steadyPods();
+    const sessions = await Promise.all(Array.from({ length: 8 }, () => openSession(byIngress)));
+    if (isOneSick) await sicken(first, 'closes');
+    const load = steadyLoad(
+      2,
+      async (id) => {
+        const { home, visit } = sessions[id % sessions.length];
+        const host = await visit('/?ms=20');
+        const isRight = isOneSick && home === first.name ? typeof host === 'string' : host === home;
+        return { status: isRight ? 200 : `${home} became ${host}` };
+      },
+      200_000,
+    );
+    await action();
+    expect(await load.failures()).toEqual([]);
+    if (isOneSick) await sicken(first, 'not');
+  };
   const actions = {
     // The callers come at the moment that the count goes to zero, or some time into the sleep.
     sleep: () => undefined,
@@ -61,12 +107,15 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
         },
       );
     },
-    controllers: () => restart('wakegate', 'wakegate-controller'),
+    controllers: () => withSessions(() => restart('wakegate', 'wakegate-controller')),
+    // The callers come after this one, since a POST that meets a closed connection is rightly lost.
+    sickness: () => undefined,
   };
 
   let sent = 0;
   for (const [round, step] of steps.entries()) {
     if (step === 'sleep') await (pausesMs[round] < 2250 ? app.stopping() : app.asleep());
+    if (step === 'sickness') await withSessions(() => app.told(/is left out: it keeps closing/), true);
     const loads = calling[round].map((caller, index) =>
       numberedLoad(caller, { callers: 2, firstId: (round * callers.length + index) * 1e6 }),
     );

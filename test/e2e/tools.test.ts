@@ -48,7 +48,7 @@ describe.concurrent("the user's tools", () => {
         await eventually(isInPath);
         await eventually(caller.call, isProxied);
         expect([await light.verdict(), await heavy.verdict()]).toMatchObject([FLAWLESS, FLAWLESS]);
-        expect((await app.events()).join()).not.toMatch(/Argo CD/);
+        expect((await app.events()).join()).not.toMatch(/Argo CD|go around/);
       });
     }
   }

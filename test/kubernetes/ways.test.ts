@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { pauseOf } from '../../src/kubernetes/neighbours/other-scalers.js';
 import { POLICY_KINDS, readPolicy } from '../../src/kubernetes/neighbours/policies.js';
 import { isKnownHttp } from '../../src/kubernetes/neighbours/protocols.js';
+import { stickinessOf } from '../../src/kubernetes/neighbours/stickiness.js';
 import { readRoute } from '../../src/kubernetes/routes/route.js';
 import { asWritten } from '../../src/kubernetes/ways/selector-mark.js';
 import { chooseWay } from '../../src/kubernetes/ways/way.js';
@@ -125,6 +126,19 @@ test("KEDA's pauses are told apart", () => {
     'in',
     'out',
   ]);
+});
+
+test.each([
+  [{ spec: { sessionAffinity: 'ClientIP' } }, 'client-address'],
+  [{ annotations: { 'traefik.ingress.kubernetes.io/service.sticky.cookie': 'true' } }, 'cookie'],
+  [{ annotations: { 'traefik.ingress.kubernetes.io/service.sticky.cookie': 'false' } }, undefined],
+  [{ annotations: { 'nginx.ingress.kubernetes.io/affinity': 'cookie' } }, 'cookie'],
+  [{ annotations: { 'nginx.ingress.kubernetes.io/upstream-hash-by': '$http_x_user' } }, 'header:x-user'],
+  [{ annotations: { 'alb.ingress.kubernetes.io/target-group-attributes': 'a=b,stickiness.enabled=true' } }, 'cookie'],
+  [{ spec: { rules: [{ sessionPersistence: { type: 'Cookie' } }] } }, 'cookie'],
+  [{ spec: { trafficPolicy: { loadBalancer: { consistentHash: { httpHeaderName: 'X-User' } } } } }, 'header:x-user'],
+])('%j asks for the affinity %s', ({ annotations, spec }, affinity) => {
+  expect(stickinessOf({ metadata: { annotations }, spec })).toBe(affinity);
 });
 
 test('the install may read every kind of policy', () => {

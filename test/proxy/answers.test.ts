@@ -224,7 +224,7 @@ describe('when the app closes a kept-alive connection as it is reused', () => {
   test.each([
     ['POST', 'x'],
     ['POST', undefined],
-    ['PUT', 'x'],
+    ['PATCH', 'x'],
   ])('a %s with body %s is not', async (method, body) => {
     const { port, seen } = await rigWithUsedConnection();
     expect((await call(port, '/again', { method, body })).status).toBe(502);

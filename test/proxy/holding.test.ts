@@ -78,14 +78,11 @@ describe('holding', () => {
     await rig.settled();
   });
 
-  test('a POST whose body is late survives the closing of a connection that seemed idle', async () => {
-    const rig = await beforeHttpApp(echo);
-    const client = await rawClient(rig.port, head('POST /', 'Content-Length: 2'));
-    await expect.poll(() => rig.upstream.sockets.size).toBe(1);
-    [...rig.upstream.sockets][0].destroy();
-    await sleep(100);
-    client.socket.write('hi');
-    await client.until(/^HTTP\/1.1 200.*"body":"hi"/s);
+  test('a POST whose body is late is not sent twice once the app has seen its head', async () => {
+    let heads = 0;
+    const rig = await beforeHttpApp(({ socket }) => ++heads && socket.destroy());
+    await (await rawClient(rig.port, head('POST /', 'Content-Length: 2'))).until(/^HTTP\/1.1 502/);
+    expect(heads).toBe(1);
   });
 
   test('max-concurrency caps each replica, and the rest go in order', async () => {

@@ -1,10 +1,12 @@
 import { createSecureServer } from 'node:http2';
+import { Agent } from 'node:https';
 import { expect, test } from 'vitest';
-import { Certificate } from '../../src/proxy/index.js';
+import { App, Certificate } from '../../src/proxy/index.js';
 import { newAuthority, newCertificate } from '../support/certificates.js';
+import { callSecure } from '../support/client.js';
 import { ask, connect } from '../support/http2.js';
-import { startProxy } from '../support/proxy.js';
-import { serve } from '../support/sockets.js';
+import { endpoints, settingsOf, startProxy } from '../support/proxy.js';
+import { httpApp, serve } from '../support/sockets.js';
 
 const authority = await newAuthority();
 const own = await newCertificate('app.test', authority);
@@ -62,3 +64,33 @@ test('a bad certificate is named for what is wrong with it', async () => {
   expect(() => new Certificate({ ...own, key: authority.key })).toThrow('the key does not belong to the certificate');
   expect(() => new Certificate({ ...own, key: '' })).toThrow('the key');
 });
+
+test.each(['TLSv1.2', 'TLSv1.3'])(
+  'a %s client that resumes its session is served by the right app',
+  async (maxVersion) => {
+    const rig = await startProxy();
+    const apps = await Promise.all(
+      ['a.test', 'b.test'].map(async (host) => {
+        const pem = await newCertificate(host);
+        const app = new App({ namespace: host, name: 'app' }, settingsOf({ hosts: host }), () => {});
+        app.setEndpoints(endpoints((await httpApp((_, response) => response.end(host))).port));
+        return {
+          app: Object.assign(app, { isTlsOnly: true, certificate: new Certificate(pem) }),
+          port: '',
+          host,
+          ca: pem.cert,
+        };
+      }),
+    );
+    rig.proxy.setSharedRoutes(apps);
+    for (const { host, ca } of apps) {
+      // An agent offers the session of its last connection.
+      const options = { agent: new Agent({ keepAlive: false }), maxVersion, ca, servername: host, headers: { host } };
+      const answers = [await callSecure(rig.port, '/', options), await callSecure(rig.port, '/', options)];
+      expect(answers).toMatchObject([
+        { text: host, isResumed: false },
+        { text: host, isResumed: true },
+      ]);
+    }
+  },
+);

@@ -17,9 +17,10 @@ function send(transport, port, path, { body = undefined, ...options }) {
   return new Promise((resolve, reject) => {
     const request = transport.request({ host: '127.0.0.1', port, path, agent: false, ...options }, (response) => {
       const fingerprint = response.socket.getPeerCertificate?.().fingerprint256;
+      const isResumed = response.socket.isSessionReused?.();
       readAll(response).then((bytes) => {
         const { statusCode: status, headers, rawHeaders, rawTrailers } = response;
-        resolve({ status, headers, rawHeaders, rawTrailers, fingerprint, bytes, text: bytes.toString() });
+        resolve({ status, headers, rawHeaders, rawTrailers, fingerprint, isResumed, bytes, text: bytes.toString() });
       }, reject);
     });
     request.on('error', reject).end(body);

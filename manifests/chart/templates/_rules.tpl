@@ -30,6 +30,9 @@
 - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: {{ $verbs }}}
 - {apiGroups: [argoproj.io], resources: [rollouts], verbs: {{ $verbs }}}
 {{ include "wakegate.rules.scale" . }}
+{{- if .Values.controller.podDeletionCost }}
+- {apiGroups: [""], resources: [pods], verbs: [patch]}
+{{- end }}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
 - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
@@ -41,6 +44,7 @@
 - {apiGroups: [gateway.networking.x-k8s.io], resources: [xbackendtrafficpolicies], verbs: [list, watch]}
 - {apiGroups: [networking.gke.io], resources: [gcpbackendpolicies, healthcheckpolicies], verbs: [list, watch]}
 - {apiGroups: [gateway.k8s.aws], resources: [targetgroupconfigurations], verbs: [list, watch]}
+- {apiGroups: [traefik.io], resources: [ingressroutes], verbs: [list, watch]}
 - {apiGroups: [linkerd.io], resources: [serviceprofiles], verbs: [list, watch]}
 - {apiGroups: [gateway.nginx.org], resources: [upstreamsettingspolicies], verbs: [list, watch]}
 - {apiGroups: [gateway.kgateway.dev], resources: [backendconfigpolicies], verbs: [list, watch]}

@@ -32,6 +32,9 @@ spec:
             - --bypass-after={{ $controller.bypassAfter }}
             - --settle={{ $controller.settle | default "5s" }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
+            {{- if $controller.podDeletionCost }}
+            - --pod-deletion-cost=true
+            {{- end }}
             - --scaler-listen=:9091
             {{- with .Values.envoy.scrape }}
             - {{ printf "--envoy-scrape=%s" (join "," .) | quote }}

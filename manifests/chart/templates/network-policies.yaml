@@ -16,6 +16,12 @@ spec:
         - podSelector:
             matchLabels:
               {{- include "wakegate.selector" "controller" | nindent 14 }}
+        {{- if eq $component "proxy" }}
+        # The proxies share their sessions.
+        - podSelector:
+            matchLabels:
+              {{- include "wakegate.selector" "proxy" | nindent 14 }}
+        {{- end }}
         {{- range $.Values.networkPolicy.adminFrom }}
         - {{ toJson . }}
         {{- end }}

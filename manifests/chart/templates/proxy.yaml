@@ -37,6 +37,9 @@ spec:
             - --shutdown-delay={{ $proxy.shutdownDelaySeconds }}s
             - --drain-timeout={{ $drain }}s
             - --access-log={{ $proxy.accessLog }}
+            {{- with $proxy.trustedProxies }}
+            - {{ printf "--trusted-proxies=%s" (join "," .) | quote }}
+            {{- end }}
             {{- with .Values.secretNamespaces }}
             - --secret-namespaces={{ join "," . }}
             {{- end }}

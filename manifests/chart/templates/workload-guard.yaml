@@ -1,6 +1,7 @@
 {{- $isCurrent := semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version }}
-{{- if and (eq (include "wakegate.yieldsReplicas" .) "true") (not .Values.watchNamespaces) $isCurrent }}
-# RBAC cannot grant a patch of managedFields alone, so this refuses the controller every other change to a workload.
+{{- $mayPatch := or (eq (include "wakegate.yieldsReplicas" .) "true") .Values.controller.podDeletionCost }}
+{{- if and $mayPatch (not .Values.watchNamespaces) $isCurrent }}
+# RBAC cannot grant a patch of one field, so this refuses the controller every other change to a workload or a pod.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -12,6 +13,10 @@ spec:
         apiVersions: ["*"]
         operations: [UPDATE]
         resources: [deployments, statefulsets, rollouts]
+      - apiGroups: [""]
+        apiVersions: [v1]
+        operations: [UPDATE]
+        resources: [pods]
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-controller'
@@ -19,10 +24,12 @@ spec:
     - expression: >-
         object.spec == oldObject.spec &&
         object.metadata.?labels == oldObject.metadata.?labels &&
-        object.metadata.?annotations == oldObject.metadata.?annotations &&
+        [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
+          key == 'controller.kubernetes.io/pod-deletion-cost' ||
+          object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload
+      message: Wakegate may change only the managedFields of a workload, and the deletion cost of a pod
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -23,6 +23,7 @@ export const KINDS = {
   ConfigMap: kind('ConfigMap', 'v1', 'configmaps'),
   Endpoints: kind('Endpoints', 'v1', 'endpoints'),
   Event: kind('Event', 'v1', 'events'),
+  Pod: kind('Pod', 'v1', 'pods'),
   Secret: kind('Secret', 'v1', 'secrets'),
   Service: kind('Service', 'v1', 'services'),
   EndpointSlice: kind('EndpointSlice', 'discovery.k8s.io/v1', 'endpointslices'),

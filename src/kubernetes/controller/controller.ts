@@ -70,6 +70,7 @@ export class Controller {
       onChange: (app) => this.queue?.add(keyOf(app)),
       onCallers: (app, message) => this.announcer.tell(app, 'problem', message),
     });
+    cluster.records.onChange((now) => now?.app?.isWiring && this.nets.noteWiring(now.app, performance.now()));
     this.scaling = new ClusterScaling(cluster, this.fleet, this.announcer, this);
     this.context = {
       cluster,

@@ -1,6 +1,8 @@
+import type { AffinityKind } from '../../settings/network-values.js';
 import { type Kind, watchedKind } from '../api/kinds.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
 import { find, rootOf, textAt } from '../api/paths.js';
+import { stickinessOf } from './stickiness.js';
 
 /** Kinds that apply to a Service by its name, and so not to its front Service. The chart's roles list them too. */
 export const POLICY_KINDS: readonly Kind[] = [
@@ -21,6 +23,7 @@ export interface Policy extends KubeObject {
   readonly kind: string;
   /** The Services that it names, as `namespace/name`. */
   readonly services: readonly string[];
+  readonly stickiness: AffinityKind | undefined;
 }
 
 const MESH_HOST = /^([a-z0-9-]+)(?:\.([a-z0-9-]+)(?:\.svc(?:\..+)?)?)?$/;
@@ -39,7 +42,18 @@ export function readPolicy(kind: string, raw: KubeObject): Policy {
     .filter((place) => (textAt(place, 'kind') ?? 'Service') === 'Service')
     .map((place) => ({ namespace, name: textAt(place, 'name') ?? '' }));
   const host = serviceOfHost(kind === 'ServiceProfile' ? name : textAt(root, 'spec/host'), namespace);
-  return { kind, metadata: identityOf(raw.metadata), services: [...references, ...(host ? [host] : [])].map(keyOf) };
+  const services = [...references, ...(host ? [host] : [])].map(keyOf);
+  return { kind, metadata: identityOf(raw.metadata), services, stickiness: stickinessOf(raw) };
+}
+
+export const INGRESS_ROUTE = watchedKind('IngressRoute', 'traefik.io', 'v1alpha1');
+
+/** Traefik's own kind of route is not rewired. It is read for the Services on which it is sticky. */
+export function readStickyRoute(raw: KubeObject): Policy {
+  const services = find(rootOf(raw), 'spec/routes/*/services/*')
+    .filter((place) => find(place, 'sticky/cookie').length > 0)
+    .map((place) => `${textAt(place, 'namespace') ?? raw.metadata.namespace}/${textAt(place, 'name')}`);
+  return { kind: INGRESS_ROUTE.kind, metadata: identityOf(raw.metadata), services, stickiness: 'cookie' };
 }
 
 /** The Services in whose selector an Argo Rollout keeps a pod hash, and whether it also sets their routes. */

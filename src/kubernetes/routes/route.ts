@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { AffinityKind } from '../../settings/network-values.js';
 import { parseJson } from '../../support/json.js';
 import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
@@ -6,6 +7,7 @@ import { escapePointer } from '../api/paths.js';
 import { frontName } from '../names.js';
 import { type Scheme, schemeOf } from '../neighbours/protocols.js';
 import { type Keeper, keeperOf } from '../neighbours/reverts.js';
+import { stickinessOf } from '../neighbours/stickiness.js';
 import { type Backend, backendsOf, type RouteKind } from './backends.js';
 
 export const WIRED_ANNOTATION = 'wakegate.dev/wired';
@@ -28,6 +30,7 @@ export interface Route extends KubeObject {
   readonly isClaimed: boolean;
   readonly keeper: Keeper;
   readonly scheme: Scheme | undefined;
+  readonly stickiness: AffinityKind | undefined;
 }
 
 export function readRoute(kind: RouteKind, raw: KubeObject): Route {
@@ -43,6 +46,7 @@ export function readRoute(kind: RouteKind, raw: KubeObject): Route {
     isClaimed: isClaimed(raw.metadata),
     keeper: keeperOf(raw.metadata),
     scheme: schemeOf(annotations),
+    stickiness: stickinessOf(raw),
   };
 }
 

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { App } from '../../proxy/index.js';
 import { companionsOf } from '../../scaling/index.js';
 import type { AppStatus } from '../../status/index.js';
+import { withLeftOut } from '../../status/index.js';
 import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';
@@ -9,23 +10,30 @@ import { sync } from '../api/mirror.js';
 import { keyOf, namedBy } from '../api/objects.js';
 import type { LoadReport } from '../load-report.js';
 import { recordName } from '../names.js';
-import { serviceKeysOf } from '../pods.js';
+import { type Pod, serviceKeysOf } from '../pods.js';
 import type { Published, Records } from '../record.js';
 import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
+import { SessionSharing } from './session-sharing.js';
 
 /** How long an app that has left is still served on the connections that were open. */
 const RETIRE_MS = 60_000;
 const SECRETS_LIMIT_MS = 10_000;
+/** When clients connect anew after a proxy has joined. It first has to appear in the slices. */
+const SPREAD_MS = [5000, 30_000] as const;
 const KEEP_WARM_MS = 20_000;
 
 /** What one proxy knows of the cluster: the published apps and their pods. */
 export class ProxyView {
   isReady = false;
+  readonly sharing: SessionSharing;
   private readonly instance = randomUUID();
   /** By the name of their ConfigMap. */
   private readonly served = new Map<string, ServedApp>();
   private readonly byBackend = new Map<string, Set<ServedApp>>();
   private proxies = 1;
+  private proxyIds = new Set<string>();
+  /** The apps whose sessions are kept in the table. */
+  private readonly tabled = new Set<string>();
   private isRoutingDue = false;
 
   constructor(
@@ -34,7 +42,10 @@ export class ProxyView {
     /** The Service whose endpoints are the proxies, as `namespace/name`. */
     private readonly proxyService: string,
     private readonly log: Log,
-  ) {}
+  ) {
+    const peers = (): Pod[] => (this.tabled.size > 0 ? context.slices.pods(proxyService) : []);
+    this.sharing = new SessionSharing(context.proxy.sessions, peers, log);
+  }
 
   async start(): Promise<void> {
     const { slices, certificates, api } = this.context;
@@ -57,6 +68,7 @@ export class ProxyView {
     for (const published of this.records.values()) this.onRecord(published, undefined);
     this.route();
     await waitUntil(() => ![...this.served.values()].some((served) => served.isOpening), Number.POSITIVE_INFINITY);
+    await this.sharing.start();
     // A wake should find a connection to the API server open, and known to work.
     setInterval(() => api.call({ path: '/version' }).catch(ignore), KEEP_WARM_MS).unref();
     this.isReady = true;
@@ -71,7 +83,7 @@ export class ProxyView {
     const named = only.map((key) => this.served.get(recordName(namedBy(key)))).filter((served) => served !== undefined);
     const loads = (only.length > 0 ? named : [...this.served.values()]).map((one) => [
       keyOf(one.app.id),
-      one.load(now),
+      one.load(now, only.length > 0),
     ]);
     return { instance: this.instance, at: now, isReady: this.isReady, apps: Object.fromEntries(loads) };
   }
@@ -80,7 +92,7 @@ export class ProxyView {
   statuses(): AppStatus[] {
     return [...this.served.values()].map((served) => {
       const { app, readyPods: ready } = served;
-      return {
+      const status: AppStatus = {
         ...app.id,
         state: ready > 0 ? 'awake' : app.held > 0 ? 'waking' : 'asleep',
         reason: 'as one proxy sees it; a controller has the whole picture',
@@ -89,6 +101,7 @@ export class ProxyView {
         inFlight: app.meter.inFlight,
         held: app.held,
       };
+      return withLeftOut(status, app.leftOut(performance.now()));
     });
   }
 
@@ -116,11 +129,14 @@ export class ProxyView {
     this.served.set(name, served);
     served.app.shareWith(this.proxies);
     served.update(published);
+    if (served.app.affinity === 'off' || served.app.affinity === 'cookie') this.tabled.delete(name);
+    else this.tabled.add(name);
     this.byBackend.set(served.backendKey, (this.byBackend.get(served.backendKey) ?? new Set()).add(served));
   }
 
   private retire(name: string, served: ServedApp): void {
     this.served.delete(name);
+    this.tabled.delete(name);
     served.retire();
     const timer = setInterval(() => {
       if (served.app.meter.inFlight > 0) return;
@@ -139,7 +155,13 @@ export class ProxyView {
   private onPods(serviceKey: string): void {
     for (const served of this.byBackend.get(serviceKey) ?? []) served.refreshPods();
     if (serviceKey !== this.proxyService) return;
-    this.proxies = Math.max(1, this.context.slices.pods(serviceKey).filter((pod) => pod.isReady).length);
+    const ids = this.context.slices
+      .pods(serviceKey)
+      .filter((pod) => pod.isReady)
+      .map(({ id }) => id);
+    if (this.isReady && ids.some((id) => !this.proxyIds.has(id))) this.context.proxy.spreadConnections(...SPREAD_MS);
+    this.proxyIds = new Set(ids);
+    this.proxies = Math.max(1, ids.length);
     for (const { app } of this.served.values()) app.shareWith(this.proxies);
   }
 

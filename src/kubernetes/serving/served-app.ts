@@ -1,6 +1,7 @@
 import { App, type Destination, type OpenPort, type ProxyServer } from '../../proxy/index.js';
 import { type Load, type LoadCounters, loadBetween } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
+import { parseAffinity } from '../../settings/network-values.js';
 import type { Journal, WakeMetrics } from '../../status/index.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, plural } from '../../support/text.js';
@@ -105,9 +106,9 @@ export class ServedApp {
   update(published: Servable): void {
     this.published = published;
     this.app.configure(published.settings);
-    const { isHandedOff = false, blockedPorts, isSticky = false } = published.app;
+    const { isHandedOff = false, blockedPorts, affinity = 'off' } = published.app;
     this.app.isShedding = isHandedOff || blockedPorts?.length === backendPortsOf(published.app).length;
-    this.app.isSticky = isSticky;
+    this.app.impliedAffinity = parseAffinity(affinity) ?? 'off';
     this.refreshCertificate();
     this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
     if (this.drain.agreed !== undefined) this.wakingSince = undefined;
@@ -144,7 +145,9 @@ export class ServedApp {
     return loadBetween(this.readings[0] ?? counters, counters);
   }
 
-  load(now: number): AppLoad {
+  load(now: number, isDetailed: boolean): AppLoad {
+    const leftOut = this.app.leftOut(now).map(({ name, cause }) => ({ name, cause }));
+    const busyness = isDetailed && this.pods.map(({ id }) => [id, this.app.busynessOf(id, now)]);
     const { meter, held } = this.app;
     const { requests, busyMs } = this.read(now);
     const ports = [...this.ports].filter(([, port]) => port).map(([number]) => number);
@@ -160,6 +163,8 @@ export class ServedApp {
       held,
       ports,
       ownIdleMs: usedAt?.length ? Math.floor(now - Math.max(...usedAt)) : undefined,
+      leftOut: leftOut.length > 0 ? leftOut : undefined,
+      busyness: busyness ? Object.fromEntries(busyness) : undefined,
       reach: this.reachCheck.reach,
       drained: this.drain.agreed,
       tlsProblem: this.tls.problem,
@@ -194,7 +199,9 @@ export class ServedApp {
         const port = ports.get(backendPort);
         return port === undefined ? [] : [[String(proxyPort), port]];
       });
-    this.app.setEndpoints(usable.map((pod) => ({ id: pod.id, host: pod.host, ports: new Map(portsOf(pod)) })));
+    this.app.setEndpoints(
+      usable.map((pod) => ({ id: pod.id, name: pod.name, host: pod.host, ports: new Map(portsOf(pod)) })),
+    );
     if (usable.length === 0 || this.wakingSince === undefined) return;
     const tookMs = performance.now() - this.wakingSince;
     this.wakingSince = undefined;

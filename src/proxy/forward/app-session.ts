@@ -9,10 +9,14 @@ import { AppSocket } from './app-socket.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
 import type { Breakage } from './transport.js';
 
-type OnReady = (result: ClientHttp2Session | Breakage) => void;
+/** `full`: this connection can take no more streams after all. */
+export type Readiness = ClientHttp2Session | Breakage | 'full';
+type OnReady = (result: Readiness) => void;
 
-const STREAMS_UNTIL_KNOWN = 100;
-const MOST_STREAMS = 256;
+export const STREAMS_UNTIL_KNOWN = 100;
+/** Servers take many resets for an attack, and close the connection with all that is on it. Netty allows 200. */
+const MOST_RESETS = 200;
+const LAST_STREAM_ID = 2 ** 31 - 1;
 const SETTINGS_TIMEOUT_MS = 5000;
 const IDLE_MS = 30_000;
 
@@ -21,10 +25,15 @@ export class AppSession {
   private readonly session: ClientHttp2Session;
   private waiting: Set<OnReady> | undefined = new Set();
   private users = 0;
-  private limit = STREAMS_UNTIL_KNOWN;
+  private resets = 0;
   private timer: NodeJS.Timeout;
 
-  constructor(address: Address, trust: ConnectionOptions | undefined) {
+  /** `limit` is the number of streams that the app is expected to allow. */
+  constructor(
+    address: Address,
+    trust: ConnectionOptions | undefined,
+    public limit: number,
+  ) {
     const socket: Socket = trust ? openSecure(address, trust, 'h2') : AppSocket.open(address, ignore);
     let failure: Breakage = 'unsent';
     let isConnected = false;
@@ -43,8 +52,8 @@ export class AppSession {
       else if (error.code === 'ERR_HTTP2_ERROR') failure = 'garbled';
     });
     this.session.on('close', () => this.settle(failure));
-    this.session.on('remoteSettings', ({ maxConcurrentStreams = MOST_STREAMS }) => {
-      this.limit = Math.max(1, Math.min(MOST_STREAMS, maxConcurrentStreams));
+    this.session.on('remoteSettings', ({ maxConcurrentStreams = MOST_RESETS }) => {
+      this.limit = Math.max(1, Math.min(MOST_RESETS, maxConcurrentStreams));
       if (!this.waiting || this.isOver) return;
       this.session.setLocalWindowSize(CONNECTION_WINDOW);
       this.settle(this.session);
@@ -55,8 +64,12 @@ export class AppSession {
     return this.session.closed || this.session.destroyed;
   }
 
+  get isBroken(): boolean {
+    return this.session.destroyed;
+  }
+
   get hasRoom(): boolean {
-    return !this.isOver && this.users < this.limit;
+    return !this.isOver && this.users < this.limit && this.users + this.resets < MOST_RESETS;
   }
 
   /** Each `join` is followed by one `leave`. */
@@ -65,11 +78,12 @@ export class AppSession {
     if (this.waiting) this.waiting.add(onReady);
     else {
       clearTimeout(this.timer);
-      onReady(this.session);
+      onReady(this.usable());
     }
   }
 
-  leave(onReady: OnReady): void {
+  leave(onReady: OnReady, hasReset: boolean): void {
+    if (hasReset) this.resets++;
     this.waiting?.delete(onReady);
     if (--this.users === 0 && !this.waiting) this.closeWhenIdle();
   }
@@ -89,6 +103,15 @@ export class AppSession {
     clearTimeout(this.timer);
     this.waiting = undefined;
     if (this.users === 0) this.closeWhenIdle();
-    for (const onReady of waiting) onReady(result);
+    for (const [index, onReady] of waiting.entries()) {
+      if (typeof result === 'string') onReady(result);
+      else onReady(index < this.limit ? this.usable() : 'full');
+    }
+  }
+
+  private usable(): Readiness {
+    if ((this.session.state.nextStreamID ?? 0) <= LAST_STREAM_ID) return this.session;
+    this.session.close();
+    return 'full';
   }
 }

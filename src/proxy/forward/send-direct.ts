@@ -69,6 +69,7 @@ function connectionHeaders(head: RequestHead): string[] {
 class DirectAttempt implements Attempt {
   private isOver = false;
   private socket: Socket | undefined;
+  private answer: IncomingMessage | undefined;
   private bytesBefore = 0;
   private continueTimer: NodeJS.Timeout | undefined;
 
@@ -87,7 +88,8 @@ class DirectAttempt implements Attempt {
     });
     request.on('response', (answer) => this.onAnswer(answer));
     request.on('upgrade', (answer, socket, earlyBytes) => this.onUpgrade(answer, socket, earlyBytes));
-    request.on('error', (error) => this.breakOff(error));
+    // What follows a whole answer spoils the connection, but not the answer.
+    request.on('error', (error) => this.answer?.complete || this.breakOff(error));
   }
 
   cancel(): void {
@@ -118,6 +120,7 @@ class DirectAttempt implements Attempt {
   }
 
   private onAnswer(answer: IncomingMessage): void {
+    this.answer = answer;
     const head = headOf(answer);
     const resume = (): unknown => answer.resume();
     answer.on('error', () => this.breakOff());

@@ -164,9 +164,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   private breakOff(): void {
     if (this.isOver) return;
     this.cancel();
-    // undici holds the head back until the body's first byte, and an app may close a connection that seems idle.
-    const isUnsent =
-      this.connection.hasFailedToConnect || (!this.hasHeard && this.outgoing.upload?.isRepeatable === true);
+    const isUnsent = this.connection.hasFailedToConnect;
     this.outgoing.onBroken(isUnsent ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
   }
 

@@ -7,7 +7,7 @@ import type { AnswerHead } from '../message/caller.js';
 import { remainingTimeout } from '../message/grpc.js';
 import { type HeaderList, trailerPairs } from '../message/headers.js';
 import { END_STREAM, plainHeaders, toFields } from '../message/http2-fields.js';
-import { AppSession } from './app-session.js';
+import { AppSession, type Readiness, STREAMS_UNTIL_KNOWN } from './app-session.js';
 import { type Attempt, type Breakage, CONTINUE, type Outgoing, type Sender } from './transport.js';
 
 /** Sends requests to one address as HTTP/2 streams, over as few connections as the app allows. */
@@ -20,13 +20,17 @@ export class StreamSender implements Sender {
   ) {}
 
   send(outgoing: Outgoing): Attempt {
-    let session = this.sessions.find(({ hasRoom }) => hasRoom);
-    if (!session) {
-      session = new AppSession(this.address, this.trust);
-      this.sessions = [...this.sessions.filter(({ isOver }) => !isOver), session];
-    }
-    return new StreamAttempt(session, outgoing, this.trust ? 'https' : 'http');
+    return new StreamAttempt(this.sessionWithRoom, outgoing, this.trust ? 'https' : 'http');
   }
+
+  private readonly sessionWithRoom = (): AppSession => {
+    const found = this.sessions.find(({ hasRoom }) => hasRoom);
+    if (found) return found;
+    const limit = Math.min(STREAMS_UNTIL_KNOWN, ...this.sessions.map((known) => known.limit));
+    const session = new AppSession(this.address, this.trust, limit);
+    this.sessions = [...this.sessions.filter(({ isOver }) => !isOver), session];
+    return session;
+  };
 
   close(): void {
     for (const session of this.sessions) session.close();
@@ -35,30 +39,40 @@ export class StreamSender implements Sender {
 
 class StreamAttempt implements Attempt {
   private isOver = false;
+  private session: AppSession;
   private stream: ClientHttp2Stream | undefined;
   private hasHeard = false;
   /** Set once the app has ended its side in a way that a reset cannot be mistaken for. */
   private trailers: HeaderList | undefined;
 
   constructor(
-    private readonly session: AppSession,
+    private readonly sessionWithRoom: () => AppSession,
     private readonly outgoing: Outgoing,
     private readonly scheme: string,
   ) {
-    session.join(this.onReady);
+    this.session = sessionWithRoom();
+    this.session.join(this.onReady);
   }
 
   cancel(): void {
     if (this.isOver) return;
     this.isOver = true;
     this.outgoing.upload?.stop();
-    if (this.stream && !this.stream.closed) this.stream.close(constants.NGHTTP2_CANCEL);
+    const isOpen = this.stream?.closed === false;
+    if (isOpen) this.stream?.close(constants.NGHTTP2_CANCEL);
     this.stream?.resume();
-    this.session.leave(this.onReady);
+    this.session.leave(this.onReady, isOpen);
   }
 
-  private readonly onReady = (result: ClientHttp2Session | Breakage): void => {
+  private readonly onReady = (result: Readiness): void => {
     if (this.isOver) return;
+    if (result === 'full') {
+      const full = this.session;
+      this.session = this.sessionWithRoom();
+      full.leave(this.onReady, false);
+      this.session.join(this.onReady);
+      return;
+    }
     try {
       if (typeof result === 'string') this.breakOff(result);
       else this.begin(result);
@@ -96,9 +110,15 @@ class StreamAttempt implements Attempt {
     const resume = (): unknown => stream.resume();
     stream.on('error', ignore);
     // node:http2 ends a body alike for END_STREAM and for a reset with no error. Only the first comes while it is open.
+    let hasAll = false;
     const push = stream.push.bind(stream);
     stream.push = (chunk): boolean => {
-      if (chunk === null && !stream.closed && !stream.destroyed) this.trailers ??= [];
+      if (chunk === null && !stream.closed && !stream.destroyed) {
+        this.trailers ??= [];
+        // The rest is at most one window. Left in the stream, it would be lost if the app closed the connection.
+        hasAll = true;
+        stream.resume();
+      }
       return push(chunk);
     };
     stream.on('headers', (fields: IncomingHttpStatusHeader, _flags: number, raw: string[] = []) => {
@@ -115,7 +135,10 @@ class StreamAttempt implements Attempt {
     stream.on('trailers', (_fields: unknown, _flags: number, raw: string[] = []) => {
       this.trailers = raw;
     });
-    stream.on('data', (chunk: Buffer) => this.isOver || outgoing.onBody(chunk, resume) || stream.pause());
+    stream.on(
+      'data',
+      (chunk: Buffer) => this.isOver || outgoing.onBody(chunk, hasAll ? ignore : resume) || hasAll || stream.pause(),
+    );
     stream.on('end', () => this.conclude(stream, true));
     stream.on('close', () => this.conclude(stream, stream.readableLength === 0 && this.trailers !== undefined));
   }
@@ -126,14 +149,19 @@ class StreamAttempt implements Attempt {
       this.isOver = true;
       this.outgoing.upload?.stop();
       if (!stream.writableEnded) stream.close(constants.NGHTTP2_CANCEL);
-      this.session.leave(this.onReady);
+      this.session.leave(this.onReady, !stream.writableEnded);
       this.outgoing.onEnd(this.trailers);
       return;
     }
     // With this code the app promises that it has not acted, as when it shuts down while the request is on its way.
     const isRefused =
       stream.rstCode === constants.NGHTTP2_REFUSED_STREAM && this.outgoing.upload?.isRepeatable !== false;
-    this.breakOff(this.hasHeard ? 'garbled' : isRefused ? 'unsent' : 'unanswered');
+    if (this.session.isBroken || (isRefused && !this.hasHeard)) {
+      this.breakOff(this.hasHeard ? 'garbled' : isRefused ? 'unsent' : 'unanswered');
+      return;
+    }
+    this.cancel();
+    this.outgoing.onReset(stream.rstCode ?? constants.NGHTTP2_NO_ERROR);
   }
 
   private breakOff(breakage: Breakage): void {

@@ -23,16 +23,33 @@ export class Senders implements Sender {
       this.streams ??= new StreamSender(address, link.trust);
       return this.streams.send(outgoing);
     }
-    if (link.trust || needsDirectSender(head)) {
-      this.direct ??= new DirectSender(address, link.trust);
-      return this.direct.send(outgoing);
-    }
-    this.pooled ??= new PooledSender(address);
-    return this.pooled.send(outgoing);
+    const { upload } = outgoing;
+    if (link.trust || needsDirectSender(head)) return this.sendDirect(outgoing);
+    if (!upload || upload.hasBegun) return this.sendPooled(outgoing);
+    // undici holds a head back until the body's first byte, while the app may have an answer to the head alone.
+    let attempt: Attempt | undefined;
+    const look = setImmediate(() => {
+      try {
+        attempt = upload.hasBegun ? this.sendPooled(outgoing) : this.sendDirect(outgoing);
+      } catch {
+        outgoing.onUnsendable();
+      }
+    });
+    return { cancel: () => (attempt ? attempt.cancel() : clearImmediate(look)) };
   }
 
   /** Requests in flight go on, and idle HTTP/1 connections age out. */
   close(): void {
     this.streams?.close();
+  }
+
+  private sendDirect(outgoing: Outgoing): Attempt {
+    this.direct ??= new DirectSender(this.address, this.link.trust);
+    return this.direct.send(outgoing);
+  }
+
+  private sendPooled(outgoing: Outgoing): Attempt {
+    this.pooled ??= new PooledSender(this.address);
+    return this.pooled.send(outgoing);
   }
 }

@@ -2,14 +2,9 @@ import type { Address } from '../../support/address.js';
 import { acceptsConnections } from '../../support/probe.js';
 import { backoffMs } from '../../support/wait.js';
 import type { Link } from './link.js';
+import type { Replica } from './replica.js';
 import { Senders } from './senders.js';
 import type { Attempt, Outgoing } from './transport.js';
-
-/** The requests on one replica, over all of its ports. */
-export interface ReplicaLoad {
-  readonly id: string;
-  inFlight: number;
-}
 
 const FIRST_PROBE_MS = 10;
 const SLOWEST_PROBE_MS = 100;
@@ -18,13 +13,14 @@ const SLOWEST_PROBE_MS = 100;
 export class Target {
   /** Set from a failed connection until the port accepts again. */
   isSuspended = false;
+  suspendedAt: number | undefined;
   private isRetired = false;
   private senders: Senders | undefined;
 
   constructor(
-    readonly replica: ReplicaLoad,
+    readonly replica: Replica,
     readonly address: Address,
-    private readonly onRestored: () => void,
+    private readonly onProbed: () => void,
   ) {}
 
   send(outgoing: Outgoing, link: Link): Attempt {
@@ -38,6 +34,7 @@ export class Target {
   suspend(): void {
     if (this.isSuspended) return;
     this.isSuspended = true;
+    this.suspendedAt = performance.now();
     this.probeLater(1);
   }
 
@@ -52,7 +49,8 @@ export class Target {
       if (this.isRetired) return;
       this.isSuspended = !(await acceptsConnections(this.address));
       if (this.isSuspended) this.probeLater(round + 1);
-      else this.onRestored();
+      else this.suspendedAt = undefined;
+      this.onProbed();
     };
     setTimeout(probe, backoffMs(round, FIRST_PROBE_MS, SLOWEST_PROBE_MS)).unref();
   }

@@ -33,6 +33,10 @@ export interface Outgoing {
   onEnd(trailers: HeaderList): void;
   onSwitch(head: AnswerHead, app: Socket): void;
   onBroken(breakage: Breakage): void;
+  /** A sender has refused the request as it is written. */
+  onUnsendable(): void;
+  /** An HTTP/2 app has reset this one stream. Nothing follows. */
+  onReset(code: number): void;
 }
 
 export interface Attempt {

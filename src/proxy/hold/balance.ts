@@ -1,31 +1,92 @@
-import { createHash } from 'node:crypto';
+import { type Replica, tokenOf } from '../forward/replica.js';
+import type { Target } from '../forward/target.js';
+import type { Outliers } from './outliers.js';
 
-interface Candidate {
-  readonly isSuspended: boolean;
-  readonly replica: { readonly id: string; readonly inFlight: number };
+/** Where a session belongs. */
+export interface Binding {
+  /** The token of its replica, if it had one before this request. */
+  readonly firmHome: string | undefined;
+  /** What every proxy knows it by, so that all give it the same first home. */
+  readonly key: string | undefined;
+}
+
+/** What a request asks of the replica that it gets. */
+export interface Wish {
+  readonly binding: Binding | undefined;
+  /** Those that have failed it. */
+  readonly avoided: readonly Replica[] | undefined;
+  /** Whether it could be sent again after a failure. */
+  readonly isRepeatable: boolean;
+  /** Whether its outcome would show how an ejected replica is. */
+  readonly mayTry: boolean;
+}
+
+/** One app's replicas, as far as a choice among them needs to know. */
+export interface Pool {
+  readonly limitPerReplica: number;
+  readonly outliers: Outliers;
+  /** Those that fail their platform's own check, and how. */
+  readonly unready: ReadonlyMap<Replica, string>;
+}
+
+/** One refused connection or stream is no reason to move a session. */
+const HOME_PATIENCE_MS = 1000;
+
+/** Those that take connections and are not left out; but any that takes connections is better than none. */
+export function usableTargets(targets: readonly Target[], { outliers, unready }: Pool): readonly Target[] {
+  const open = targets.filter(({ isSuspended }) => !isSuspended);
+  const well = open.filter(({ replica }) => !outliers.ejected.has(replica) && !unready.has(replica));
+  return well.length > 0 ? well : open;
+}
+
+/** Undefined when the request has to wait. If it is to try an ejected replica, that is noted. */
+export function chooseTarget(targets: readonly Target[], pool: Pool, wish: Wish): Target | undefined {
+  const { binding, avoided, isRepeatable } = wish;
+  const { limitPerReplica: limit, outliers, unready } = pool;
+  if (!binding && !avoided && outliers.ejected.size + unready.size === 0) return pickTarget(targets, limit);
+  const now = performance.now();
+  const usable = usableTargets(targets, pool);
+  const isUntried = ({ replica, isSuspended }: Target): boolean => !isSuspended && !avoided?.includes(replica);
+  // For a retry, even one that is left out is better than one that has just failed.
+  const choice = [usable.filter(isUntried), targets.filter(isUntried)].find(({ length }) => length > 0) ?? usable;
+  const withRoom = (target: Target): Target | undefined => (target.replica.inFlight < limit ? target : undefined);
+  const home = binding?.firmHome && targets.find(({ replica }) => replica.token === binding.firmHome);
+  if (home && choice.includes(home)) return withRoom(home);
+  if (home && now - (home.suspendedAt ?? -Infinity) < HOME_PATIENCE_MS) return undefined;
+  const isDue = (one: Target): boolean =>
+    !usable.includes(one) &&
+    isUntried(one) &&
+    withRoom(one) !== undefined &&
+    !unready.has(one.replica) &&
+    outliers.isDueForTrial(one.replica, isRepeatable, now);
+  const tried = wish.mayTry && !avoided && !home ? targets.find(isDue) : undefined;
+  const ejection = tried && outliers.ejected.get(tried.replica);
+  if (ejection) ejection.trial = wish;
+  const hashed = tried ?? byKey(choice, binding?.key);
+  return hashed ? withRoom(hashed) : pickTarget(choice, limit);
 }
 
 /** The less busy of two at random; if neither has room, the least busy of all that has. */
-export function pickTarget<T extends Candidate>(targets: readonly T[], limit: number): T | undefined {
+export function pickTarget(targets: readonly Target[], limit: number): Target | undefined {
   const count = targets.length;
   const first = Math.floor(Math.random() * count);
   const second = (first + 1 + Math.floor(Math.random() * (count - 1))) % count;
   const picked = lessBusy(lessBusy(undefined, targets[first], limit), targets[second], limit);
-  return picked ?? targets.reduce<T | undefined>((best, target) => lessBusy(best, target, limit), undefined);
+  return picked ?? targets.reduce<Target | undefined>((best, target) => lessBusy(best, target, limit), undefined);
 }
 
-/** Rendezvous hashing: every proxy picks the same replica for a key, and a change of replicas moves few keys. */
-export function pickByKey<T extends Candidate>(targets: readonly T[], limit: number, key: string): T | undefined {
-  let best: { target: T; score: number } | undefined;
+function lessBusy(best: Target | undefined, other: Target | undefined, limit: number): Target | undefined {
+  if (!other || other.isSuspended) return best;
+  return other.replica.inFlight < (best?.replica.inFlight ?? limit) ? other : best;
+}
+
+/** Rendezvous hashing: the same replica in every proxy, and a change of replicas moves few keys. */
+function byKey(targets: readonly Target[], key: string | undefined): Target | undefined {
+  if (key === undefined) return undefined;
+  let best: { target: Target; score: string } | undefined;
   for (const target of targets) {
-    if (target.isSuspended || target.replica.inFlight >= limit) continue;
-    const score = createHash('sha1').update(`${key} ${target.replica.id}`).digest().readUInt32BE();
+    const score = tokenOf(key + target.replica.token);
     if (!best || score > best.score) best = { target, score };
   }
   return best?.target;
-}
-
-function lessBusy<T extends Candidate>(best: T | undefined, other: T | undefined, limit: number): T | undefined {
-  if (!other || other.isSuspended) return best;
-  return other.replica.inFlight < (best?.replica.inFlight ?? limit) ? other : best;
 }

@@ -1,11 +1,11 @@
 import type { Link } from '../forward/link.js';
 import type { Target } from '../forward/target.js';
 import type { OwnAnswer } from '../message/failures.js';
-import { pickByKey, pickTarget } from './balance.js';
+import { chooseTarget, type Pool, usableTargets, type Wish } from './balance.js';
+import { descriptors } from './descriptors.js';
 import { Pacer, type Permit } from './pacer.js';
 
-export interface Waiter {
-  readonly clientAddress: string;
+export interface Waiter extends Wish {
   forward(target: Target, permit: Permit): void;
   fail(answer: OwnAnswer): void;
 }
@@ -24,7 +24,7 @@ export class Gate {
   private readonly pacer = new Pacer(() => this.release());
   private isReleasing = false;
 
-  constructor(private readonly app: { readonly limitPerReplica: number; readonly isSticky: boolean }) {}
+  constructor(private readonly pool: Pool) {}
 
   get held(): number {
     return this.waiting.size + this.returned.size;
@@ -32,6 +32,10 @@ export class Gate {
 
   get targets(): readonly Target[] {
     return this.current;
+  }
+
+  get usable(): readonly Target[] {
+    return usableTargets(this.current, this.pool);
   }
 
   /** Whether some replica takes connections, however busy it is. */
@@ -46,7 +50,7 @@ export class Gate {
 
   /** A target for a request that has just come, unless it has to wait. */
   admit(waiter: Waiter): Target | undefined {
-    return this.held === 0 ? this.pick(waiter) : undefined;
+    return this.held === 0 && descriptors.mayForward(this) ? chooseTarget(this.current, this.pool, waiter) : undefined;
   }
 
   hold(waiter: Waiter, hasReturned: boolean): void {
@@ -60,12 +64,11 @@ export class Gate {
   release(): void {
     if (this.isReleasing || this.held === 0) return;
     this.isReleasing = true;
-    while (this.pacer.hasRoom) {
-      const [waiter] = this.returned.size > 0 ? this.returned : this.waiting;
-      const target = waiter && this.pick(waiter);
-      if (!target) break;
-      this.leave(waiter);
-      waiter.forward(target, this.pacer.acquire());
+    while (this.pacer.hasRoom && this.held > 0 && descriptors.mayForward(this)) {
+      const next = this.firstToGo(this.returned) ?? this.firstToGo(this.waiting);
+      if (!next) break;
+      this.leave(next.waiter);
+      next.waiter.forward(next.target, this.pacer.acquire());
     }
     this.isReleasing = false;
   }
@@ -74,8 +77,18 @@ export class Gate {
     for (const waiter of [...this.returned, ...this.waiting]) waiter.fail(answer);
   }
 
-  private pick(waiter: Waiter): Target | undefined {
-    const { limitPerReplica: limit, isSticky } = this.app;
-    return isSticky ? pickByKey(this.current, limit, waiter.clientAddress) : pickTarget(this.current, limit);
+  /** One that waits for a certain replica does not hold up those behind it. */
+  private firstToGo(queue: ReadonlySet<Waiter>): { waiter: Waiter; target: Target } | undefined {
+    let full: Set<string> | undefined;
+    for (const waiter of queue) {
+      const home = waiter.avoided ? undefined : waiter.binding?.firmHome;
+      if (home !== undefined && full?.has(home)) continue;
+      const target = chooseTarget(this.current, this.pool, waiter);
+      if (target) return { waiter, target };
+      if (!full && !this.usable.some(({ replica }) => replica.inFlight < this.pool.limitPerReplica)) return undefined;
+      full ??= new Set();
+      if (home !== undefined && this.usable.some(({ replica }) => replica.token === home)) full.add(home);
+    }
+    return undefined;
   }
 }

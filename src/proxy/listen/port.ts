@@ -5,10 +5,11 @@ import { ignore } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import type { Caller, Handling, Listener } from '../message/caller.js';
 import { TCP_KEEPALIVE_MS } from '../message/limits.js';
-import type { Peer } from '../message/peer.js';
+import type { Peer, TrustedProxies } from '../message/peer.js';
 import type { App } from '../route/app.js';
 import type { Certificate } from '../route/certificate.js';
 import type { Route, Routes } from '../route/router.js';
+import { serverNameIn } from './client-hello.js';
 import type { Http1Server, ListenerLimits } from './http1/server.js';
 import { Session } from './http2/session.js';
 import { sniff } from './sniff.js';
@@ -18,21 +19,28 @@ export interface PortOwner {
   readonly limits: ListenerLimits;
   readonly log: Log;
   readonly isShedding: boolean;
+  readonly trusted: TrustedProxies;
   handle(caller: Caller, routes: Routes): Handling;
-  relay(socket: Socket, route: Route, clientAddress: string): void;
+  relay(socket: Socket, route: Route, peer: Peer): void;
+  /** If not, the connection has been turned away. */
+  admit(socket: Socket): boolean;
   onGone(port: Port): void;
 }
 
-interface Sweepable {
-  sweep(): void;
+interface HttpConnection {
+  sweep(now: number): void;
+  /** From this time its client is told to close it. */
+  closesAt: number;
 }
 
 /** One TCP port. It speaks HTTP/1 and HTTP/2, in the clear and under TLS, whichever a client begins with. */
 export class Port implements Listener {
   address: Address = { host: '', port: 0 };
   private readonly server: Server;
-  private readonly sockets = new Map<Socket, Sweepable | undefined>();
+  private readonly sockets = new Map<Socket, HttpConnection | undefined>();
   private tls: { readonly server: TlsServer; readonly fallback: Certificate | undefined } | undefined;
+  /** By the ends of the connection, which are all that a TLS socket shares with the one under it. */
+  private readonly askedNames = new Map<string, string | undefined>();
   private isClosed = false;
 
   constructor(
@@ -56,8 +64,14 @@ export class Port implements Listener {
     return this.owner.handle(caller, this.routes());
   }
 
-  sweep(): void {
-    for (const connection of this.sockets.values()) connection?.sweep();
+  /** Has each open connection closed at a time of its own. */
+  renewConnections(timeOf: () => number): void {
+    for (const connection of this.sockets.values())
+      if (connection) connection.closesAt = Math.min(connection.closesAt, timeOf());
+  }
+
+  sweep(now: number): void {
+    for (const connection of this.sockets.values()) connection?.sweep(now);
     if (this.isClosed && this.sockets.size === 0) this.owner.onGone(this);
   }
 
@@ -74,16 +88,18 @@ export class Port implements Listener {
   }
 
   private accept(socket: Socket): void {
+    if (!this.owner.admit(socket)) return;
     this.track(socket);
     const { whole } = this.routes();
     if (whole?.gate.link.protocol === 'tcp') {
-      this.owner.relay(socket, whole, addressOf(socket));
+      this.owner.relay(socket, whole, this.peerOf(socket));
       return;
     }
-    sniff(socket, this.owner.limits.headersTimeoutMs, (protocol) => {
+    const options = { timeoutMs: this.owner.limits.headersTimeoutMs, needsHello: !whole && this.routes().hasTls };
+    sniff(socket, options, (protocol, seen) => {
       const isHttp = protocol === 'http1' || protocol === 'http2';
-      if (protocol === 'tls' && this.routes().hasTls) this.tlsServer().emit('connection', socket);
-      else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, addressOf(socket));
+      if (protocol === 'tls' && this.routes().hasTls) this.beginTls(socket, seen);
+      else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, this.peerOf(socket));
       else this.serve(socket, protocol === 'http2', undefined);
     });
   }
@@ -93,13 +109,25 @@ export class Port implements Listener {
     socket.on('error', ignore).on('close', () => this.sockets.delete(socket));
   }
 
+  private peerOf(socket: Socket, tlsApp?: App): Peer {
+    const address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
+    return { address, tlsNamespace: tlsApp?.id.namespace, trusted: this.owner.trusted };
+  }
+
   private serve(socket: Socket, isHttp2: boolean, tlsApp: App | undefined): void {
     const { http1, limits } = this.owner;
-    const peer: Peer = { address: addressOf(socket), tlsNamespace: tlsApp?.id.namespace };
+    const peer = this.peerOf(socket, tlsApp);
     this.sockets.set(
       socket,
       isHttp2 ? new Session(socket, peer, this, limits.keepAliveMs) : http1.serve(socket, peer, this),
     );
+  }
+
+  private beginTls(socket: Socket, hello: Buffer): void {
+    const key = endsOf(socket);
+    this.askedNames.set(key, serverNameIn(hello));
+    socket.on('close', () => this.askedNames.delete(key));
+    this.tlsServer().emit('connection', socket);
   }
 
   /** A client that names no host is shown the certificate of the app that takes every host, if there is one. */
@@ -118,7 +146,7 @@ export class Port implements Listener {
     });
     server.on('tlsClientError', (_error, socket) => socket.destroy());
     server.on('secureConnection', (socket: TLSSocket) => {
-      const app = this.routes().tlsApp(socket.servername || '');
+      const app = this.routes().tlsApp(socket.servername || this.askedNames.get(endsOf(socket)) || '');
       this.track(socket);
       if (app) this.serve(socket, socket.alpnProtocol === 'h2', app);
       else socket.destroy();
@@ -128,6 +156,6 @@ export class Port implements Listener {
   }
 }
 
-function addressOf(socket: Socket): string {
-  return (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
+function endsOf({ localAddress, remoteAddress, remotePort }: Socket): string {
+  return `${localAddress} ${remoteAddress} ${remotePort}`;
 }

@@ -1,12 +1,20 @@
 import type { Socket } from 'node:net';
+import { isWholeRecord } from './client-hello.js';
 
 export type Protocol = 'http1' | 'http2' | 'tls' | 'other';
 
 const PREFACE = Buffer.from('PRI * HTTP/2.0');
 const TLS_HANDSHAKE = 0x16;
 
-/** Tells a connection's protocol from its first bytes, and puts those back. One that stays silent is closed. */
-export function sniff(socket: Socket, timeoutMs: number, onKnown: (protocol: Protocol) => void): void {
+/**
+ * Tells a connection's protocol from its first bytes, and puts those back. One that stays silent is closed.
+ * With `needsHello`, a TLS client's whole first record is awaited.
+ */
+export function sniff(
+  socket: Socket,
+  { timeoutMs, needsHello }: { timeoutMs: number; needsHello: boolean },
+  onKnown: (protocol: Protocol, seen: Buffer) => void,
+): void {
   let seen: Buffer | undefined;
   const close = (): unknown => socket.destroy();
   const timer = setTimeout(close, timeoutMs);
@@ -16,9 +24,10 @@ export function sniff(socket: Socket, timeoutMs: number, onKnown: (protocol: Pro
     const length = Math.min(seen.length, PREFACE.length);
     const isPreface = PREFACE.compare(seen, 0, length, 0, length) === 0;
     if (isPreface && length < PREFACE.length) return;
+    if (needsHello && seen[0] === TLS_HANDSHAKE && !isWholeRecord(seen)) return;
     forget();
     socket.off('data', onData).off('end', close).off('close', forget).pause().unshift(seen);
-    onKnown(isPreface ? 'http2' : protocolBy(seen[0] ?? 0));
+    onKnown(isPreface ? 'http2' : protocolBy(seen[0] ?? 0), seen);
   };
   socket.on('data', onData).on('end', close).on('close', forget);
 }

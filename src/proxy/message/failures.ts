@@ -10,6 +10,8 @@ export interface OwnAnswer {
   /** For a failure: its type and its cause. */
   readonly error?: string;
   readonly cause?: string;
+  /** The code with which an HTTP/2 app has reset the stream. */
+  readonly resetCode?: number;
 }
 
 const TEXT = 'text/plain; charset=utf-8';
@@ -40,14 +42,21 @@ export const FAILURES = {
   misdirected: failure(421, 'http_request_denied', 'the certificate of this connection is not for this app'),
   untrusted: failure(502, 'tls_certificate_error', 'the app did not show a certificate that can be trusted'),
   slowHeaders: failure(408, 'http_request_error', 'the request headers took too long'),
+  uploadTimeout: (ms: number): OwnAnswer =>
+    failure(408, 'http_request_error', `the request body was silent for ${formatDuration(ms)}`),
   unknownExpectation: failure(417, 'http_request_error', 'the only known expectation is 100-continue'),
   largeHeaders: failure(431, 'http_request_error', 'the request headers are larger than 64 KiB'),
   internal: failure(500, 'proxy_internal_error', 'the proxy failed on this request'),
   unsupported: (cause: string): OwnAnswer => failure(501, 'http_request_denied', cause),
   badVersion: failure(505, 'http_request_error', 'this HTTP version is not supported'),
   noAnswer: failure(502, 'connection_terminated', 'the app closed the connection before it answered'),
+  grpcReset: (resetCode: number): OwnAnswer => ({
+    ...failure(502, 'connection_terminated', `the app reset the call with code ${resetCode}`),
+    resetCode,
+  }),
   badAnswer: failure(502, 'http_protocol_error', 'the answer of the app is not valid HTTP'),
   tooManyHeld: failure(503, 'connection_limit_reached', 'too many requests are waiting for the app', { seconds: 5 }),
+  tooManyClients: failure(503, 'connection_limit_reached', 'too many connections are open', { seconds: 5 }),
   removed: failure(503, 'destination_unavailable', 'the app was removed while this request waited', { seconds: 1 }),
   waking: (app: string): OwnAnswer =>
     failure(503, 'destination_unavailable', 'the app is waking', { seconds: REFRESH_SECONDS, page: waitingPage(app) }),

@@ -1,7 +1,24 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { constants } from 'node:http2';
 import type { OwnAnswer } from './failures.js';
 
-const CODES = { OK: 0, DEADLINE_EXCEEDED: 4, UNIMPLEMENTED: 12, INTERNAL: 13, UNAVAILABLE: 14 };
+const CODES = {
+  OK: 0,
+  CANCELLED: 1,
+  DEADLINE_EXCEEDED: 4,
+  PERMISSION_DENIED: 7,
+  RESOURCE_EXHAUSTED: 8,
+  UNIMPLEMENTED: 12,
+  INTERNAL: 13,
+  UNAVAILABLE: 14,
+};
+/** What a gRPC client makes of a reset, by the protocol's own table. */
+const BY_RESET: Readonly<Record<number, number>> = {
+  [constants.NGHTTP2_REFUSED_STREAM]: CODES.UNAVAILABLE,
+  [constants.NGHTTP2_CANCEL]: CODES.CANCELLED,
+  [constants.NGHTTP2_ENHANCE_YOUR_CALM]: CODES.RESOURCE_EXHAUSTED,
+  [constants.NGHTTP2_INADEQUATE_SECURITY]: CODES.PERMISSION_DENIED,
+};
 const UNIT_MS: Readonly<Record<string, number>> = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
 
 /** One message of grpc.health.v1, whose status is SERVING. */
@@ -11,8 +28,9 @@ export function isGrpcType(contentType: string | undefined): boolean {
   return contentType !== undefined && /^application\/grpc($|[+;])/.test(contentType);
 }
 
-export function grpcTrailers({ status, cause = '', error }: OwnAnswer): OutgoingHttpHeaders {
-  return { 'grpc-status': codeFor(status, error), ...(cause && { 'grpc-message': `wakegate: ${cause}` }) };
+export function grpcTrailers({ status, cause = '', error, resetCode }: OwnAnswer): OutgoingHttpHeaders {
+  const code = resetCode === undefined ? codeFor(status, error) : (BY_RESET[resetCode] ?? CODES.INTERNAL);
+  return { 'grpc-status': code, ...(cause && { 'grpc-message': `wakegate: ${cause}` }) };
 }
 
 /** A `grpc-timeout`, less the time that the call has been held. */

@@ -25,7 +25,7 @@ export function toFields(...lists: HeaderList[]): OutgoingHttpHeaders {
   for (const headers of lists) {
     for (let index = 0; index < headers.length; index += 2) {
       const name = headers[index]?.toLowerCase() ?? '';
-      const value = headers[index + 1] ?? '';
+      const value = trimmed(headers[index + 1] ?? '');
       const earlier = fields[name];
       if (name === 'http2-settings') continue;
       if (earlier === undefined) fields[name] = value;
@@ -34,6 +34,14 @@ export function toFields(...lists: HeaderList[]): OutgoingHttpHeaders {
     }
   }
   return fields;
+}
+
+/** HTTP/2 forbids white space around a value. `trim` would also take a byte that reads as a no-break space. */
+function trimmed(value: string): string {
+  let [start, end] = [0, value.length];
+  while (value[start] === ' ' || value[start] === '\t') start++;
+  while (end > start && (value[end - 1] === ' ' || value[end - 1] === '\t')) end--;
+  return value.slice(start, end);
 }
 
 /** Without the pseudo-headers, which come first. */

@@ -112,6 +112,7 @@ function forwardedHeaders(
 ): string[] | undefined {
   const dropped = hopByHop(headers.connection);
   const kept = ['Host', authority];
+  const isBelieved = peer.trusted.hasPeer(peer);
   let hosts = 0;
   let earlierHops = '';
   for (let index = 0; index < rawHeaders.length; index += 2) {
@@ -119,6 +120,7 @@ function forwardedHeaders(
     const value = rawHeaders[index + 1] ?? '';
     const lower = name.toLowerCase();
     if (dropped.has(lower) || lower === 'expect' || lower === 'content-length') continue;
+    if (!isBelieved && (lower === 'forwarded' || lower.startsWith('x-forwarded-'))) continue;
     if (lower === 'host') hosts++;
     else if (lower === 'x-forwarded-for') earlierHops += value === '' ? '' : `${value}, `;
     else if (lower === 'max-forwards' && countsHops(method) && /^\d{1,15}$/.test(value)) {
@@ -127,9 +129,10 @@ function forwardedHeaders(
   }
   if (hosts > 1) return undefined;
   kept.push('X-Forwarded-For', earlierHops + peer.address, 'Via', `${httpVersion} wakegate`);
-  if (!headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto'))
+  if (!isBelieved || !headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto'))
     kept.push('X-Forwarded-Proto', peer.tlsNamespace === undefined ? 'http' : 'https');
-  if (!headers['x-forwarded-host'] || dropped.has('x-forwarded-host')) kept.push('X-Forwarded-Host', authority);
+  if (!isBelieved || !headers['x-forwarded-host'] || dropped.has('x-forwarded-host'))
+    kept.push('X-Forwarded-Host', authority);
   if (headers.te !== undefined && tokensOf(String(headers.te)).includes('trailers')) kept.push('TE', 'trailers');
   // Last, because node:http re-encodes a Content-Disposition that follows the length.
   if (headers['content-length'] !== undefined) kept.push('Content-Length', headers['content-length']);

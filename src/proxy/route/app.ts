@@ -1,10 +1,16 @@
 import type { AppSettings } from '../../settings/app-settings.js';
+import type { AffinityKind } from '../../settings/network-values.js';
 import { formatAddress } from '../../support/address.js';
 import type { Link } from '../forward/link.js';
-import { type ReplicaLoad, Target } from '../forward/target.js';
+import { Replica } from '../forward/replica.js';
+import { Target } from '../forward/target.js';
+import type { Pool } from '../hold/balance.js';
+import { descriptors } from '../hold/descriptors.js';
 import { Gate } from '../hold/gate.js';
+import { Outliers } from '../hold/outliers.js';
 import { FAILURES } from '../message/failures.js';
 import type { Certificate } from './certificate.js';
+import { type LeftOut, leftOutOf } from './left-out.js';
 import { Meter } from './meter.js';
 
 export interface AppId {
@@ -15,28 +21,34 @@ export interface AppId {
 /** A replica that may be sent requests. */
 export interface Endpoint {
   readonly id: string;
+  /** For people; by default its id. */
+  readonly name?: string | undefined;
+  /** How it fails the platform's own check. It then gets requests only while no sibling can. */
+  readonly unready?: string | undefined;
   readonly host: string;
   /** Port numbers by the name of the app's port. */
   readonly ports: ReadonlyMap<string, number>;
 }
 
 /** The proxy's view of one app. Its platform says where the replicas are, and is told when one is needed. */
-export class App {
+export class App implements Pool {
   readonly meter = new Meter(performance.now());
+  readonly outliers = new Outliers();
+  readonly unready = new Map<Replica, string>();
   isRemoved = false;
   /** While set, clients on its own ports are told to close their connections. */
   isShedding = false;
   /** Whether it is served over TLS. Without a certificate it is then not served at all. */
   isTlsOnly = false;
-  /** Whether each client address keeps to one replica. */
-  isSticky = false;
+  /** What its Service or its routes ask for, where its settings say nothing. */
+  impliedAffinity: AffinityKind = 'off';
   certificate: Certificate | undefined;
   private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
   private proxies = 1;
   private readonly gates = new Map<string, Gate>();
   private endpoints = new Map<string, Endpoint>();
   /** The listed replicas, and those that still have requests. */
-  private readonly replicas = new Map<string, ReplicaLoad>();
+  private readonly replicas = new Map<string, Replica>();
 
   /** `askToWake` is called for each request that finds no replica, so it must be cheap to repeat. */
   constructor(
@@ -47,6 +59,10 @@ export class App {
 
   get settings(): AppSettings {
     return this.current;
+  }
+
+  get affinity(): AffinityKind {
+    return this.current.affinity ?? this.impliedAffinity;
   }
 
   get limitPerReplica(): number {
@@ -116,9 +132,29 @@ export class App {
     return this.replicas.get(endpointId)?.inFlight ?? 0;
   }
 
+  /** What stopping a replica would disturb; the least is stopped first. */
+  busynessOf(endpointId: string, now: number): number {
+    return this.replicas.get(endpointId)?.busyness(now) ?? 0;
+  }
+
+  leftOut(now: number): LeftOut[] {
+    if (this.endpoints.size < 2) return [];
+    return leftOutOf(
+      [...this.gates.values()].map(({ targets }) => targets),
+      this,
+      now,
+    );
+  }
+
+  occupy(replica: Replica): void {
+    replica.inFlight++;
+    descriptors.occupy();
+  }
+
   /** A request has left a replica. */
-  vacate(replica: ReplicaLoad): void {
+  vacate(replica: Replica): void {
     if (--replica.inFlight === 0) this.forgetIfGone(replica);
+    descriptors.vacate();
     for (const gate of this.gates.values()) gate.release();
   }
 
@@ -128,17 +164,22 @@ export class App {
     this.setEndpoints([]);
   }
 
-  private forgetIfGone(replica: ReplicaLoad): void {
-    if (replica.inFlight === 0 && !this.endpoints.has(replica.id)) this.replicas.delete(replica.id);
+  private forgetIfGone(replica: Replica): void {
+    if (this.endpoints.has(replica.id)) return;
+    this.outliers.forget(replica);
+    this.unready.delete(replica);
+    if (replica.inFlight === 0) this.replicas.delete(replica.id);
   }
 
   private fill(gate: Gate, portName: string): void {
     const old = new Map(gate.targets.map((target) => [target.replica.id + formatAddress(target.address), target]));
     const targets: Target[] = [];
-    for (const { id, host, ports } of this.endpoints.values()) {
+    for (const { id, name = id, unready, host, ports } of this.endpoints.values()) {
       const port = ports.get(portName);
       if (port === undefined) continue;
-      const replica = this.replicas.get(id) ?? { id, inFlight: 0 };
+      const replica = this.replicas.get(id) ?? new Replica(id, name);
+      if (unready === undefined) this.unready.delete(replica);
+      else this.unready.set(replica, unready);
       this.replicas.set(id, replica);
       const key = id + formatAddress({ host, port });
       targets.push(old.get(key) ?? new Target(replica, { host, port }, () => gate.release()));

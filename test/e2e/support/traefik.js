@@ -21,6 +21,9 @@ export async function startTraefik() {
   await create('GatewayClass', '', 'traefik', { spec: { controllerName: 'traefik.io/gateway-controller' } }).catch(
     unlessThere,
   );
+  await create('IngressClass', '', 'traefik', { spec: { controller: 'traefik.io/ingress-controller' } }).catch(
+    unlessThere,
+  );
   const listener = { name: 'web', protocol: 'HTTP', port: PORT, allowedRoutes: { namespaces: { from: 'All' } } };
   await create('Gateway', 'default', 'web', { spec: { gatewayClassName: 'traefik', listeners: [listener] } }).catch(
     unlessThere,
@@ -33,7 +36,8 @@ export async function startTraefik() {
       '--global.sendanonymoususage=false',
       `--entrypoints.web.address=127.0.0.1:${PORT}`,
       '--entrypoints.web.transport.lifecycle.gracetimeout=1s',
-      '--providers.kubernetesingress',
+      // Other tests leave Ingresses behind whose default backend would catch every host.
+      '--providers.kubernetesingress.ingressclass=traefik',
       '--providers.kubernetescrd',
       '--providers.kubernetesgateway',
     ],
@@ -49,6 +53,7 @@ export async function startTraefik() {
 /** For each kind, a route from this host to a Service's port 80. Nothing is left to a definition's defaults. */
 export const ROUTES = {
   Ingress: (host, name) => ({
+    ingressClassName: 'traefik',
     rules: [
       {
         host,

@@ -1,4 +1,5 @@
 import { canBeFronted, isOptedIn, WORKLOAD_KINDS } from '../../../settings/cluster-settings.js';
+import type { AffinityKind } from '../../../settings/network-values.js';
 import type { ApiClient } from '../../api/client.js';
 import { KINDS } from '../../api/kinds.js';
 import { Mirror, type Namespaces, type Syncing, sync } from '../../api/mirror.js';
@@ -15,7 +16,8 @@ import type { Connection } from '../../api/reflector.js';
 import type { Lookup } from '../../api/store.js';
 import { frontName, RELEASED_NAME, recordName } from '../../names.js';
 import { type OtherScaler, type RawScaler, readScaler } from '../../neighbours/other-scalers.js';
-import { POLICY_KINDS, type Policy, readPolicy } from '../../neighbours/policies.js';
+import { INGRESS_ROUTE, POLICY_KINDS, type Policy, readPolicy, readStickyRoute } from '../../neighbours/policies.js';
+import { stickinessOf } from '../../neighbours/stickiness.js';
 import { Slices } from '../../pods.js';
 import { mirrorRecords, type Published, type Records, type WorkloadRef } from '../../record.js';
 import { Routes } from '../../routes/routes.js';
@@ -38,6 +40,8 @@ export interface Scope {
   readonly watchNamespaces?: Namespaces;
   /** False where we may not write to workloads other than through `/scale`. */
   readonly yieldsReplicas?: boolean;
+  /** Whether we may annotate pods, to say which should go first. */
+  readonly setsDeletionCost?: boolean;
 }
 
 /** Everything that the controller reads, kept current by watches. */
@@ -50,6 +54,7 @@ export class Cluster {
   readonly records: Records;
   readonly routes: Routes;
   readonly policies: readonly Mirror<KubeObject, Policy>[];
+  readonly stickyRoutes: Mirror<KubeObject, Policy>;
   readonly workloads: readonly Mirror<RawWorkload, Workload>[];
   /** KEDA first: it makes an HPA of its own. */
   readonly scalers: readonly Mirror<RawScaler, OtherScaler>[];
@@ -57,6 +62,7 @@ export class Cluster {
   readonly releaseMarks: Mirror<ConfigMap>;
   private readonly workloadsLabelled: readonly Lookup<Workload>[];
   private readonly policiesNaming: readonly Lookup<Policy>[];
+  private readonly stickyRoutesTo: Lookup<Policy>;
   private readonly rolloutsSteering: readonly Lookup<Workload>[];
   private readonly servicesByLabel: Lookup<Service>;
   private readonly scalersOf: readonly Lookup<OtherScaler>[];
@@ -75,6 +81,8 @@ export class Cluster {
       (kind) => new Mirror(connection, { kind, trim: (raw) => readPolicy(kind.kind, raw) }, watched),
     );
     this.policiesNaming = this.policies.map((mirror) => mirror.index(({ services }) => services));
+    this.stickyRoutes = new Mirror(connection, { kind: INGRESS_ROUTE, trim: readStickyRoute }, watched);
+    this.stickyRoutesTo = this.stickyRoutes.index(({ services }) => services);
     this.workloads = WORKLOAD_KINDS.map(
       (kind) =>
         new Mirror(connection, { kind: KINDS[kind], trim: (raw: RawWorkload) => readWorkload(kind, raw) }, watched),
@@ -103,7 +111,7 @@ export class Cluster {
   }
 
   sync(limitMs?: number): Promise<void> {
-    return sync([this.records, this.releaseMarks, ...this.aroundApps(), ...this.policies], limitMs);
+    return sync([this.records, this.releaseMarks, ...this.aroundApps(), ...this.policies, this.stickyRoutes], limitMs);
   }
 
   /** A kind that could not be read in this namespace yet. Until it is, nothing there is put to sleep or released. */
@@ -114,6 +122,16 @@ export class Cluster {
   /** Until these are read too, nothing there is rewired. */
   unreadPoliciesFor({ namespace }: Named): string | undefined {
     return [...this.policies, ...this.workloads].find((mirror) => !mirror.hasRead(namespace))?.kind.plural;
+  }
+
+  /** The stickiness that the Service asks for, or something that leads to it. */
+  stickinessAround(service: Service): AffinityKind | undefined {
+    const { namespace, name } = service.metadata;
+    const askers = [name, frontName(name)].flatMap((one) => [
+      ...this.routes.concerning({ namespace, name: one }),
+      ...[this.stickyRoutesTo, ...this.policiesNaming].flatMap((lookup) => lookup(`${namespace}/${one}`)),
+    ]);
+    return stickinessOf(service) ?? askers.flatMap(({ stickiness }) => stickiness ?? []).sort()[0];
   }
 
   neighboursOf(app: Named): Neighbours {

@@ -1,5 +1,6 @@
 import { ScalingLoop } from '../../../scaling/index.js';
 import type { AppStatus, Demand } from '../../../status/index.js';
+import { withLeftOut } from '../../../status/index.js';
 import { keyOf, type Named } from '../../api/objects.js';
 import { type AppRecord, backendKeyOf, type Published } from '../../record.js';
 import type { Announcer } from '../cluster/announcer.js';
@@ -69,7 +70,8 @@ export class ClusterScaling {
       const figures = this.figuresOf(app, published, now);
       const isLeaving = !this.cluster.managedService(app);
       const isBypassed = this.state.isBypassed || app.isHandedOff === true;
-      return [statusOf(app, { published, tracked, figures, ready: this.readyPods(app), isBypassed, isLeaving })];
+      const status = statusOf(app, { published, tracked, figures, ready: this.readyPods(app), isBypassed, isLeaving });
+      return [withLeftOut(status, figures.leftOut)];
     });
   }
 
@@ -108,6 +110,7 @@ export class ClusterScaling {
       held: own.held,
       idleMs: Math.min(own.idleMs, idleMs),
       ownIdleMs: own.ownIdleMs,
+      leftOut: own.leftOut,
       gap: own.gap ?? gap,
     };
   }
@@ -137,7 +140,7 @@ export class ClusterScaling {
       groups.set(key, [...(groups.get(key) ?? []), member]);
     }
     for (const [key, tracked] of this.tracked) {
-      tracked.members = groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? [];
+      tracked.setMembers(groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? []);
       if (tracked.members.length === 0) this.tracked.delete(key);
     }
   }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../support/errors.js';
 import { isDraining } from '../../record.js';
 import { changeScale } from '../../scale.js';
@@ -5,11 +6,16 @@ import type { Cluster } from '../cluster/cluster.js';
 import { WorkQueue } from '../cluster/work-queue.js';
 import type { Fleet } from '../load/index.js';
 import type { ControllerState } from './controller-state.js';
+import { DeletionCosts } from './deletion-costs.js';
 import { putToSleep, writeSleep } from './sleep-handshake.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
+/** The ReplicaSet's controller learns of pods and of counts by different watches. */
+const COSTS_SPREAD_MS = 500;
+
 /** Carries out the workloads' decisions, while this controller leads. */
 export class CountChanges {
+  private readonly costs: DeletionCosts;
   private readonly queue = new WorkQueue(
     (key) => this.carryOut(key),
     (key, error) => this.onFailure(key, error),
@@ -20,13 +26,16 @@ export class CountChanges {
     private readonly cluster: Cluster,
     private readonly fleet: Fleet,
     private readonly state: ControllerState,
-  ) {}
+  ) {
+    this.costs = new DeletionCosts(cluster, fleet);
+  }
 
   startIfDue(key: string): void {
     const tracked = this.tracked.get(key);
     if (!tracked || tracked.isChanging || !this.state.isLeading) return;
     const hasMark = tracked.members.some(({ published }) => isDraining(published.sleep));
-    if (hasMark || tracked.decision.replicas !== tracked.workload.replicas) this.queue.add(key);
+    if (hasMark || tracked.decision.replicas !== tracked.workload.replicas || this.costs.isRefreshDue(tracked))
+      this.queue.add(key);
   }
 
   private async carryOut(key: string): Promise<undefined> {
@@ -43,6 +52,8 @@ export class CountChanges {
         const sleep = cluster.published(app)?.sleep;
         if (sleep && isDraining(sleep)) await writeSleep([app], { replicas: sleep.replicas }, cluster);
       }
+      const isLowering = decision.replicas > 0 && decision.replicas < workload.replicas;
+      if (isLowering || this.costs.isRefreshDue(tracked)) await this.rankPods(tracked);
       if (decision.replicas === workload.replicas || !isManaged()) return;
       if (decision.replicas > 0) {
         const choose = (current: number): number => (current === workload.replicas ? decision.replicas : current);
@@ -60,6 +71,14 @@ export class CountChanges {
     } finally {
       tracked.isChanging = false;
     }
+  }
+
+  /** Without a ranking the count is lowered all the same. */
+  private async rankPods(tracked: TrackedWorkload): Promise<void> {
+    await this.costs.write(tracked).then(
+      (hasChanged) => sleep(hasChanged ? COSTS_SPREAD_MS : 0),
+      (error) => tracked.tellAll('problem', `cannot set the pods' deletion cost: ${messageOf(error)}`),
+    );
   }
 
   private onFailure(key: string, error: unknown): void {

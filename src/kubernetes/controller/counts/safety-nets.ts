@@ -52,6 +52,12 @@ export class SafetyNets {
     return net?.isWanted === true && now - (net.standingSince ?? now) >= this.settleMs;
   }
 
+  /** A route that a deploy has reset is often wired again between two ticks. */
+  noteWiring(app: AppRecord, now: number): void {
+    const net = this.nets.get(keyOf(app));
+    if (net) net.wiringAt = now;
+  }
+
   update(workloads: readonly { members: readonly Member[]; workload: Workload }[], now: number): void {
     const before = this.nets;
     this.nets = new Map();

@@ -1,5 +1,5 @@
 import { type Decision, type LoopOwner, leadOf, type Reading, ScalingLoop } from '../../../scaling/index.js';
-import type { EventType } from '../../../status/index.js';
+import { describeLeftOut, type EventType, newlyLeftOut } from '../../../status/index.js';
 import { formatDuration, plural } from '../../../support/text.js';
 import { keyOf } from '../../api/objects.js';
 import { isPaused, wakeReplicas } from '../../record.js';
@@ -48,6 +48,15 @@ export class TrackedWorkload implements LoopOwner {
     const { replicas } = this.workload;
     const scheduled = this.members.find(({ settings }) => settings.schedule.some((rule) => rule.replicas === replicas));
     return scheduled ? Math.min(replicas, Math.max(1, scheduled.app.originalReplicas ?? 1)) : replicas;
+  }
+
+  setMembers(members: readonly Member[]): void {
+    for (const { app, figures } of members) {
+      const before = this.members.find((member) => member.app.name === app.name)?.figures.leftOut ?? [];
+      for (const one of newlyLeftOut(figures.leftOut, before))
+        this.surroundings.announcer.tell(app, 'problem', `the pod ${describeLeftOut(one)}`);
+    }
+    this.members = members;
   }
 
   read(now: number): Reading {

@@ -1,4 +1,5 @@
 import type { Load } from '../../../scaling/index.js';
+import { type NamedCause, newlyLeftOut } from '../../../status/index.js';
 import type { Log } from '../../../support/log.js';
 import { keyOf } from '../../api/objects.js';
 import type { AppLoad } from '../../load-report.js';
@@ -15,6 +16,8 @@ export interface Figures {
   readonly idleMs: number;
   /** Since a caller last came by the app's own Service. */
   readonly ownIdleMs: number;
+  /** The pods that some proxy sends no requests. */
+  readonly leftOut: readonly NamedCause[];
   /** Why some of its load may be missing. */
   readonly gap: string | undefined;
 }
@@ -85,6 +88,7 @@ export class Fleet {
     const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0 };
     let idleMs = now - this.blindAt;
     let ownIdleMs = Number.POSITIVE_INFINITY;
+    const leftOut: NamedCause[] = [];
     let gap = proxies.length === 0 ? 'no proxy is running' : undefined;
     for (const proxy of proxies) {
       const counts = proxy.report?.apps[appKey];
@@ -95,11 +99,12 @@ export class Fleet {
       sum.held += counts?.held ?? 0;
       idleMs = Math.min(idleMs, counts?.idleMs ?? 0);
       ownIdleMs = Math.min(ownIdleMs, counts?.ownIdleMs ?? ownIdleMs);
+      if (counts?.leftOut) leftOut.push(...newlyLeftOut(counts.leftOut, leftOut));
       if (!proxy.isAnswering) gap = `the proxy ${proxy.name} does not answer`;
       else if (!counts) gap ??= `the proxy ${proxy.name} does not serve it yet`;
     }
     const { inFlight, held, ...load } = sum;
-    return { load, inFlight, held, idleMs, ownIdleMs, gap };
+    return { load, inFlight, held, idleMs, ownIdleMs, leftOut, gap };
   }
 
   /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
@@ -111,6 +116,15 @@ export class Fleet {
     const isAgreed =
       loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app.ports));
     return isAgreed ? 'agreed' : 'pending';
+  }
+
+  /** What stopping each pod would disturb, by its uid, over all proxies that answer. */
+  async busyness(apps: readonly AppRecord[]): Promise<Map<string, number>> {
+    const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
+    const sums = new Map<string, number>();
+    for (const { busyness = {} } of reports.flatMap((report) => Object.values(report?.apps ?? {})))
+      for (const [id, value] of Object.entries(busyness)) sums.set(id, (sums.get(id) ?? 0) + value);
+    return sums;
   }
 
   private living(): PolledProxy[] {

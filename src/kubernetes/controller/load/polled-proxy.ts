@@ -24,7 +24,7 @@ export class PolledProxy {
   constructor(public pod: Pod) {}
 
   get name(): string {
-    return [...this.pod.entries.values()][0]?.targetRef?.name ?? this.pod.host;
+    return this.pod.name;
   }
 
   get isAnswering(): boolean {

@@ -49,7 +49,7 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
       .map(({ key, cause }) => printable(`${ANNOTATION_PREFIX}${key}: ${cause}. ${outcome}`)),
     obstacles: [],
     isWiring: false,
-    isSticky: service.spec.sessionAffinity === 'ClientIP' || undefined,
+    affinity: cluster.stickinessAround(service),
   };
   if (!settings) return { settings, backend, way: undefined, fronted: [], record };
 

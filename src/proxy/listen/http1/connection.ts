@@ -13,6 +13,8 @@ const LINGER_MS = 5000;
 
 /** One client's connection. Its requests are handled one at a time, in order. */
 export class Connection {
+  closesAt = Number.POSITIVE_INFINITY;
+  private isDue = false;
   private unanswered = 0;
   private current: { readonly request: Incoming; readonly handling: Handling } | undefined;
   private afterLastAnswer: (() => void) | undefined;
@@ -25,6 +27,10 @@ export class Connection {
   ) {
     // node:http calls this after the last answer on a connection.
     socket.destroySoon = (): void => this.linger();
+  }
+
+  get isDraining(): boolean {
+    return this.isDue || this.listener.isDraining;
   }
 
   onRequest(request: Incoming, response: ServerResponse): void {
@@ -65,8 +71,9 @@ export class Connection {
   }
 
   /** A socket that is not being read reports no reset, but a write does. */
-  sweep(): void {
+  sweep(now: number): void {
     const { socket } = this;
+    this.isDue = now >= this.closesAt;
     if (this.current && socket.readableFlowing !== true && socket.writable && socket.writableLength === 0) {
       socket.write('');
     }
@@ -74,7 +81,7 @@ export class Connection {
 
   private begin(request: Incoming, response: ServerResponse): void {
     if (!this.socket.writable) return;
-    const reply = new Reply(request, response, this.peer, this.listener);
+    const reply = new Reply(request, response, this.peer, this);
     if (this.parseFailure && !request.complete) {
       reply.sendOwn(this.parseFailure);
       return;

@@ -23,7 +23,7 @@ export class Reply implements Caller {
     private readonly request: Incoming,
     private readonly response: ServerResponse,
     readonly peer: Peer,
-    private readonly listener: Listener,
+    private readonly connection: Pick<Listener, 'isDraining'>,
   ) {}
 
   get body(): Incoming {
@@ -118,7 +118,7 @@ export class Reply implements Caller {
 
   private writeHead(status: number, reason: string, headers: string[]): void {
     this.status = status;
-    if (this.listener.isDraining) this.response.shouldKeepAlive = false;
+    if (this.connection.isDraining) this.response.shouldKeepAlive = false;
     this.response.writeHead(status, reason, headers);
   }
 }

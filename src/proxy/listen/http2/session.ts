@@ -6,6 +6,7 @@ import type { Listener } from '../../message/caller.js';
 import { CONNECTION_WINDOW, SESSION_LIMITS } from '../../message/http2-fields.js';
 import { MAX_HEADER_BYTES } from '../../message/limits.js';
 import type { Peer } from '../../message/peer.js';
+import { SilentEnd } from './silent-end.js';
 import { StreamReply } from './stream-reply.js';
 
 const MAX_STREAMS = 256;
@@ -15,7 +16,9 @@ const RESET_PERIOD_MS = 10_000;
 
 /** One client's HTTP/2 connection. Each stream is a request of its own. */
 export class Session {
+  closesAt = Number.POSITIVE_INFINITY;
   private readonly session: ServerHttp2Session;
+  private readonly silentEnd: SilentEnd;
   private openStreams = 0;
   private hasServed = false;
   private idleSince = performance.now();
@@ -23,15 +26,17 @@ export class Session {
   private resetsSince = performance.now();
 
   constructor(
-    socket: Socket,
+    private readonly socket: Socket,
     private readonly peer: Peer,
     readonly listener: Listener,
     private readonly keepAliveMs: number,
   ) {
-    const settings = { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_HEADER_BYTES };
+    // Above its own limit node:http2 resets the stream. Ours is lower, so that the client can be told.
+    const settings = { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: 4 * MAX_HEADER_BYTES };
     // Without this a client that has closed its side would stay, as node:http2 waits for the socket to close.
     socket.allowHalfOpen = false;
     this.session = performServerHandshake(socket, { ...SESSION_LIMITS, settings });
+    this.silentEnd = new SilentEnd(this.session, socket);
     this.session
       .on('error', ignore)
       .once('connect', () => this.session.destroyed || this.session.setLocalWindowSize(CONNECTION_WINDOW));
@@ -44,9 +49,10 @@ export class Session {
   }
 
   /** Closing sends GOAWAY, and lets the open streams finish. */
-  sweep(): void {
-    const isStale = this.openStreams === 0 && performance.now() - this.idleSince > this.keepAliveMs;
-    if (isStale || (this.listener.isDraining && this.hasServed)) this.session.close();
+  sweep(now: number): void {
+    if (this.openStreams > 0 && this.silentEnd.hasCome()) this.socket.destroy();
+    const isStale = this.openStreams === 0 && now - this.idleSince > this.keepAliveMs;
+    if (isStale || ((this.listener.isDraining || now >= this.closesAt) && this.hasServed)) this.session.close();
   }
 
   private onStream(stream: ServerHttp2Stream, reply: StreamReply): void {

@@ -5,6 +5,7 @@ import { FAILURES, type OwnAnswer } from '../../message/failures.js';
 import { grpcTrailers, isGrpcType, SERVING } from '../../message/grpc.js';
 import { answerHeaders, type HeaderList, trailerPairs } from '../../message/headers.js';
 import { plainHeaders, toFields } from '../../message/http2-fields.js';
+import { MAX_HEADER_BYTES } from '../../message/limits.js';
 import type { Peer } from '../../message/peer.js';
 import { type RequestHead, readHead } from '../../message/request-head.js';
 
@@ -36,6 +37,8 @@ export class StreamReply implements Caller {
 
   readHead(): RequestHead | OwnAnswer {
     const { headers, body } = this;
+    if (this.rawHeaders.reduce((bytes, text) => bytes + text.length + 2, 0) > MAX_HEADER_BYTES)
+      return FAILURES.largeHeaders;
     const host = headers[':authority']?.toString() ?? headers.host;
     if (headers.host !== undefined && headers.host !== host) return FAILURES.badRequest('Host differs from :authority');
     const isUnsized = !body.endAfterHeaders && headers['content-length'] === undefined;

@@ -1,0 +1,34 @@
+import type { Replica } from '../forward/replica.js';
+import type { Target } from '../forward/target.js';
+import { type Pool, usableTargets } from '../hold/balance.js';
+
+/** A replica that gets no requests, while a sibling does. */
+export interface LeftOut {
+  readonly id: string;
+  readonly name: string;
+  readonly cause: string;
+  /** Whether it has been tried again, and failed again. */
+  readonly isLasting: boolean;
+}
+
+/** A replica that is starting or stopping refuses for a moment too. */
+const REFUSING_TO_TELL_MS = 2000;
+const REFUSING_TO_LAST_MS = 10_000;
+
+/** `ports` has the targets of each of an app's ports. */
+export function leftOutOf(ports: readonly (readonly Target[])[], pool: Pool, now: number): LeftOut[] {
+  const found = new Map<Replica, LeftOut>();
+  for (const targets of ports.filter(({ length }) => length > 1)) {
+    const usable = usableTargets(targets, pool);
+    for (const { replica, suspendedAt = now } of usable.length > 0
+      ? targets.filter((one) => !usable.includes(one))
+      : []) {
+      const ejection = pool.outliers.ejected.get(replica);
+      const refusal = now - suspendedAt > REFUSING_TO_TELL_MS ? 'takes no connections' : undefined;
+      const cause = pool.unready.get(replica) ?? refusal ?? ejection?.cause;
+      const isLasting = ejection?.isRepeated === true || now - suspendedAt > REFUSING_TO_LAST_MS;
+      if (cause !== undefined) found.set(replica, { id: replica.id, name: replica.name, cause, isLasting });
+    }
+  }
+  return [...found.values()];
+}
