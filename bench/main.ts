@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { cpuChart } from './chart.js';
 import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
 import { type Result, runScenarios, tableOf } from './report.js';
+import { badReplica } from './scenarios/bad-replica.js';
 import { BESIDE_PEERS } from './scenarios/beside-peers.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
@@ -12,7 +13,7 @@ import { soak } from './scenarios/soak.js';
 import { step } from './scenarios/step.js';
 import { wake } from './scenarios/wake.js';
 
-const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, heldBurst, step, soak];
+const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, heldBurst, step, badReplica, soak];
 const RESULTS = resolve(import.meta.dirname, 'results');
 
 const asked = process.argv.slice(2);

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const KIB = Buffer.alloc(1024, 'x');
 const MIB = Buffer.alloc(1 << 20, 'x');
 let listeningAt = 0;
+let sickness;
 
 const routes = {
   '/boot': (_, response) => response.end(JSON.stringify({ bootMs: listeningAt })),
@@ -23,7 +24,18 @@ const routes = {
     }
     response.end(String(bytes));
   },
-  '/wait': (_, response, query) => setTimeout(() => response.end(KIB), Number(query.get('ms'))),
+  '/wait': ({ socket }, response, query) => {
+    if (sickness === 'closes') socket.destroy();
+    else if (sickness !== 'hangs') setTimeout(() => response.end(KIB), Number(query.get('ms')));
+  },
+  '/sicken': (_, response, query) => {
+    [sickness] = query.keys();
+    response.end();
+    if (sickness !== 'refuses') return;
+    server.close();
+    // It lives on, as under a wrapper.
+    setInterval(() => server.closeIdleConnections(), 10);
+  },
 };
 
 const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
