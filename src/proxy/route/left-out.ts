@@ -20,9 +20,8 @@ export function leftOutOf(ports: readonly (readonly Target[])[], pool: Pool, now
   const found = new Map<Replica, LeftOut>();
   for (const targets of ports.filter(({ length }) => length > 1)) {
     const usable = usableTargets(targets, pool);
-    for (const { replica, suspendedAt = now } of usable.length > 0
-      ? targets.filter((one) => !usable.includes(one))
-      : []) {
+    if (usable.length === 0) continue;
+    for (const { replica, suspendedAt = now } of targets.filter((one) => !usable.includes(one))) {
       const ejection = pool.outliers.ejected.get(replica);
       const refusal = now - suspendedAt > REFUSING_TO_TELL_MS ? 'takes no connections' : undefined;
       const cause = pool.unready.get(replica) ?? refusal ?? ejection?.cause;
