@@ -16,6 +16,13 @@ beforeAll(async () => {
 const BEFORE = { enabled: false, 'cooldown-period': '4s' };
 const workingApp = async (namespace, options = {}) =>
   (await deployApp(namespace, BEFORE, { ...GRACEFUL, ...options })).awake();
+async function sleeperBehindIngress(namespace) {
+  const app = await workingApp(namespace);
+  const caller = await expose('Ingress', app);
+  await app.annotate({ enabled: true });
+  await app.asleep();
+  return { app, caller };
+}
 const proxied = (caller) => eventually(caller.call, isProxied);
 const backendOf = async (namespace) =>
   (await get('Ingress', namespace, 'web')).spec.rules[0].http.paths[0].backend.service.name;
@@ -99,10 +106,7 @@ describe.concurrent('an app that worked before it was annotated', () => {
     namespace,
     expect,
   }) => {
-    const app = await workingApp(namespace);
-    const caller = await expose('Ingress', app);
-    await app.annotate({ enabled: true });
-    await app.asleep();
+    const { app, caller } = await sleeperBehindIngress(namespace);
     expect(await app.net()).toEqual((await wakegatePods('proxy')).map(({ ip }) => ip).sort());
     const load = numberedLoad(caller, { callers: 1 });
     await eventually(app.net, (addresses) => addresses.length === 0);
@@ -115,10 +119,7 @@ describe.concurrent('an app that worked before it was annotated', () => {
     namespace,
     expect,
   }) => {
-    const app = await workingApp(namespace);
-    const caller = await expose('Ingress', app);
-    await app.annotate({ enabled: true });
-    await app.asleep();
+    const { app, caller } = await sleeperBehindIngress(namespace);
     await create('DestinationRule', namespace, 'rule', { spec: { host: `shop.${namespace}.svc.cluster.local` } });
     const load = numberedLoad(caller, { callers: 1 });
     await app.told(/kept awake: DestinationRule \S+ names the Service, so no route is rewired.*autowire: service/);
@@ -161,10 +162,7 @@ describe.concurrent('an app that worked before it was annotated', () => {
     const root = '/apis/admissionregistration.k8s.io/v1/validatingadmissionpolic';
     const resourceRules = [{ apiGroups: [''], apiVersions: ['v1'], operations: ['UPDATE'], resources: ['services'] }];
     const expression = `request.namespace != '${namespace}' || request.name != 'shop-wakegate'`;
-    const app = await workingApp(namespace);
-    const caller = await expose('Ingress', app);
-    await app.annotate({ enabled: true });
-    await app.asleep();
+    const { app, caller } = await sleeperBehindIngress(namespace);
     const spec = { matchConstraints: { resourceRules }, validations: [{ expression, message: 'it is frozen' }] };
     await api('POST', `${root}ies`, { metadata: { name: namespace }, spec });
     const binding = { policyName: namespace, validationActions: ['Deny'] };
