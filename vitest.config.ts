@@ -10,8 +10,11 @@ export default defineConfig({
     // The tests mostly wait, so they can share a core.
     maxWorkers: 3,
     projects: [
-      project('quick', ['test/**/*.test.ts'], 40_000, ['test/{servers,slow,install,e2e}/**']),
+      project('quick', ['test/**/*.test.ts'], 40_000, ['test/{servers,recipes,containers,slow,install,e2e}/**']),
       project('servers', ['test/servers/*.test.ts'], 90_000),
+      project('recipes', ['test/recipes/*.test.ts'], 90_000),
+      // There is one engine, and some tests take it away.
+      { test: { ...project('containers', ['test/containers/*.test.ts'], 180_000).test, fileParallelism: false } },
       project('slow', ['test/slow/*.test.ts'], 700_000),
       project('install', ['test/install/*.test.ts'], 400_000),
       {

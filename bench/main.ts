@@ -6,18 +6,23 @@ import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
 import { type Result, runScenarios, tableOf } from './report.js';
 import { badReplica } from './scenarios/bad-replica.js';
 import { BESIDE_PEERS } from './scenarios/beside-peers.js';
+import { containerWake } from './scenarios/container-wake.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
 import { manyApps } from './scenarios/many-apps.js';
 import { soak } from './scenarios/soak.js';
 import { step } from './scenarios/step.js';
-import { wake } from './scenarios/wake.js';
+import { frozenWake, wake } from './scenarios/wake.js';
 
-const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, heldBurst, step, badReplica, soak];
+const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, frozenWake, heldBurst, step, badReplica, soak];
 const RESULTS = resolve(import.meta.dirname, 'results');
 
 const asked = process.argv.slice(2);
-const names = ['local', 'cluster', ...[...LOCAL_SCENARIOS, ...CLUSTER_SCENARIOS].map(({ name }) => name)];
+const names = [
+  'local',
+  'cluster',
+  ...[...LOCAL_SCENARIOS, containerWake, ...CLUSTER_SCENARIOS].map(({ name }) => name),
+];
 const unknown = asked.find((name) => !names.includes(name));
 if (unknown !== undefined) {
   console.error(`no scenario is named "${unknown}"; there are ${names.join(', ')}`);
@@ -28,14 +33,17 @@ function isAsked(group: string): (scenario: { name: string }) => boolean {
   return ({ name }) => asked.length === 0 || asked.includes(name) || asked.includes(group);
 }
 
-/** These run in a process of their own, inside the test bed. */
-function runInCluster(scenarios: readonly string[]): Result[] {
+/** These run in a process of their own, inside a test bed. */
+function runInside(up: string, main: string, scenarios: readonly string[]): Result[] {
   if (scenarios.length === 0) return [];
-  const file = `${RESULTS}/cluster.json`;
-  const up = resolve(import.meta.dirname, '../test/e2e/testbed/up');
-  const { status } = spawnSync(up, ['tsx', `${import.meta.dirname}/cluster/main.ts`, file, ...scenarios], {
-    stdio: 'inherit',
-  });
+  const file = `${RESULTS}/inside.json`;
+  const { status } = spawnSync(
+    resolve(import.meta.dirname, up),
+    ['tsx', resolve(import.meta.dirname, main), file, ...scenarios],
+    {
+      stdio: 'inherit',
+    },
+  );
   if (status === 0) return JSON.parse(readFileSync(file, 'utf8'));
   console.error(`not measured, as the test bed failed: ${scenarios.join(', ')}`);
   process.exitCode = 1;
@@ -44,7 +52,11 @@ function runInCluster(scenarios: readonly string[]): Result[] {
 
 mkdirSync(RESULTS, { recursive: true });
 const results = await runScenarios(LOCAL_SCENARIOS.filter(isAsked('local')));
-results.push(...runInCluster(CLUSTER_SCENARIOS.filter(isAsked('cluster')).map(({ name }) => name)));
+const namesOf = (scenarios: readonly { name: string }[]): string[] => scenarios.map(({ name }) => name);
+results.push(
+  ...runInside('../test/containers/engine/up', 'beside-engine.ts', namesOf([containerWake].filter(isAsked('local')))),
+  ...runInside('../test/e2e/testbed/up', 'cluster/main.ts', namesOf(CLUSTER_SCENARIOS.filter(isAsked('cluster')))),
+);
 writeFileSync(`${RESULTS}/results.json`, JSON.stringify(results, null, 2));
 writeFileSync(`${RESULTS}/cpu.svg`, cpuChart(results));
 console.log(`${tableOf(results)}\n\nAlso in bench/results, as JSON and as a chart.`);

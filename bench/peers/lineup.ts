@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { takePort } from '../../src/local/free-port.js';
+import { takePort } from '../../src/local/processes/free-port.js';
 import { acceptsConnections } from '../../src/support/probe.js';
 import { newCertificate } from '../../test/support/certificates.js';
 import { UPSTREAM, withWakegate } from '../wakegate.js';

@@ -34,3 +34,18 @@ export const wake: Scenario = {
   name: 'wake',
   run: (progress) => withWakegate({ app: APP }, (gate) => measure(gate, progress), ['--scaler-listen', '0']),
 };
+
+async function measureThaws(gate: Running): Promise<Figure[]> {
+  const thaws: number[] = [];
+  await timedGet(`${gate.url}/boot`);
+  for (let round = 1; round <= ROUNDS; round++) {
+    await gate.until(({ state }) => state === 'asleep');
+    thaws.push((await timedGet(`${gate.url}/boot`)).ms);
+  }
+  return [{ ...summarize('request to answer', 'ms', thaws), atMost: 10 }];
+}
+
+export const frozenWake: Scenario = {
+  name: 'frozen-wake',
+  run: () => withWakegate({ app: { ...APP, 'sleep-by': 'freeze' } }, measureThaws),
+};

@@ -17,8 +17,11 @@ const program = new Command('wakegate')
   .showHelpAfterError('(add --help for usage)');
 
 withLogOptions(program.command('run'))
-  .description('proxy and autoscaler in one process; replicas are child processes')
-  .option('-c, --config <file>', 'the settings file', 'wakegate.yaml')
+  .description('proxy and autoscaler in one process; replicas are child processes or containers')
+  .option('-c, --config <file>', 'the settings file (default: wakegate.yaml)')
+  .option('--docker', 'also serve the containers with wakegate.dev/KEY labels; no settings file is needed')
+  .addOption(typed('--listen <address>', "the shared listener, over the file's", address))
+  .addOption(typed('--admin <address>', "the admin port, over the file's", address))
   .addOption(typed('--scaler-listen <address>', "where to serve KEDA's external scaler", address))
   .action(async (options) => (await import('./run.js')).run(options));
 

@@ -3,14 +3,15 @@ import { isatty } from 'node:tty';
 import type { GrpcPort } from '../admin/grpc-port.js';
 import { addScalingMetrics, createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
+import { Containers } from '../local/containers/containers.js';
+import type { AtExit } from '../local/containers/thaw-guard.js';
 import { versionOf, watchFile } from '../local/file-watch.js';
 import { MovablePort } from '../local/movable-port.js';
 import { LocalPlatform } from '../local/platform.js';
-import { Watchdog } from '../local/watchdog.js';
+import { shellWords, Watchdog } from '../local/processes/watchdog.js';
+import { DEFAULT_FILE, SettingsSource, type SourceOptions } from '../local/settings-source.js';
 import { ProxyServer } from '../proxy/index.js';
-import { type FileProblem, formatProblems } from '../settings/problem.js';
-import { parseSettingsFile } from '../settings/settings-file.js';
-import { readTextFile } from '../settings/text-file.js';
+import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
 import { Journal } from '../status/index.js';
 import { type Address, formatAddress } from '../support/address.js';
 import { messageOf, UserError } from '../support/errors.js';
@@ -20,12 +21,16 @@ import { waitUntil } from '../support/wait.js';
 import { outliveFaults, stopSignal } from './lifecycle.js';
 import { tuneRuntime } from './runtime.js';
 
-export async function run(options: LogOptions & { config: string; scalerListen?: Address }): Promise<void> {
+export interface RunOptions extends LogOptions, SourceOptions {
+  readonly scalerListen?: Address;
+}
+
+export async function run(options: RunOptions): Promise<void> {
   tuneRuntime();
   const log = createLog(options);
   const stopped = stopSignal(log);
-  const version = await versionOf(options.config);
-  const instance = new Instance(options.config, log);
+  const instance = new Instance(options, log);
+  const version = await versionOf(instance.file);
   const wasOnTerminal = isatty(1);
   process.on('SIGHUP', () => {
     // A closed terminal sends the same signal as a wish to reload.
@@ -35,7 +40,7 @@ export async function run(options: LogOptions & { config: string; scalerListen?:
   await instance.start();
   const scalerPort = options.scalerListen && (await instance.openScalerPort(options.scalerListen));
   outliveFaults(log);
-  const watch = watchFile(options.config, version, () => instance.reload());
+  const watch = watchFile(instance.file, version, () => instance.reload());
   const signal = await stopped;
   watch.close();
   await instance.stop(signal);
@@ -44,27 +49,36 @@ export async function run(options: LogOptions & { config: string; scalerListen?:
 
 /** The parts of `wakegate run`, wired together. */
 class Instance {
+  readonly file: string;
   private readonly watchdog = new Watchdog();
   private readonly proxy: ProxyServer;
   private readonly platform: LocalPlatform;
   private readonly ports: Readonly<Record<'listen' | 'tls-listen' | 'admin', MovablePort>>;
   private readonly journal: Journal;
   private isReady = false;
-  private drainTimeoutMs = 0;
+  private readonly containers: Containers;
+  private readonly source: SettingsSource;
+  private labelProblems: readonly string[] = [];
   /** Loads of the file run one at a time. */
   private loading: Promise<unknown> = Promise.resolve();
 
   constructor(
-    private readonly file: string,
+    options: RunOptions,
     private readonly log: Log,
   ) {
+    const { watchdog } = this;
+    this.file = options.config ?? DEFAULT_FILE;
+    const atExit: AtExit = (command) => watchdog.atExit(shellWords(command));
+    const containers = new Containers(resolve(this.file), log, atExit, () => this.followEngine());
+    this.containers = containers;
+    this.source = new SettingsSource(options, containers);
     const registry = createRegistry();
     const journal = new Journal(log);
     this.journal = journal;
     const metrics = new TrafficMetrics(registry, () => this.platform.apps());
-    const folder = dirname(resolve(file));
+    const folder = dirname(resolve(this.file));
     this.proxy = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
-    this.platform = new LocalPlatform(this.proxy, { log, journal, metrics, folder, watchdog: this.watchdog });
+    this.platform = new LocalPlatform(this.proxy, { log, journal, metrics, folder, watchdog, containers });
     const statuses = this.platform.statuses.bind(this.platform);
     addScalingMetrics(registry, statuses);
     this.ports = {
@@ -87,6 +101,7 @@ class Instance {
   async start(): Promise<void> {
     const problems = await this.load();
     if (problems.length > 0) throw new UserError(formatProblems(this.file, problems).join('\n'));
+    this.platform.followEngine();
     this.platform.tick();
     this.isReady = true;
   }
@@ -112,6 +127,7 @@ class Instance {
       for (const line of lines) this.log.error('%s', line);
       if (lines.length > 0) this.log.warn('what has a mistake keeps its last good settings');
       else this.log.info('settings reloaded');
+      this.platform.followEngine();
       this.platform.tick();
     });
   }
@@ -124,23 +140,48 @@ class Instance {
     log.info(`${signal}: stopping after ${plural(proxy.openRequests, 'open request')}`);
     // Held requests have a deadline of their own. The drain's begins when they are through.
     await waitUntil(() => platform.held === 0, Number.POSITIVE_INFINITY);
-    const isDrained = await proxy.whenIdle(this.drainTimeoutMs);
+    const isDrained = await proxy.whenIdle(platform.drainTimeoutMs);
     if (!isDrained) log.warn(`cutting ${plural(proxy.openRequests, 'request')} still open at drain-timeout`);
     proxy.destroy();
     await platform.stop();
+    await this.containers.close();
     this.watchdog.close();
     log.info('stopped');
   }
 
+  /** Labels first, so that a container that is new is picked up under its new settings. */
+  private followEngine(): void {
+    this.loading = this.loading.then(async () => {
+      if (!this.isReady) return;
+      if (this.source.haveLabelsChanged()) {
+        const problems = await this.applyApps();
+        for (const line of formatProblems('labels', problems)) this.log.error('%s', line);
+        this.platform.tick();
+      }
+      this.platform.followEngine();
+    });
+  }
+
+  private applyApps(): Promise<FileProblem[]> {
+    const { wanted, labelProblems } = this.source.wanted();
+    const lines = formatProblems('labels', labelProblems);
+    for (const line of lines) if (!this.labelProblems.includes(line)) this.log.warn('%s', line);
+    this.labelProblems = lines;
+    return this.platform.apply(wanted);
+  }
+
   private async load(): Promise<FileProblem[]> {
-    const file = parseSettingsFile(await readTextFile(this.file));
+    const file = await this.source.readFile();
     const { server } = file;
     const problems = [...file.problems];
     if (!server || (problems.length > 0 && !this.isReady)) return problems;
     this.proxy.hasAccessLog = server.accessLog;
     this.proxy.trusted.set(server.trustedProxies);
-    this.drainTimeoutMs = server.drainTimeout;
-    problems.push(...(await this.platform.apply(file)));
+    for (const problem of await this.applyApps()) {
+      // A label must not keep Wakegate from starting.
+      if (problem.line === undefined) this.log.error('%s', formatProblem('labels', problem));
+      else problems.push(problem);
+    }
     const hasTls = this.platform.apps().some((app) => app.isTlsOnly);
     const addresses = {
       listen: server.listen,

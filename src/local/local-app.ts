@@ -11,25 +11,34 @@ import {
   type SleepPlanner,
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
-import type { AppState, AppStatus, Demand, Journal, WakeMetrics } from '../status/index.js';
+import type { AppStatus, Demand, Journal, WakeMetrics } from '../status/index.js';
 import { describeLeftOut, newlyLeftOut, plannedStatus, withLeftOut } from '../status/index.js';
-import type { Log } from '../support/log.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
-import type { Recipe } from './replica.js';
-import { ONLY_PORT, ReplicaSet, type ReplicaSetOwner } from './replica-set.js';
-import type { Watchdog } from './watchdog.js';
+import { explain, stateOf } from './explain.js';
+import { launcherFor, type Means, recipeOf } from './launch.js';
+import { ONLY_PORT, ReplicaSet, type ReplicaSetOwner } from './replicas/replica-set.js';
 
-export interface LocalContext {
-  readonly log: Log;
+export interface LocalContext extends Means {
   readonly journal: Journal;
   readonly metrics: WakeMetrics;
-  readonly watchdog: Watchdog;
   /** The folder of the settings file. */
   readonly folder: string;
 }
 
-/** One app on this machine: its place in the proxy, its scaling loop and its processes. */
+/** What an app needs of the platform. */
+export interface AppOwner {
+  readonly drainTimeoutMs: number;
+  onRequestWaits(app: LocalApp): void;
+  hasPredecessor(app: LocalApp): boolean;
+}
+
+/** Nothing else tells that a daemon has died. */
+const DEAF_DAEMON_MS = 2000;
+/** Steady callers keep a wake going, so a command that has finished gets another run at this pace. */
+const LEAST_RERUN_MS = 60_000;
+
+/** One app on this machine: its place in the proxy, its scaling loop and its replicas. */
 export class LocalApp implements LoopOwner, ReplicaSetOwner {
   readonly app: App;
   readonly replicas: ReplicaSet;
@@ -42,17 +51,18 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   private isOverBudget = false;
   private leftOut: readonly LeftOut[] = [];
   private deafSince: number | undefined;
+  /** When the first replica of this wake was ready, or had failed. The cooldown starts no earlier. */
+  private bootedAt: number | undefined = Number.NEGATIVE_INFINITY;
 
   constructor(
     readonly name: string,
     public settings: LocalSettings,
     readonly planner: SleepPlanner,
     private readonly context: LocalContext,
-    onRequestWaits: (app: LocalApp) => void,
+    private readonly owner: AppOwner,
   ) {
-    const { log, watchdog } = context;
-    this.app = new App({ namespace: 'local', name }, settings, () => onRequestWaits(this));
-    this.replicas = new ReplicaSet(name, this.recipe(), this, log.child({ app: name }), watchdog);
+    this.app = new App({ namespace: 'local', name }, settings, () => owner.onRequestWaits(this));
+    this.replicas = new ReplicaSet(name, recipeOf(settings, context.folder), this, launcherFor(name, context));
     this.certificateFiles = new CertificateFiles(this.app, (message) => this.onProblem(message));
     this.counters = this.app.meter.read(performance.now());
     this.loop = new ScalingLoop(this, this.counters.at);
@@ -64,7 +74,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.settings = settings;
     this.app.configure(settings);
     this.app.setLinks(() => ({ protocol, trust: undefined }));
-    this.replicas.setRecipe(this.recipe());
+    this.replicas.setRecipe(recipeOf(settings, folder));
     await this.certificateFiles.use(
       cert === undefined || key === undefined ? undefined : [resolve(folder, cert), resolve(folder, key)],
     );
@@ -90,8 +100,10 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const earlier = this.counters;
     this.counters = meter.read(now);
     const load = loadBetween(earlier, this.counters);
-    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs: meter.idleMs(now), baselineReplicas: 1 }];
-    return { apps, replicas, ready, restingReplicas: 1, loadSince: earlier.at };
+    const idleMs = Math.min(meter.idleMs(now), now - (this.bootedAt ?? now));
+    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, baselineReplicas: 1 }];
+    const awaits = replicas > 0 ? this.obstacleToSleep() : undefined;
+    return { apps, replicas, ready, restingReplicas: 1, loadSince: earlier.at, awaits };
   }
 
   obey(decision: Decision): void {
@@ -99,9 +111,13 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       this.replicas.scaleTo(0);
       return;
     }
-    this.replaceIfDeaf(performance.now());
-    this.followLeftOut(performance.now());
-    this.apply(decision);
+    const now = performance.now();
+    this.replaceIfDeaf(now);
+    this.followLeftOut(now);
+    if (this.app.held > 0)
+      this.replicas.restarts.forgetFinishedBefore(now - Math.max(LEAST_RERUN_MS, this.settings.holdTimeout));
+    const isUnattended = this.bootedAt === undefined && this.app.meter.inFlight === 0;
+    this.apply(isUnattended ? { ...decision, reason: this.reason } : decision);
   }
 
   /** Whether nothing but a request or a new setting can change it, so that it needs no decisions. */
@@ -111,7 +127,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     return (
       isQuiet &&
       replicas.desired === 0 &&
-      replicas.isEmpty &&
+      (replicas.isEmpty || replicas.isFrozen) &&
       !settings.isCooldownAuto &&
       settings.schedule.length === 0
     );
@@ -126,6 +142,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     });
   }
 
+  /** Takes on the app's containers that run without it. Returns whether there were any. */
+  pickUp(): boolean {
+    const { replicas, context, settings } = this;
+    if (replicas.recipe.kind === 'process' || !replicas.isEmpty) return false;
+    const running = context.containers.unclaimed(this.name, replicas.recipe).length;
+    if (running === 0) return false;
+    replicas.restarts.excuse(performance.now());
+    if (replicas.restarts.isPaused) return false;
+    this.wake('its container was found running');
+    this.apply({ replicas: Math.max(replicas.desired, Math.min(running, settings.maxReplicas)), reason: this.reason });
+    return true;
+  }
+
   wake(reason: string): void {
     if (this.replicas.desired > 0) return;
     // The silence up to now is observed by itself, or the load that is coming would be spread over all of it.
@@ -137,18 +166,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   status(): AppStatus {
     const { app, replicas } = this;
     const usage = this.planner.usageAt(Date.now(), replicas.desired, 1);
-    const state = this.state();
+    const { leaving } = replicas;
     const { requestRate, concurrency } = this.loop.average;
     const status = {
       ...app.id,
-      state,
-      reason: this.explain(state),
+      state: stateOf(replicas),
+      reason: explain(replicas, this.settings.maintenance ? `in maintenance; ${this.reason}` : this.reason),
       replicas: { desired: replicas.desired, ready: replicas.ready },
       requestRate: round(requestRate, 3),
       concurrency: round(concurrency, 3),
       inFlight: app.meter.inFlight,
       held: app.held,
-      problem: this.settingsProblem ?? this.certificateFiles.problem ?? replicas.problem,
+      problem: this.settingsProblem ?? this.certificateFiles.problem ?? this.engineProblem ?? replicas.problem,
+      leaving: leaving.length > 0 ? leaving : undefined,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
     };
     return withLeftOut(status, app.leftOut(performance.now()));
@@ -162,16 +192,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     return this.leftOut.some((one) => one.id === id) ? -1 : this.app.busynessOf(id, performance.now());
   }
 
-  responseTimeoutMs(): number {
-    return this.settings.responseTimeout;
+  /** Requests that are held for an exclusive app must not run out of time meanwhile. */
+  get drainLimitMs(): number {
+    const { exclusive, holdTimeout } = this.settings;
+    return Math.min(this.owner.drainTimeoutMs, exclusive ? holdTimeout / 2 : Number.POSITIVE_INFINITY);
   }
 
-  stopTimeoutMs(): number {
-    return this.settings.stopTimeout;
+  get hasPredecessor(): boolean {
+    return this.owner.hasPredecessor(this);
   }
 
   onEndpoints(endpoints: readonly Endpoint[]): void {
     const { app, context } = this;
+    if (endpoints.length > 0) this.bootedAt ??= performance.now();
     app.setEndpoints(endpoints);
     const tookMs = endpoints.length > 0 ? this.loop.noteReady([this], performance.now()) : undefined;
     if (tookMs === undefined) return;
@@ -183,6 +216,16 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.context.journal.record(this.app.id, 'problem', message);
   }
 
+  onNews(message: string): void {
+    this.context.log.info({ app: this.name }, '%s', message);
+  }
+
+  onDeath(isByOthers: boolean): void {
+    this.bootedAt ??= Number.NEGATIVE_INFINITY;
+    // If it is still needed, it is woken again.
+    if (isByOthers && this.replicas.desired > 0) this.apply({ replicas: 0, reason: 'its container has stopped' });
+  }
+
   onEmpty(): void {
     if (this.replicas.desired === 0) this.context.log.info({ app: this.name }, 'asleep');
   }
@@ -191,11 +234,25 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     return { key: this.name, settings: this.settings, planner: this.planner };
   }
 
+  private get engineProblem(): string | undefined {
+    return this.replicas.recipe.kind === 'process' ? undefined : this.context.containers.inventory.problem;
+  }
+
+  private obstacleToSleep(): string | undefined {
+    const { recipe, ready } = this.replicas;
+    if (this.bootedAt === undefined) return 'it is still starting';
+    if (this.engineProblem !== undefined && ready > 0) return 'it cannot be stopped without its engine';
+    const wouldVanish = recipe.kind === 'container' && this.context.containers.wouldVanish(recipe);
+    return wouldVanish && this.settings.sleepBy === 'stop'
+      ? 'a stop would remove its container, which has --rm'
+      : undefined;
+  }
+
   private followLeftOut(now: number): void {
     const leftOut = this.app.leftOut(now);
     for (const one of newlyLeftOut(leftOut, this.leftOut)) this.onProblem(describeLeftOut(one));
     this.leftOut = leftOut;
-    this.replicas.noteSick(
+    this.replicas.review(
       new Map(leftOut.filter(({ isLasting }) => isLasting).map(({ id, cause }) => [id, cause])),
       now,
     );
@@ -203,9 +260,11 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   /** A server may die under a wrapper that lives on. */
   private replaceIfDeaf(now: number): void {
-    const isDeaf = this.replicas.ready > 0 && !this.app.gate(ONLY_PORT).isOpen;
+    const gate = this.app.gate(ONLY_PORT);
+    const isDeaf = gate.targets.length > 0 && !gate.isOpen;
     this.deafSince = isDeaf ? (this.deafSince ?? now) : undefined;
-    const limitMs = this.settings.holdTimeout / 2;
+    const { holdTimeout, stopCommand } = this.settings;
+    const limitMs = Math.min(holdTimeout / 2, stopCommand ? DEAF_DAEMON_MS : Number.POSITIVE_INFINITY);
     if (now - (this.deafSince ?? now) > limitMs)
       this.replicas.replaceReady(`has refused connections for ${formatDuration(limitMs)}`);
   }
@@ -218,6 +277,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.replicas.desired = replicas;
     this.loop.noteCount(before, replicas, performance.now());
     if (before === 0) {
+      // After a failure there is no boot to wait for.
+      this.bootedAt = this.replicas.restarts.isPaused ? Number.NEGATIVE_INFINITY : undefined;
       metrics.onWake(id);
       journal.record(id, 'wake', `waking: ${reason}`);
     } else if (replicas === 0) {
@@ -228,30 +289,5 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     if (isOverBudget && !this.isOverBudget) journal.record(id, 'problem', reason);
     this.isOverBudget = isOverBudget;
     this.replicas.scaleTo(replicas);
-  }
-
-  private state(): AppState {
-    const { desired, ready, problem, isEmpty } = this.replicas;
-    if (desired === 0) return isEmpty ? 'asleep' : 'draining';
-    if (ready > 0) return 'awake';
-    return problem === undefined ? 'waking' : 'error';
-  }
-
-  private explain(state: AppState): string {
-    const { problem, startingPort } = this.replicas;
-    if (state === 'error' && problem) return problem;
-    if (state === 'waking' && startingPort) return `${this.reason}; waiting for port ${startingPort}`;
-    return this.settings.maintenance ? `in maintenance; ${this.reason}` : this.reason;
-  }
-
-  private recipe(): Recipe {
-    const { command, cwd, env, readyPath, protocol } = this.settings;
-    return {
-      command,
-      env,
-      readyPath,
-      isHttp2: protocol === 'h2c' && readyPath !== undefined,
-      cwd: resolve(this.context.folder, cwd),
-    };
   }
 }

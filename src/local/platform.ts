@@ -9,16 +9,18 @@ import type { SettingsFile } from '../settings/settings-file.js';
 import type { AppStatus, Demand } from '../status/index.js';
 import { messageOf } from '../support/errors.js';
 import { waitUntil } from '../support/wait.js';
+import { refusedStatus } from './explain.js';
 import { HistoryFile } from './history-file.js';
-import { LocalApp, type LocalContext } from './local-app.js';
+import { type AppOwner, LocalApp, type LocalContext } from './local-app.js';
 import { MovablePort } from './movable-port.js';
-import { ONLY_PORT } from './replica-set.js';
+import { ONLY_PORT } from './replicas/replica-set.js';
 
 const SLOWEST_TICK_MS = 1000;
 const SAVE_MS = 10_000;
 
-/** The apps of one settings file, run as child processes. */
-export class LocalPlatform {
+/** The apps of one machine. */
+export class LocalPlatform implements AppOwner {
+  drainTimeoutMs = 0;
   /** Oldest first. */
   private readonly members = new Map<string, LocalApp>();
   private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
@@ -26,6 +28,8 @@ export class LocalPlatform {
   private readonly leaving = new Set<LocalApp>();
   /** The members that are not dormant. Thousands of sleepers must cost nothing at a tick. */
   private readonly lively = new Set<LocalApp>();
+  /** Apps that have never had good settings. */
+  private refused: AppStatus[] = [];
   private tickMs = SLOWEST_TICK_MS;
   private lostClaims = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
@@ -49,7 +53,7 @@ export class LocalPlatform {
   }
 
   statuses(): AppStatus[] {
-    return [...this.members.values()].map((member) => member.status());
+    return [...[...this.members.values()].map((member) => member.status()), ...this.refused];
   }
 
   async demandOf({ namespace, name }: AppId): Promise<Demand | undefined> {
@@ -61,6 +65,8 @@ export class LocalPlatform {
   async apply(file: SettingsFile): Promise<FileProblem[]> {
     const problems: FileProblem[] = [];
     if (file.server) await this.useHistoryFile(resolve(this.context.folder, file.server.historyFile));
+    this.drainTimeoutMs = file.server?.drainTimeout ?? this.drainTimeoutMs;
+    if ([...file.apps.values()].some((settings) => settings && !settings.command)) await this.context.containers.open();
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
     for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
     this.route();
@@ -78,11 +84,34 @@ export class LocalPlatform {
         .catch((error) => problems.push(file.problemAt(['apps', name, 'listen'], messageOf(error))));
     }
     const all = [...file.problems, ...problems];
-    for (const member of this.members.values()) {
-      const own = all.find(({ key }) => `${key}.`.startsWith(`apps.${member.name}.`));
-      member.settingsProblem = own && `${own.key}: ${own.cause}`;
+    this.refused = [];
+    for (const name of file.apps.keys()) {
+      const own = all.find(({ key }) => `${key}.`.startsWith(`apps.${name}.`));
+      const problem = own && `${own.key}: ${own.cause}`;
+      const member = this.members.get(name);
+      if (member) member.settingsProblem = problem;
+      else if (problem) this.refused.push(refusedStatus(name, problem));
     }
     return problems;
+  }
+
+  /** Takes on the containers that run without a replica, and removes those of ours that no app wants. */
+  followEngine(): void {
+    if (this.isStopped) return;
+    for (const member of this.members.values()) if (member.pickUp()) this.lively.add(member);
+    this.context.containers.sweep();
+  }
+
+  onRequestWaits(member: LocalApp): void {
+    if (this.isStopped) return;
+    this.wakeOne(member, 'a request arrived');
+    for (const name of companionsOf(member.name, this.settingsOf))
+      this.wakeOne(this.members.get(name), `awake with ${member.name}`);
+  }
+
+  hasPredecessor(member: LocalApp): boolean {
+    if (this.leaving.has(member)) return false;
+    return [...this.leaving].some(({ name, replicas }) => name === member.name && !replicas.isEmpty);
   }
 
   /** Decides now, and from then on at the pace of the finest granularity. */
@@ -110,7 +139,7 @@ export class LocalPlatform {
     clearTimeout(this.timer);
     const apps = this.everyApp();
     await this.saveHistory();
-    for (const { replicas, settings } of apps) replicas.halt(settings.stopTimeout);
+    for (const { replicas } of apps) replicas.halt();
     await waitUntil(() => apps.every(({ replicas }) => replicas.isEmpty), Number.POSITIVE_INFINITY);
   }
 
@@ -141,13 +170,6 @@ export class LocalPlatform {
     return [...this.members.values(), ...this.leaving];
   }
 
-  private wake(member: LocalApp): void {
-    if (this.isStopped) return;
-    this.wakeOne(member, 'a request arrived');
-    for (const name of companionsOf(member.name, this.settingsOf))
-      this.wakeOne(this.members.get(name), `awake with ${member.name}`);
-  }
-
   private wakeOne(member: LocalApp | undefined, reason: string): void {
     member?.wake(reason);
     if (member && !this.leaving.has(member)) this.lively.add(member);
@@ -164,7 +186,7 @@ export class LocalPlatform {
     }
     const planner = new SleepPlanner(Date.now(), this.histories.get(name));
     this.histories.delete(name);
-    const member = new LocalApp(name, settings, planner, this.context, (waiting) => this.wake(waiting));
+    const member = new LocalApp(name, settings, planner, this.context, this);
     const port = new MovablePort(
       (address) => this.proxy.openOwnPort(address, { app: member.app, port: ONLY_PORT }),
       (url) => log.info({ app: name, url }, '%s', `has a port of its own at ${url}`),
@@ -173,7 +195,11 @@ export class LocalPlatform {
     this.members.set(name, member);
     this.ownPorts.set(member, port);
     const rules = claimsOf(settings).map(({ host, path }) => host + path);
-    journal.record(member.app.id, 'settings', `asleep until a request for ${rules.join(', ') || 'its own port'}`);
+    const awaited =
+      rules.length > 0 || settings.listen
+        ? `a request for ${rules.join(', ') || 'its own port'}`
+        : 'another app wakes it';
+    journal.record(member.app.id, 'settings', `asleep until ${awaited}`);
   }
 
   private dismiss(member: LocalApp): void {
@@ -181,7 +207,7 @@ export class LocalPlatform {
     this.ownPorts.get(member)?.close();
     this.lively.delete(member);
     this.leaving.add(member);
-    this.context.journal.record(member.app.id, 'settings', 'removed from the settings file');
+    this.context.journal.record(member.app.id, 'settings', 'removed from the settings file, or no longer labelled');
   }
 
   private windDown(member: LocalApp): void {
@@ -189,7 +215,7 @@ export class LocalPlatform {
     if (app.meter.inFlight > 0) return;
     app.remove();
     this.ownPorts.get(member)?.destroy();
-    replicas.scaleTo(0);
+    replicas.halt();
     if (!replicas.isEmpty) return;
     member.dispose();
     this.leaving.delete(member);

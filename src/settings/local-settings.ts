@@ -1,35 +1,73 @@
 import { z } from 'zod';
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
 import { address, pathWithQuery, subnet } from './network-values.js';
-import { optional, type Reading, readerOf, required, setting, type Written } from './schema.js';
-import { boolean, duration, listOf, text } from './values.js';
+import { type Mistake, optional, type Reading, readerOf, setting, type Written } from './schema.js';
+import { boolean, duration, LIST_SHAPE, listOf, oneOf, SCALAR_SHAPE, scalar, shaped, text, whole } from './values.js';
 
 const argument = text.refine((written) => !written.includes('\0'), 'it holds a NUL character');
 
-const command = z
-  .union([argument, z.array(argument)], { error: 'expected a shell line or a list of arguments' })
-  .refine((line) => Boolean((typeof line === 'string' ? line : line[0])?.trim()), 'expected a command, got nothing')
-  .transform((line) => (typeof line === 'string' ? ['/bin/sh', '-c', line] : line));
-
-const environment = z.preprocess(
-  (raw) => (raw === '' ? {} : raw),
+const command = shaped(
   z
-    .record(z.string(), argument, { error: 'expected a map of NAME: value' })
-    .refine((names) => Object.keys(names).every((name) => /^[^=\0]+$/.test(name)), 'a name is empty or holds "="')
-    .refine((names) => !('PORT' in names), 'PORT is set by Wakegate, anew for each replica'),
+    .union([argument, z.array(argument)], { error: 'expected a shell line or a list of arguments' })
+    .refine((line) => Boolean((typeof line === 'string' ? line : line[0])?.trim()), 'expected a command, got nothing')
+    .transform((line) => (typeof line === 'string' ? ['/bin/sh', '-c', line] : line)),
+  LIST_SHAPE,
+);
+
+const environment = shaped(
+  z.preprocess(
+    (raw) => (raw === '' ? {} : raw),
+    z
+      .record(z.string(), argument, { error: 'expected a map of NAME: value' })
+      .refine((names) => Object.keys(names).every((name) => /^[^=\0]+$/.test(name)), 'a name is empty or holds "="')
+      .refine((names) => !('PORT' in names), 'PORT is set by Wakegate; for a fixed one, use the key "port"'),
+  ),
+  { type: ['object', 'null'], additionalProperties: SCALAR_SHAPE },
+);
+
+const containerName = scalar("a container's name or id", (written) => /^\/?(\w[\w.-]*)$/.exec(written)?.[1]);
+const imageName = scalar('an image such as nginx:1.27', (written) =>
+  /^\w[\w.:@-]*(?:\/\w[\w.:@-]*)*$/.test(written) ? written : undefined,
 );
 
 export const PROCESS_SCHEMA = z.object({
-  command: required(
-    command,
-    'A shell line, or a list of arguments. It must listen on loopback, on the port in `PORT`.',
+  command: optional(command, 'A shell line, or a list of arguments. It listens on loopback, on the port in `PORT`.'),
+  container: optional(
+    containerName,
+    'In place of `command`: an existing [container](containers.md) to start and stop.',
   ),
+  image: optional(imageName, 'In place of `command`: an image to make replicas of.'),
   cwd: setting(argument, '.', 'Where the command runs.', "the settings file's folder"),
-  env: setting(environment, '', "A map of variables, added to Wakegate's own environment."),
+  env: setting(
+    environment,
+    '',
+    "A map of [variables](servers.md#variables), added to Wakegate's own or to the image's.",
+  ),
+  port: optional(
+    whole(1).refine((port) => port < 65_536, 'expected a port up to 65535'),
+    'The fixed port that the server listens on. With `command` it means one replica.',
+    'a free one; what a container exposes',
+  ),
+  stopCommand: optional(command, 'For a daemon: `command` only starts the server, and this stops it.'),
+  exclusive: optional(
+    boolean,
+    'Never two copies: the old one ends, requests are held, and the new one starts.',
+    "with `container`, a command's `port`, or a `stop-command` without `$PORT`",
+  ),
+  sleepBy: setting(
+    oneOf('stop', 'freeze'),
+    'stop',
+    '`freeze` [pauses](servers.md#freezing) the last replica, which keeps its memory.',
+  ),
   readyPath: optional(
     pathWithQuery,
     'A replica is ready once a GET here answers 200 to 399, and is [replaced](replicas.md#bad-replicas) if it stops.',
     'the port accepts',
+  ),
+  startTimeout: optional(
+    duration(1),
+    'A replica that is not ready by then is replaced, and the next gets twice as long.',
+    'five times `hold-timeout`, and at least `30s`',
   ),
   stopTimeout: setting(duration(), '10s', 'From SIGTERM, which is sent once the replica has drained, to SIGKILL.'),
   tlsCertFile: optional(argument, 'A PEM certificate with its chain. The app is then served over TLS only.'),
@@ -53,23 +91,71 @@ export const SERVER_SCHEMA = z.object({
     'Where history is kept, for apps with `cooldown-period: auto` or a cost. It is read at start-up.',
     '`wakegate-history.json` beside this file',
   ),
-  drainTimeout: setting(duration(), '30s', 'At shutdown, how long running requests and tunnels get to finish.'),
+  drainTimeout: setting(
+    duration(),
+    '30s',
+    'How long running requests and tunnels get to finish at shutdown, and on a replica that has been replaced.',
+  ),
 });
 
 export type ProcessSettings = Readonly<z.output<typeof PROCESS_SCHEMA>>;
 export type ServerSettings = Readonly<z.output<typeof SERVER_SCHEMA>>;
-export type LocalSettings = AppSettings & ProcessSettings;
+export type LocalSettings = AppSettings &
+  ProcessSettings & { readonly exclusive: boolean; readonly startTimeout: number };
 
 export const readServer = readerOf(SERVER_SCHEMA);
 
 const readFields = readerOf(APP_SCHEMA.extend(PROCESS_SCHEMA.shape));
 
+const KINDS = ['command', 'container', 'image'];
+/** The keys that mean something only beside some of those. */
+const NEEDS: Readonly<Record<string, readonly string[]>> = {
+  cwd: ['command'],
+  'stop-command': ['command'],
+  env: ['command', 'image'],
+};
+const LEAST_START_TIMEOUT_MS = 30_000;
+
 export function readLocalApp(written: Written): Reading<LocalSettings> {
-  const { settings, mistakes } = readFields(written);
-  if (mistakes) return { mistakes };
+  const { settings, mistakes = [] } = readFields(written);
+  const ofKind = mistakesOfKind(written);
+  if (!settings || ofKind.length > 0) return { mistakes: [...mistakes, ...ofKind] };
   if ((settings.tlsCertFile === undefined) !== (settings.tlsKeyFile === undefined)) {
     const key = settings.tlsCertFile === undefined ? 'tls-key-file' : 'tls-cert-file';
     return { mistakes: [{ key, cause: 'tls-cert-file and tls-key-file are needed together' }] };
   }
-  return completeApp(settings, written, { hosts: ['*'], maxReplicas: 10 });
+  if (settings.stopCommand && settings.sleepBy === 'freeze')
+    return { mistakes: [{ key: 'sleep-by', cause: 'a server that stop-command stops cannot be frozen' }] };
+  const single = singleBecause(settings);
+  const exclusive = single !== undefined;
+  const excess = Object.entries({
+    exclusive: settings.exclusive === false,
+    'min-replicas': settings.minReplicas > 1,
+    'max-replicas': (settings.maxReplicas ?? 1) > 1,
+    schedule: settings.schedule.some(({ replicas }) => replicas > 1),
+  }).filter(([, isTooMany]) => exclusive && isTooMany);
+  if (excess.length > 0) return { mistakes: excess.map(([key]) => ({ key, cause: `${single} means one replica` })) };
+  const startTimeout = settings.startTimeout ?? Math.max(LEAST_START_TIMEOUT_MS, 5 * settings.holdTimeout);
+  return completeApp({ ...settings, exclusive, startTimeout }, written, {
+    hosts: ['*'],
+    maxReplicas: exclusive ? 1 : 10,
+  });
+}
+
+function mistakesOfKind(written: Written): Mistake[] {
+  const [kind, second] = KINDS.filter((key) => written.has(key));
+  if (kind === undefined) return [{ key: 'command', cause: 'this key is required, or else "container" or "image"' }];
+  if (second !== undefined) return [{ key: second, cause: `it stands in place of "${kind}", so keep one of them` }];
+  return Object.entries(NEEDS)
+    .filter(([key, kinds]) => written.has(key) && !kinds.includes(kind))
+    .map(([key]) => ({ key, cause: `it has no meaning with "${kind}"` }));
+}
+
+/** Why two copies must never run, if that is so. */
+function singleBecause({ command, container, port, exclusive, stopCommand }: ProcessSettings): string | undefined {
+  if (container !== undefined) return '"container"';
+  if (command && port !== undefined) return '"port"';
+  if (exclusive !== undefined) return exclusive ? '"exclusive"' : undefined;
+  const stopsAny = stopCommand && !stopCommand.some((word) => /\$\{?PORT\b/.test(word));
+  return stopsAny ? 'a stop-command that does not name $PORT' : undefined;
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { nearest } from './suggest.js';
-import type { Value } from './values.js';
+import { shapeOf, type Value } from './values.js';
 
 export interface Mistake {
   readonly key: string;
@@ -17,6 +17,8 @@ export type Written = ReadonlyMap<string, unknown>;
 interface Description {
   readonly shownDefault: string;
   readonly meaning: string;
+  /** As JSON Schema. */
+  readonly shape: object;
 }
 
 export const descriptions = z.registry<Description>();
@@ -24,20 +26,17 @@ export const descriptions = z.registry<Description>();
 /** A setting whose default is written as a user would write it. */
 export function setting<T>(value: Value<T>, fallback: string, meaning: string, shownDefault?: string): Value<T> {
   const schema = value.prefault(fallback);
-  descriptions.add(schema, { meaning, shownDefault: shownDefault ?? (fallback && `\`${fallback}\``) });
+  descriptions.add(schema, {
+    meaning,
+    shape: shapeOf(value),
+    shownDefault: shownDefault ?? (fallback && `\`${fallback}\``),
+  });
   return schema;
 }
 
 export function optional<T>(value: Value<T>, meaning: string, shownDefault = ''): z.ZodOptional<Value<T>> {
   const schema = value.optional();
-  descriptions.add(schema, { meaning, shownDefault });
-  return schema;
-}
-
-export function required<T>(value: Value<T>, meaning: string): Value<T> {
-  const given: Value<unknown> = z.unknown().refine((raw): boolean => raw !== undefined, 'this key is required');
-  const schema = given.pipe(value);
-  descriptions.add(schema, { meaning, shownDefault: 'required' });
+  descriptions.add(schema, { meaning, shape: shapeOf(value), shownDefault });
   return schema;
 }
 

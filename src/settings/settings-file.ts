@@ -105,6 +105,8 @@ function checkAcrossApps(
       const hint = suggestionsLeft-- > 0 ? `; the nearest is "${nearest(stranger, apps.keys())}"` : '';
       report(['apps', name, 'wake-with'], `no app is named ${quote(stranger)}${hint}`);
     }
-    if (!claim(['apps', name, 'listen'], settings?.listen) || stranger !== undefined) apps.set(name, undefined);
+    const fixed = settings?.command && settings.port ? { host: '127.0.0.1', port: settings.port } : undefined;
+    const hasAddresses = claim(['apps', name, 'listen'], settings?.listen) && claim(['apps', name, 'port'], fixed);
+    if (!hasAddresses || stranger !== undefined) apps.set(name, undefined);
   }
 }

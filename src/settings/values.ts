@@ -23,6 +23,29 @@ const BOOLEANS = new Map([
   ...['false', 'no', 'off'].map((word): [string, boolean] => [word, false]),
 ]);
 
+/** YAML reads `5`, `true` and an empty value as other types, though to Wakegate they are text. */
+export const SCALAR_SHAPE = { type: ['string', 'number', 'boolean', 'null'] };
+export const LIST_SHAPE = { type: [...SCALAR_SHAPE.type, 'array'], items: SCALAR_SHAPE };
+const shapes = z.registry<{ readonly shape: object }>();
+
+/** Says how a value looks to an editor, as JSON Schema. A refinement of it looks the same. */
+export function shaped<T>(value: Value<T>, shape: object): Value<T> {
+  shapes.add(value, { shape });
+  return value;
+}
+
+export function shapeOf(value: Value<unknown>): object {
+  return shapes.get(value)?.shape ?? SCALAR_SHAPE;
+}
+
+/** An editor offers the words, and accepts every spelling of them that Wakegate does. */
+function wordsShape(offered: readonly unknown[], accepted: readonly string[]): object {
+  const spellings = accepted.map((word) =>
+    [...foldWord(word)].map((one) => `[${one}${one.toUpperCase()}]`).join('[-_ ]*'),
+  );
+  return { anyOf: [{ enum: offered }, { type: 'string', pattern: `^\\s*(${spellings.join('|')})\\s*$` }] };
+}
+
 export const text = z.string({ error: 'expected a single value, not a list or a map' });
 
 /** `parse` returns undefined for text that is not what was `expected`. */
@@ -73,10 +96,14 @@ export const limitOrOff = scalar('a whole number, or off', (written) => {
   return isOff ? Number.POSITIVE_INFINITY : parseWhole(written, 1);
 });
 
-export const boolean = scalar('true or false', (written) => BOOLEANS.get(foldWord(written)));
+export const boolean = shaped(
+  scalar('true or false', (written) => BOOLEANS.get(foldWord(written))),
+  wordsShape([true, false], [...BOOLEANS.keys()]),
+);
 
 export function oneOf<const Word extends string>(...words: Word[]): Value<Word> {
-  return scalar(words.join(' or '), (written) => words.find((word) => foldWord(word) === foldWord(written)));
+  const value = scalar(words.join(' or '), (written) => words.find((word) => foldWord(word) === foldWord(written)));
+  return shaped(value, wordsShape(words, words));
 }
 
 export function listOf<T>(item: Value<T>): Value<T[]> {
@@ -85,5 +112,8 @@ export function listOf<T>(item: Value<T>): Value<T[]> {
     return Array.isArray(items) ? items.filter((one) => typeof one !== 'string' || one.trim() !== '') : items;
   };
   const list = z.array(item, { error: 'expected a list, or values separated by commas' });
-  return z.preprocess(split, list).transform((items) => [...new Set(items)]);
+  return shaped(
+    z.preprocess(split, list).transform((items) => [...new Set(items)]),
+    LIST_SHAPE,
+  );
 }

@@ -24,6 +24,8 @@ export const APP_STATUS = z.object({
   problem: z.string().optional(),
   /** Replicas that get no requests, and why. They do not count as ready. */
   leftOut: z.array(z.object({ replica: z.string(), cause: z.string() })).optional(),
+  /** Replicas that take no new request, and still run. They do not count as ready. */
+  leaving: z.array(z.string()).optional(),
   lastWakeMs: z.number().optional(),
   nextWakeAt: z.string().optional(),
   cost: COST.optional(),

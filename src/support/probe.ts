@@ -37,7 +37,7 @@ export async function acceptsConnections(address: Address): Promise<boolean> {
 }
 
 /** As for the kubelet. */
-function isSuccess(status: number): boolean {
+export function isSuccess(status: number): boolean {
   return status >= 200 && status < 400;
 }
 
@@ -60,11 +60,6 @@ export function askProbe(address: Address, probe: HttpProbe): Promise<ProbeAnswe
   }).catch(() => 'failed');
 }
 
-export async function answersProbe(address: Address, probe: HttpProbe): Promise<boolean> {
-  const answer = await askProbe(address, probe);
-  return typeof answer === 'object' && isSuccess(answer.status);
-}
-
 /** The kubelet follows redirects on the same host, and takes one to another host for success. */
 export async function passesAsForKubelet(address: Address, probe: HttpProbe): Promise<boolean> {
   let at = { port: address.port, path: probe.path };
@@ -83,12 +78,16 @@ export async function passesAsForKubelet(address: Address, probe: HttpProbe): Pr
   return false;
 }
 
-export function answersHttp2Probe(address: Address, { path, timeoutMs = TIMEOUT_MS }: HttpProbe): Promise<boolean> {
+export function askHttp2Probe(address: Address, probe: HttpProbe): Promise<ProbeAnswer | 'failed'> {
   const session = connectHttp2(`http://${formatAddress(address)}`);
-  return new Promise<boolean>((resolve) => {
-    const fail = (): void => resolve(false);
-    session.on('error', fail).setTimeout(timeoutMs, fail);
-    const stream = session.request({ ':path': path }).on('error', fail).on('close', fail);
-    stream.on('response', (headers) => resolve(isSuccess(headers[':status'] ?? 0)));
+  return new Promise<ProbeAnswer | 'failed'>((resolve) => {
+    const fail = (): void => resolve('failed');
+    session.on('error', fail).setTimeout(probe.timeoutMs ?? TIMEOUT_MS, fail);
+    const authority = probe.headers?.host ?? formatAddress(address);
+    const stream = session
+      .request({ ':path': probe.path, ':authority': authority })
+      .on('error', fail)
+      .on('close', fail);
+    stream.on('response', (headers) => resolve({ status: headers[':status'] ?? 0, location: headers.location }));
   }).finally(() => session.destroy());
 }

@@ -25,8 +25,8 @@ export function printable(text: string): string {
   });
 }
 
-export function quote(text: string): string {
-  return `"${printable(text.length > 80 ? `${text.slice(0, 77)}...` : text)}"`;
+export function quote(text: string, longest = 80): string {
+  return `"${printable(text.length > longest ? `${text.slice(0, longest - 3)}...` : text)}"`;
 }
 
 export function escapeHtml(text: string): string {

@@ -6,7 +6,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 async function newPorts() {
   vi.resetModules();
   const random = vi.spyOn(Math, 'random').mockReturnValue(0.5);
-  const { takePort, returnPort } = await import('../../src/local/free-port.js');
+  const { takePort, returnPort } = await import('../../src/local/processes/free-port.js');
   random.mockRestore();
   async function take(count) {
     const ports = await Promise.all(Array.from({ length: count }, takePort));

@@ -1,8 +1,16 @@
 import { expect, test } from 'vitest';
 import { call, closedPort, head, httpApp, rawClient, sleep } from '../support/sockets.js';
-import { cli, FIXTURE, fixtureApp, isRunning, startWakegate, steadyLoad, tempFile } from '../support/wakegate.js';
+import {
+  cli,
+  FIXTURE,
+  fixtureApp,
+  isRunning,
+  pidOf,
+  startWakegate,
+  steadyLoad,
+  tempFile,
+} from '../support/wakegate.js';
 
-const pidOf = ({ text }) => JSON.parse(text).pid;
 const post = (port, path = '/?ms=30') => call(port, path, { method: 'POST', body: 'x' });
 
 test('SIGTERM turns unready at once, lets held and running requests finish, and exits 0', async () => {

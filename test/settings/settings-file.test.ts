@@ -52,7 +52,7 @@ test.each([
   [withKey('wake-with: b'), 'f:4: apps.a.wake-with: no app is named "b"'],
   [withKey('min-replicas: 3\n    max-replicas: 2'), 'f:4: apps.a.min-replicas: 3 is above max-replicas (2)'],
   [withKey('listen: 8080'), 'f:4: apps.a.listen: this address is already used by listen'],
-  ['apps:\n  a:\n    hosts: a.test\n', 'f:2: apps.a.command: this key is required'],
+  ['apps:\n  a:\n    hosts: a.test\n', 'f:2: apps.a.command: this key is required, or else "container" or "image"'],
   ['lisen: 1\napps: {}', 'f:1: lisen: unknown key; the nearest is "listen"'],
   ['apps:\n\ta: 1', 'f:2: not valid YAML'],
   ['', 'f:1: expected a map with the key "apps"'],

@@ -1,8 +1,8 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
@@ -26,6 +26,16 @@ export function tempFile(content, name = 'wakegate.yaml') {
   return file;
 }
 
+/** A folder with these files in it. */
+export function folderWith(files) {
+  const folder = tempFolder();
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content, { mode: 0o755 });
+  }
+  return folder;
+}
+
 export function cli(...args) {
   return new Promise((done) => {
     execFile(process.execPath, [MAIN, ...args], { timeout: 30_000, maxBuffer: 1 << 26 }, (error, stdout, stderr) => {
@@ -38,6 +48,8 @@ export function fixtureApp(settings = {}) {
   return { command: [process.execPath, FIXTURE], granularity: '50ms', window: '1s', ...settings };
 }
 
+export const pidOf = ({ text }) => JSON.parse(text).pid;
+
 export function isRunning(pid) {
   try {
     process.kill(pid, 0);
@@ -48,11 +60,16 @@ export function isRunning(pid) {
 }
 
 /** `wakegate run` as a process, on ports of the kernel's choice. */
-export async function startWakegate(apps, server = {}, { command = [process.execPath, MAIN], args = [] } = {}) {
+export async function startWakegate(
+  apps,
+  server = {},
+  { command = [process.execPath, MAIN], args = [], env = {}, file = tempFile('') } = {},
+) {
   const textOf = (someApps, more = server) => stringify({ listen: 0, admin: 0, ...more, apps: someApps });
-  const file = tempFile(textOf(apps));
+  writeFileSync(file, textOf(apps));
   const child = spawn(command[0], [...command.slice(1), 'run', '-c', file, ...args], {
     stdio: ['ignore', 'pipe', 'inherit'],
+    env: { ...process.env, ...env },
   });
   const lines = [];
   const exited = once(child, 'close').then(([code]) => code);
@@ -74,6 +91,7 @@ export async function startWakegate(apps, server = {}, { command = [process.exec
   };
   return {
     child,
+    file,
     exited,
     lines,
     admin,

@@ -1,6 +1,6 @@
 // Stands in for the scheduler and the kubelet. A pod's first container runs as a process in a network namespace of its
 // own, with its service account's token. A container with no `command` is Wakegate: this tree, or with the tag
-// `release-COMMIT` an earlier one. There are no liveness probes.
+// `release-COMMIT` an earlier one. An image from `localhost/` really runs, in Podman, under its security context. There are no liveness probes.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, existsSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
@@ -87,17 +87,32 @@ class Pod {
 
   start() {
     const { container, folder, metadata } = this;
-    const env = { PATH, HOSTNAME: metadata.name, KUBERNETES_SERVICE_HOST: '10.96.0.1', KUBERNETES_SERVICE_PORT: '443' };
+    const env = { HOSTNAME: metadata.name, KUBERNETES_SERVICE_HOST: '10.96.0.1', KUBERNETES_SERVICE_PORT: '443' };
     Object.assign(env, this.env);
     const enter = `mount -t tmpfs none /run; mkdir -p ${ACCOUNT}; cp ${folder}/account/* ${ACCOUNT}; exec "$@"`;
     const argv = [...(container.command ?? wakegateIn(container.image)), ...(container.args ?? [])];
     const log = openSync(`${folder}/log`, 'a');
-    this.child = spawn('ip', ['netns', 'exec', this.net, 'sh', '-ec', enter, '-', ...argv], {
-      env,
-      stdio: ['ignore', log, log],
-    });
+    const stdio = ['ignore', log, log];
+    this.child = container.image.startsWith('localhost/')
+      ? spawn('podman', this.engineArguments(env), { stdio })
+      : spawn('ip', ['netns', 'exec', this.net, 'sh', '-ec', enter, '-', ...argv], { env: { PATH, ...env }, stdio });
     writeFileSync(`${folder}/pid`, String(this.child.pid));
     return once(this.child, 'exit');
+  }
+
+  engineArguments(env) {
+    const { image, args, securityContext: context, resources } = this.container;
+    const memory = resources?.limits?.memory;
+    return [
+      ['run', '--rm', '--pull=never', '--name', this.metadata.name, '--network', `ns:/run/netns/${this.net}`],
+      ['--volume', `${this.folder}/account:/var${ACCOUNT}:ro`],
+      Object.entries(env).map(([name, value]) => `--env=${name}=${value}`),
+      context.readOnlyRootFilesystem ? ['--read-only', '--read-only-tmpfs=false'] : [],
+      context.allowPrivilegeEscalation === false ? ['--security-opt=no-new-privileges'] : [],
+      context.capabilities.drop.map((name) => `--cap-drop=${name}`),
+      memory ? [`--memory=${memory.replace('i', '')}`] : [],
+      [image, ...args],
+    ].flat();
   }
 
   async probe(child) {

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { stripVTControlCharacters } from 'node:util';
-import { ignore } from '../support/errors.js';
+import { ignore } from '../../support/errors.js';
 
 const LONGEST_LINE = 16 * 1024;
 

@@ -1,5 +1,5 @@
 import { createServer, type ListenOptions, type Server } from 'node:net';
-import { codeOf } from '../support/errors.js';
+import { codeOf } from '../../support/errors.js';
 
 /** Where a replica may listen. */
 export const LOOPBACK = ['127.0.0.1', '::1'];

@@ -1,0 +1,21 @@
+// Counts its visits in Redis.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+
+async function redis(command) {
+  const socket = connect(6379, 'db');
+  socket.write(`${command}\r\n`);
+  const [reply] = await once(socket, 'data', { signal: AbortSignal.timeout(1000) }).finally(() => socket.destroy());
+  if (reply.toString().startsWith('-')) throw new Error(reply.toString());
+  return reply.toString().slice(1).trim();
+}
+
+const server = createServer((request, response) => {
+  redis(request.url === '/ready' ? 'PING' : 'INCR visits').then(
+    (reply) => response.end(`${reply}\n`),
+    (error) => response.writeHead(503).end(`${error.message}\n`),
+  );
+}).listen(3000);
+
+process.on('SIGTERM', () => server.close());

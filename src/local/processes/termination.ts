@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  HAS_PROCESS_TABLE,
+  isGroupRunning,
+  membersOf,
+  type RunningProcess,
+  runningProcess,
+  signal,
+} from './process-table.js';
+
+const LOOK_MS = 25;
+const LONGEST_GRACE_MS = 1000;
+const SHELL = /^(?:ba|da|a|k|z)?sh$|\.sh$/;
+
+/**
+ * Those that nobody else would tell to stop. A process that catches SIGTERM, as npm and gunicorn do, is trusted to pass it on:
+ * many servers take a second signal as an order to end at once.
+ */
+export function firstToSignal(members: readonly RunningProcess[]): RunningProcess[] {
+  const isExposed = ({ parent }: RunningProcess): boolean => {
+    const above = members.find(({ pid }) => pid === parent);
+    return !above || (!above.catchesTerm && isExposed(above));
+  };
+  return members.filter(isExposed);
+}
+
+/** Gives each process of a group one SIGTERM. Resolves true when all have ended, or false when the time is up. */
+export async function terminate(group: number, timeoutMs: number): Promise<boolean> {
+  const startedAt = performance.now();
+  const members = membersOf(group);
+  /** Those whose signal was left to a parent, and when they get ours after all. */
+  const dueAt = new Map<number, number>();
+  for (const { pid, parent } of members) {
+    // A shell puts off its trap until the command in its foreground has ended.
+    const isUnderShell = SHELL.test(members.find((one) => one.pid === parent)?.name ?? '');
+    dueAt.set(pid, isUnderShell ? startedAt + timeoutMs / 2 : Number.POSITIVE_INFINITY);
+  }
+  const tell = (told: readonly RunningProcess[]): void => {
+    for (const { pid } of told) if (dueAt.delete(pid)) signal(pid, 'SIGTERM');
+  };
+  if (HAS_PROCESS_TABLE) tell(firstToSignal(members));
+  else signal(-group, 'SIGTERM');
+
+  // What the members start while they stop is their own business, but it is waited for.
+  for (let left = members; left.length > 0 || isGroupRunning(group); ) {
+    if (performance.now() - startedAt >= timeoutMs) return false;
+    await sleep(LOOK_MS);
+    const now = performance.now();
+    left = left.flatMap(({ pid }) => runningProcess(pid) ?? []).filter((one) => one.group === group);
+    for (const { pid } of firstToSignal(left)) {
+      // Its parent has gone, and may have passed the signal on before it did.
+      const due = dueAt.get(pid);
+      if (due !== undefined) dueAt.set(pid, Math.min(due, now + Math.min(LONGEST_GRACE_MS, timeoutMs / 10)));
+    }
+    tell(left.filter(({ pid }) => (dueAt.get(pid) ?? now + 1) <= now));
+  }
+  return true;
+}

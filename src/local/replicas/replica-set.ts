@@ -1,0 +1,238 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Endpoint } from '../../proxy/index.js';
+import type { LocalSettings } from '../../settings/local-settings.js';
+import { formatDuration, plural } from '../../support/text.js';
+import type { Ending, Launcher, Recipe } from './instance.js';
+import { type Candidate, planReplicas, type ReplicaState } from './plan.js';
+import { Replica, type ReplicaOwner } from './replica.js';
+import { Restarts, STEADY_MS } from './restarts.js';
+
+export interface ReplicaSetOwner {
+  readonly settings: LocalSettings;
+  /** How long a replica that has been superseded may keep its requests. */
+  readonly drainLimitMs: number;
+  /** An app of the same name, since removed, still has a replica. */
+  readonly hasPredecessor: boolean;
+  inFlightOn(id: string): number;
+  /** What stopping it would disturb. */
+  busynessOf(id: string): number;
+  onEndpoints(endpoints: readonly Endpoint[]): void;
+  onProblem(message: string): void;
+  onNews(message: string): void;
+  /** A replica has ended unasked: by itself, or as somebody else has stopped it. */
+  onDeath(isByOthers: boolean): void;
+  onEmpty(): void;
+}
+
+/** Local apps have one port, which needs no name. */
+export const ONLY_PORT = '';
+
+/** How long a replica may fail its ready-path before it is replaced. */
+const UNREADY_LIMIT_MS = 5000;
+/** Whoever has stopped a container may be about to remove or replace it. */
+const CONTAINER_PAUSE_MS = 2000;
+
+/** Keeps as many replicas of one app as are desired. */
+export class ReplicaSet implements ReplicaOwner {
+  desired = 0;
+  readonly restarts = new Restarts(() => this.reconcile());
+  private readonly replicas = new Set<Replica>();
+  private published: Endpoint[] = [];
+  private serial = 0;
+  private lastDeath: { readonly message: string; readonly wasBrief: boolean } | undefined;
+  /** Doubles at each start that is given up, so that a slow one succeeds in the end. */
+  private patience = 1;
+
+  constructor(
+    private readonly name: string,
+    public recipe: Recipe,
+    private readonly owner: ReplicaSetOwner,
+    readonly launch: Launcher,
+  ) {}
+
+  get ready(): number {
+    return this.published.length;
+  }
+
+  get isEmpty(): boolean {
+    return this.replicas.size === 0;
+  }
+
+  get isFrozen(): boolean {
+    return this.replicas.size === 1 && this.inState('frozen').length === 1;
+  }
+
+  /** Why the last replica died, until another is ready. One that died soon after it was ready is believed for longer. */
+  get problem(): string | undefined {
+    return this.lastDeath?.message;
+  }
+
+  /** What a replica that is desired, and not ready, is waiting for. */
+  get progress(): string | undefined {
+    const isBlocked = this.owner.settings.exclusive && (this.leaving.length > 0 || this.owner.hasPredecessor);
+    return this.inState('starting')[0]?.progress ?? (isBlocked ? 'waiting for the old replica to end' : undefined);
+  }
+
+  /** Those that take no new request, and still run. */
+  get leaving(): string[] {
+    return [...this.inState('draining'), ...this.inState('stopping')].map(({ id }) => id);
+  }
+
+  scaleTo(desired: number): void {
+    this.desired = desired;
+    if (desired === 0) this.restarts.forgetFinishedBefore(Number.POSITIVE_INFINITY);
+    if (desired > 0 || !this.isEmpty) this.reconcile();
+  }
+
+  setRecipe(recipe: Recipe): void {
+    if (isDeepStrictEqual(recipe, this.recipe)) return;
+    this.recipe = recipe;
+    this.patience = 1;
+    this.restarts.reset();
+    this.reconcile();
+  }
+
+  replaceReady(cause: string): void {
+    for (const replica of this.inState('ready')) replica.fail(cause);
+  }
+
+  /** Gives up on starts that hang, and marks those for replacement that stay unready or are named. */
+  review(causes: ReadonlyMap<string, string>, now: number): void {
+    const limitMs = this.owner.settings.startTimeout * this.patience;
+    const hung = this.inState('starting').filter(({ startedAt }) => now - startedAt > limitMs);
+    if (hung.length > 0) this.patience *= 2;
+    for (const replica of hung) replica.abandon();
+    const ready = this.inState('ready');
+    if (ready.some(({ readyAt = now }) => now - readyAt > STEADY_MS) && this.lastDeath?.wasBrief)
+      this.lastDeath = undefined;
+    // When all fail, the cause may lie elsewhere. One successor shows whether it does.
+    const areAllUnready = ready.every(({ unready }) => unready);
+    for (const replica of areAllUnready ? ready.slice(0, 1) : ready) {
+      const { unready, id, isSick } = replica;
+      const cause = unready && now - unready.since > UNREADY_LIMIT_MS ? unready.cause : causes.get(id);
+      replica.isSick = cause !== undefined;
+      if (replica.isSick && !isSick) this.owner.onProblem(`${id} is being replaced: it ${cause}`);
+    }
+  }
+
+  /** Wakegate is done with the app. Every replica is stopped now, whatever it has in flight. */
+  halt(): void {
+    this.desired = 0;
+    for (const replica of this.replicas) replica.stop(true);
+  }
+
+  hosts(): readonly string[] {
+    return this.owner.settings.hosts;
+  }
+
+  stopTimeoutMs(): number {
+    return this.owner.settings.stopTimeout;
+  }
+
+  mayBeBusyForMs(id: string): number {
+    return this.owner.inFlightOn(id) > 0 ? this.owner.settings.responseTimeout : 0;
+  }
+
+  onSlow(message: string, isAlarming: boolean): void {
+    if (isAlarming) this.owner.onProblem(message);
+    else this.owner.onNews(message);
+  }
+
+  onHealth(): void {
+    this.publish();
+  }
+
+  onReady(): void {
+    if (!this.lastDeath?.wasBrief) this.lastDeath = undefined;
+    this.reconcile();
+  }
+
+  onDying(replica: Replica, ending: Ending): void {
+    const { kind } = ending;
+    // Its stop may take a while, and its last words come only then.
+    if (replica.recipe.kind !== 'process') this.noteDeath(replica, ending);
+    if (kind === 'finished') this.restarts.noteFinished(performance.now());
+    else this.restarts.noteDeath(wasSteady(replica), replica.recipe.kind === 'container' ? CONTAINER_PAUSE_MS : 0);
+    this.owner.onDeath(kind === 'stopped');
+    this.reconcile();
+  }
+
+  onGone(replica: Replica, ending: Ending | undefined): void {
+    this.replicas.delete(replica);
+    if (ending) {
+      const message = `${replica.id} ${ending.cause}`;
+      this.noteDeath(replica, ending);
+      this.owner.onProblem(this.desired > 0 ? `${message}; ${this.restarts.outlook}` : message);
+    }
+    if (this.isEmpty) this.owner.onEmpty();
+    if (this.desired > 0) this.reconcile();
+  }
+
+  private noteDeath(replica: Replica, { cause, kind }: Ending): void {
+    const wasBrief = replica.readyAt !== undefined && !wasSteady(replica) && replica.recipe.kind === 'process';
+    this.lastDeath = kind === 'stopped' ? undefined : { message: `${replica.id} ${cause}`, wasBrief };
+  }
+
+  private reconcile(): void {
+    const { settings, hasPredecessor } = this.owner;
+    const now = performance.now();
+    const plan = planReplicas(
+      [...this.replicas].map((replica) => this.assess(replica, now)),
+      { desired: this.desired, isExclusive: settings.exclusive, sleepsFrozen: settings.sleepBy === 'freeze' },
+    );
+    for (const { replica } of plan.serve) {
+      replica.state = 'ready';
+      replica.supersededAt = undefined;
+    }
+    for (const { replica, isCurrent } of plan.drain) {
+      replica.state = 'draining';
+      if (!isCurrent) replica.supersededAt ??= now;
+    }
+    for (const { replica } of plan.stop) this.stop(replica);
+    for (const { replica } of plan.freeze) replica.freeze();
+    for (const { replica } of plan.thaw) replica.thaw();
+    const mayStart = !this.restarts.isPaused && !(settings.exclusive && hasPredecessor);
+    for (let count = 0; mayStart && count < plan.starts; count++)
+      this.replicas.add(new Replica(`${this.name}-${++this.serial}`, this.recipe, this));
+    this.publish();
+  }
+
+  private assess(replica: Replica, now: number): Candidate & { readonly replica: Replica } {
+    const { id, state, isSick, unready, supersededAt = now } = replica;
+    return {
+      replica,
+      state,
+      isSick,
+      isCurrent: replica.recipe === this.recipe && !isSick,
+      worth: unready ? -1 : this.owner.busynessOf(id),
+      mayStop: this.owner.inFlightOn(id) === 0 || now - supersededAt > this.owner.drainLimitMs,
+    };
+  }
+
+  private stop(replica: Replica): void {
+    const open = this.owner.inFlightOn(replica.id);
+    const limit = formatDuration(this.owner.drainLimitMs);
+    if (open > 0) this.owner.onProblem(`${replica.id} is stopped with ${plural(open, 'request')} open after ${limit}`);
+    replica.stop();
+  }
+
+  private publish(): void {
+    const endpoints = this.inState('ready').map(({ id, address, unready }) => ({
+      id,
+      unready: unready?.cause,
+      host: address?.host ?? '',
+      ports: new Map(address ? [[ONLY_PORT, address.port]] : []),
+    }));
+    if (isDeepStrictEqual(endpoints, this.published)) return;
+    this.published = endpoints;
+    this.owner.onEndpoints(endpoints);
+  }
+
+  private inState(state: ReplicaState): Replica[] {
+    return [...this.replicas].filter((replica) => replica.state === state);
+  }
+}
+
+function wasSteady({ readyAt }: Replica): boolean {
+  return readyAt !== undefined && performance.now() - readyAt > STEADY_MS;
+}

@@ -1,0 +1,172 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../support/address.js';
+import { messageOf } from '../../support/errors.js';
+import { formatDuration } from '../../support/text.js';
+import { CHECK_TIMEOUT_MS, type Health, healthAfter, nextCheckInMs } from './health.js';
+import type { Ending, Instance, InstanceOwner, Launcher, Recipe } from './instance.js';
+import type { ReplicaState } from './plan.js';
+import { ReadyPath } from './probes.js';
+import { quoteWords, StartWatch } from './start-watch.js';
+
+export interface ReplicaOwner {
+  readonly launch: Launcher;
+  hosts(): readonly string[];
+  stopTimeoutMs(): number;
+  /** How long it may be too busy for a probe: 0 unless it has a request. */
+  mayBeBusyForMs(id: string): number;
+  onSlow(message: string, isAlarming: boolean): void;
+  onReady(): void;
+  /** Its `unready` has changed. */
+  onHealth(): void;
+  /** It has ended by itself, or is about to. `onGone` follows. */
+  onDying(replica: Replica, ending: Ending): void;
+  /** `ending` is set unless it was told to stop. */
+  onGone(replica: Replica, ending: Ending | undefined): void;
+}
+
+const LOOK_MS = 500;
+const FIRST_REPORT_MS = 1000;
+
+/** The life of one instance, from its start until nothing is left of it. */
+export class Replica implements InstanceOwner {
+  state: ReplicaState = 'starting';
+  /** None for a container without a port. */
+  address: Address | undefined;
+  readonly startedAt = performance.now();
+  readyAt: number | undefined;
+  /** Set while it is to be replaced. It serves until its successor is ready. */
+  isSick = false;
+  /** Since when it has had a successor, and no new request. */
+  supersededAt: number | undefined;
+  private health: Health = { failures: 0, passedAt: 0 };
+  private readonly instance: Instance;
+  private readonly readyPath: ReadyPath | undefined;
+  private watch: StartWatch | undefined;
+  private clues = '';
+  /** A thaw or a stop waits for the freeze before it. */
+  private settled: Promise<void> = Promise.resolve();
+
+  constructor(
+    readonly id: string,
+    readonly recipe: Recipe,
+    private readonly owner: ReplicaOwner,
+  ) {
+    this.instance = owner.launch(recipe, this);
+    if (recipe.readyPath) this.readyPath = new ReadyPath(recipe.readyPath, recipe, () => owner.hosts());
+    this.start().catch((error) => this.fail(`could not start: ${messageOf(error)}`));
+  }
+
+  get unready(): Health['unready'] {
+    return this.health.unready;
+  }
+
+  /** What was last seen of its start. */
+  get progress(): string {
+    const starting =
+      this.recipe.kind === 'image' ? 'its image to be pulled, and its container' : `its ${this.recipe.kind}`;
+    return this.watch ? this.watch.waitingFor + this.clues : `waiting for ${starting} to start`;
+  }
+
+  /** With `isParting`, what is not ours is left running. */
+  stop(isParting = false): void {
+    if (this.state === 'stopping') return;
+    this.state = 'stopping';
+    void this.end(isParting).then(() => this.owner.onGone(this, undefined));
+  }
+
+  fail(cause: string): void {
+    this.onEnded({ cause, kind: 'crashed' });
+  }
+
+  onEnded(ending: Ending): void {
+    if (this.state === 'stopping') return;
+    this.state = 'stopping';
+    void this.end(false).then(async () => {
+      const words = await this.instance.lastWords();
+      const said = words === undefined ? '' : `: ${quoteWords(words)}`;
+      this.owner.onGone(this, { ...ending, cause: ending.cause + said });
+    });
+    this.owner.onDying(this, ending);
+  }
+
+  /** Gives up on a start that has taken too long. */
+  abandon(): void {
+    const waited = formatDuration(performance.now() - this.startedAt);
+    this.fail(`was not ready after ${waited} (${this.progress.replace(/; it said .*/s, '')})`);
+  }
+
+  freeze(): void {
+    this.state = 'frozen';
+    this.settled = this.settled
+      .then(() => this.instance.freeze())
+      .catch((error) => this.fail(`could not be frozen: ${messageOf(error)}`));
+  }
+
+  thaw(): void {
+    this.state = 'thawing';
+    this.settled = this.settled
+      .then(() => this.instance.thaw())
+      .then(
+        () => this.becomeReady('thawing'),
+        (error) => this.fail(`could not be thawed: ${messageOf(error)}`),
+      );
+  }
+
+  private async end(isParting: boolean): Promise<void> {
+    const { instance } = this;
+    await this.settled;
+    const timeoutMs = this.owner.stopTimeoutMs();
+    await (isParting && instance.leave ? instance.leave(timeoutMs) : instance.stop(timeoutMs));
+  }
+
+  private async start(): Promise<void> {
+    void this.reportSlowStart();
+    this.watch = new StartWatch(this.instance, await this.instance.start(), this.readyPath);
+    await this.watch.untilReady(() => this.state === 'starting');
+    this.address = this.watch.address;
+    this.becomeReady('starting');
+    if (this.readyPath || this.instance.checkHealth) await this.followHealth();
+  }
+
+  private becomeReady(from: ReplicaState): void {
+    if (this.state !== from) return;
+    this.state = 'ready';
+    this.readyAt ??= performance.now();
+    this.health = { failures: 0, passedAt: performance.now() };
+    this.owner.onReady();
+  }
+
+  /** Status follows closely. The log hears of a change at most each time that the wait has doubled. */
+  private async reportSlowStart(): Promise<void> {
+    for (let reported = '', reportAtMs = FIRST_REPORT_MS; ; ) {
+      await sleep(LOOK_MS, undefined, { ref: false });
+      const clues = this.state === 'starting' ? await this.watch?.clues() : undefined;
+      if (this.state !== 'starting') return;
+      this.clues = clues?.text ?? '';
+      const waitedMs = performance.now() - this.startedAt;
+      if (waitedMs < reportAtMs || this.progress === reported) continue;
+      [reported, reportAtMs] = [this.progress, waitedMs * 2];
+      this.owner.onSlow(`${this.id} is not ready after ${formatDuration(waitedMs)}: ${reported}`, !!clues?.isAlarming);
+    }
+  }
+
+  private async followHealth(): Promise<void> {
+    const isServing = (): boolean => this.state === 'ready' || this.state === 'draining';
+    while (this.state !== 'stopping') {
+      await sleep(nextCheckInMs(this.health), undefined, { ref: false });
+      if (!isServing()) continue;
+      const [before, startedAt] = [this.health, performance.now()];
+      const complaint = await this.check();
+      // A check that a freeze came into says nothing.
+      if (!isServing() || this.health !== before) continue;
+      const mayBeBusyForMs = this.owner.mayBeBusyForMs(this.id);
+      this.health = healthAfter(before, { complaint, startedAt, endedAt: performance.now(), mayBeBusyForMs });
+      if (this.health.unready !== before.unready) this.owner.onHealth();
+    }
+  }
+
+  private async check(): Promise<string | undefined> {
+    if (this.address && (await this.readyPath?.ask(this.address, CHECK_TIMEOUT_MS))) return 'fails its ready-path';
+    return (await this.instance.checkHealth?.(false)) && 'fails its health check';
+  }
+}

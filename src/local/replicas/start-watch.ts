@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../support/address.js';
+import { quote } from '../../support/text.js';
+import { nextKnockInMs, nextProbeInMs } from './health.js';
+import type { Instance, Place } from './instance.js';
+import { weightOf } from './last-words.js';
+import { findOpenAddress, type ReadyPath } from './probes.js';
+
+const PROBE_TIMEOUT_MS = 10_000;
+const LONGEST_WORDS = 240;
+
+export function quoteWords(words: string): string {
+  return quote(words.trim(), LONGEST_WORDS);
+}
+
+/** Waits for a started instance to be ready, and can say what it is waiting for. */
+export class StartWatch {
+  /** Set once its port is open. */
+  address: Address | undefined;
+  private complaint: string | undefined;
+
+  constructor(
+    private readonly instance: Instance,
+    private readonly place: Place,
+    private readonly readyPath: ReadyPath | undefined,
+  ) {}
+
+  get waitingFor(): string {
+    const { port } = this.place;
+    if (this.isPortClosed) return `waiting for port ${port}`;
+    const complaint = this.complaint ?? `its ${this.readyPath ? 'ready-path' : 'health check'} has not answered yet`;
+    return port === undefined ? complaint : `port ${port} is open, but ${complaint}`;
+  }
+
+  /** Resolves when it is ready, or no longer wanted. */
+  async untilReady(isWanted: () => boolean): Promise<void> {
+    for (const since = performance.now(); isWanted() && this.isPortClosed; ) {
+      this.address = await findOpenAddress(this.place);
+      if (!this.address) await sleep(nextKnockInMs(performance.now() - since));
+    }
+    for (const since = performance.now(); isWanted(); await sleep(nextProbeInMs(performance.now() - since))) {
+      const { address, readyPath, instance } = this;
+      this.complaint =
+        (address && (await readyPath?.ask(address, PROBE_TIMEOUT_MS))) ?? (await instance.checkHealth?.(true));
+      if (this.complaint === undefined) return;
+    }
+  }
+
+  /** What else can be seen, to go on from `waitingFor`, and whether it points to a mistake and not to a slow start. */
+  async clues(): Promise<{ text: string; isAlarming: boolean }> {
+    const hint = this.isPortClosed ? await this.instance.explainClosedPort() : undefined;
+    const words = await this.instance.lastWords();
+    return {
+      text: `${hint === undefined ? '' : `, but ${hint}`}${words === undefined ? '' : `; it said ${quoteWords(words)}`}`,
+      isAlarming: hint !== undefined || weightOf(words ?? '') > 1 || / answers 4/.test(this.complaint ?? ''),
+    };
+  }
+
+  private get isPortClosed(): boolean {
+    return this.place.port !== undefined && !this.address;
+  }
+}

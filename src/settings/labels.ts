@@ -1,0 +1,82 @@
+import { quote } from '../support/text.js';
+import { type LocalSettings, readLocalApp } from './local-settings.js';
+import { appName } from './network-values.js';
+import type { FileProblem } from './problem.js';
+import type { Mistake } from './schema.js';
+import { boolean, listOf, text } from './values.js';
+
+export const LABEL_PREFIX = 'wakegate.dev/';
+/** An image's labels become its containers'. So a label must not run a program, or read a file, where Wakegate runs. */
+const FILE_ONLY = ['command', 'stop-command', 'cwd', 'env', 'container', 'image', 'tls-cert-file', 'tls-key-file'];
+
+type Labels = Readonly<Record<string, string>>;
+
+export interface LabelledApp {
+  readonly name: string;
+  readonly containerName: string;
+  /** Of Compose. */
+  readonly project: string | undefined;
+  readonly labels: Labels;
+}
+
+export interface LabelledSettings {
+  /** An app with a mistake is named, but has no settings. */
+  readonly apps: ReadonlyMap<string, LocalSettings | undefined>;
+  readonly problems: readonly FileProblem[];
+}
+
+export function isOptedIn(labels: Labels): boolean {
+  const enabled = boolean.safeParse(labels[`${LABEL_PREFIX}enabled`]).data;
+  return enabled ?? Object.keys(labels).some((key) => key.startsWith(LABEL_PREFIX));
+}
+
+/** `others` are the apps of the settings file, which keep their names. */
+export function readLabelledApps(all: readonly LabelledApp[], others: ReadonlySet<string>): LabelledSettings {
+  const companionsOf = ({ labels, project }: LabelledApp): string[] =>
+    (listOf(text).safeParse(labels[`${LABEL_PREFIX}wake-with`] ?? '').data ?? []).map((written) => {
+      const name = written.trim();
+      const sibling = all.find((one) => project !== undefined && one.name === `${project}-${name}`);
+      return (sibling ?? all.find(({ containerName }) => containerName === name))?.name ?? name;
+    });
+  const companions = new Set(all.flatMap(companionsOf));
+  const apps = new Map<string, LocalSettings | undefined>();
+  const problems: FileProblem[] = [];
+  for (const app of all) {
+    const { name } = app;
+    const badName = others.has(name)
+      ? 'the settings file has an app of this name'
+      : appName.safeParse(name).error?.issues[0]?.message;
+    if (badName) {
+      problems.push({ key: `container ${name}`, cause: badName });
+      continue;
+    }
+    const wakeWith = companionsOf(app);
+    const { settings, mistakes } = readApp(app, wakeWith, companions.has(name));
+    apps.set(name, mistakes.length > 0 ? undefined : settings);
+    // Containers come one by one, so a companion that is not there yet stops nothing.
+    const stranger = wakeWith.find((other) => !others.has(other) && !all.some((one) => one.name === other));
+    if (stranger !== undefined)
+      mistakes.push({ key: 'wake-with', cause: `no container named ${quote(stranger)} has a label of Wakegate's` });
+    problems.push(...mistakes.map(({ key, cause }) => ({ key: `apps.${name}.${key}`, cause })));
+  }
+  return { apps, problems };
+}
+
+function readApp(
+  { name, labels }: LabelledApp,
+  wakeWith: readonly string[],
+  isCompanion: boolean,
+): { settings: LocalSettings | undefined; mistakes: Mistake[] } {
+  const written = new Map<string, unknown>(
+    Object.entries(labels).map(([key, value]) => [key.slice(LABEL_PREFIX.length), value]),
+  );
+  const refused = FILE_ONLY.filter((key) => written.delete(key));
+  const own = refused.map((key) => ({ key, cause: 'this key cannot be set by a label' }));
+  const badSwitch = boolean.safeParse(written.get('enabled') ?? 'true').error?.issues[0]?.message;
+  if (badSwitch) own.push({ key: 'enabled', cause: badSwitch });
+  written.delete('enabled');
+  // A database must not get the requests for every host.
+  if (isCompanion && !written.has('hosts') && !written.has('path-prefixes')) written.set('hosts', '');
+  const { settings, mistakes = [] } = readLocalApp(written.set('container', name).set('wake-with', wakeWith));
+  return { settings, mistakes: [...own, ...mistakes] };
+}
