@@ -18,7 +18,7 @@ async function startAndAsk(start: () => Promise<unknown>): Promise<number> {
   await sleep(REST_MS);
   const startedAt = performance.now();
   await start();
-  for (let tries = 0; !(await timedGet(`http://${DIRECT}:3000/`).catch(() => undefined)); tries++, await sleep(5))
+  for (let tries = 0; (await timedGet(`http://${DIRECT}:3000/`)).status !== 200; tries++, await sleep(5))
     if (tries > 2000) throw new Error('the container never answered');
   const ms = performance.now() - startedAt;
   await run('docker', ['stop', '-t', '5', 'direct']);
@@ -27,7 +27,8 @@ async function startAndAsk(start: () => Promise<unknown>): Promise<number> {
 
 async function wakeOnce(gate: Running): Promise<number> {
   await sleep(REST_MS);
-  const { ms } = await timedGet(gate.url);
+  const { ms, status } = await timedGet(gate.url);
+  if (status !== 200) throw new Error(`a wake gave ${status}`);
   await gate.until(({ state }) => state === 'asleep');
   return ms;
 }

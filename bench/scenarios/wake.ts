@@ -37,12 +37,19 @@ export const wake: Scenario = {
 
 async function measureThaws(gate: Running): Promise<Figure[]> {
   const thaws: number[] = [];
+  const warm: number[] = [];
   await timedGet(`${gate.url}/boot`);
   for (let round = 1; round <= ROUNDS; round++) {
     await gate.until(({ state }) => state === 'asleep');
-    thaws.push((await timedGet(`${gate.url}/boot`)).ms);
+    const { ms, status } = await timedGet(`${gate.url}/boot`);
+    if (status !== 200) throw new Error(`a wake gave ${status}`);
+    thaws.push(ms);
+    warm.push((await timedGet(`${gate.url}/boot`)).ms);
   }
-  return [{ ...summarize('request to answer', 'ms', thaws), atMost: 10 }];
+  return [
+    { ...summarize('request to answer', 'ms', thaws), atMost: 10 },
+    summarize('the request after it', 'ms', warm),
+  ];
 }
 
 export const frozenWake: Scenario = {
