@@ -177,7 +177,12 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       concurrency: round(concurrency, 3),
       inFlight: app.meter.inFlight,
       held: app.held,
-      problem: this.settingsProblem ?? this.certificateFiles.problem ?? this.engineProblem ?? replicas.problem,
+      problem:
+        this.settingsProblem ??
+        this.certificateFiles.problem ??
+        this.engineProblem ??
+        this.portProblem ??
+        replicas.problem,
       leaving: leaving.length > 0 ? leaving : undefined,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
     };
@@ -236,6 +241,11 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   private get engineProblem(): string | undefined {
     return this.replicas.recipe.kind === 'process' ? undefined : this.context.containers.inventory.problem;
+  }
+
+  private get portProblem(): string | undefined {
+    const isPortless = this.app.held > 0 && this.replicas.ready > 0 && this.app.gate(ONLY_PORT).targets.length === 0;
+    return isPortless ? 'its container exposes no port; set "port"' : undefined;
   }
 
   private obstacleToSleep(): string | undefined {

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { App, AppId, ProxyServer } from '../proxy/index.js';
-import { companionsOf, type History, ScalingLoop, SleepPlanner } from '../scaling/index.js';
+import { BusyMinutes, companionsOf, type History, ScalingLoop, SleepPlanner } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
@@ -26,10 +26,12 @@ export class LocalPlatform implements AppOwner {
   private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
   /** Apps that have left the file, but still have requests to finish. */
   private readonly leaving = new Set<LocalApp>();
+  private readonly dismissedAt = new WeakMap<LocalApp, number>();
   /** The members that are not dormant. Thousands of sleepers must cost nothing at a tick. */
   private readonly lively = new Set<LocalApp>();
   /** Apps that have never had good settings. */
   private refused: AppStatus[] = [];
+  private readonly neighbourhood = new BusyMinutes();
   private tickMs = SLOWEST_TICK_MS;
   private lostClaims = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
@@ -53,7 +55,9 @@ export class LocalPlatform implements AppOwner {
   }
 
   statuses(): AppStatus[] {
-    return [...[...this.members.values()].map((member) => member.status()), ...this.refused];
+    const { problem, hasListed } = this.context.containers.inventory;
+    const unknown = problem === undefined || hasListed ? [] : [refusedStatus('(containers)', problem)];
+    return [...[...this.members.values()].map((member) => member.status()), ...this.refused, ...unknown];
   }
 
   async demandOf({ namespace, name }: AppId): Promise<Demand | undefined> {
@@ -184,7 +188,7 @@ export class LocalPlatform implements AppOwner {
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
     }
-    const planner = new SleepPlanner(Date.now(), this.histories.get(name));
+    const planner = new SleepPlanner(Date.now(), this.histories.get(name), () => this.neighbourhood);
     this.histories.delete(name);
     const member = new LocalApp(name, settings, planner, this.context, this);
     const port = new MovablePort(
@@ -207,12 +211,16 @@ export class LocalPlatform implements AppOwner {
     this.ownPorts.get(member)?.close();
     this.lively.delete(member);
     this.leaving.add(member);
+    this.dismissedAt.set(member, performance.now());
     this.context.journal.record(member.app.id, 'settings', 'removed from the settings file, or no longer labelled');
   }
 
   private windDown(member: LocalApp): void {
     const { app, replicas } = member;
-    if (app.meter.inFlight > 0) return;
+    // A successor may be waiting for its port, its container or its data.
+    const isOverdue =
+      member.settings.exclusive && performance.now() - (this.dismissedAt.get(member) ?? 0) > member.drainLimitMs;
+    if (app.held > 0 || (app.meter.inFlight > 0 && !isOverdue)) return;
     app.remove();
     this.ownPorts.get(member)?.destroy();
     replicas.halt();

@@ -80,6 +80,10 @@ test.each(['kill', 'stop'])(
     await startInContainer('--docker');
     expect((await call(8080)).status).toBe(200);
     await expect.poll(() => stateOf('shop')).toBe('paused');
+    const guards = async () => (await namesOf()).filter((name) => name.includes('thaw'));
+    const [first] = await guards();
+    await podman('kill', first);
+    await expect.poll(async () => (await guards()).filter((name) => name !== first)).toHaveLength(1);
     await podman(verb, 'gate');
     await expect.poll(() => stateOf('shop')).toBe('running');
     await expect.poll(async () => (await namesOf('--all')).sort()).toEqual(['gate', 'shop']);

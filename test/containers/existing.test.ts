@@ -164,3 +164,30 @@ test('without its engine a running app goes on serving, status says why, and all
   await gate.reaches(ASLEEP);
   expect(await stateOf('shop')).toBe('exited');
 });
+
+test('a companion that Wakegate cannot reach is ready when it runs, and one that is a job runs once', async () => {
+  await create('shop', { ...LONG, 'wake-with': 'db,migrate' });
+  await create('db', LONG, '--network', 'none');
+  await podman(
+    'create',
+    '--name',
+    'migrate',
+    '--label',
+    'wakegate.dev/enabled=true',
+    'node:24-slim',
+    'node',
+    '-p',
+    '"ran"',
+  );
+  const gate = await startForLabels('shop');
+  await call(gate.port);
+  await gate.reaches({ state: 'awake' }, 'db');
+  await gate.reaches({ reason: expect.stringContaining('exited with code 0') }, 'migrate');
+  await sleep(4000);
+  expect([await podman('logs', 'migrate'), await stateOf('db')]).toEqual(['ran', 'running']);
+});
+
+test('status names an engine that was never reached', async () => {
+  const gate = await startForLabels('', { env: { DOCKER_HOST: 'unix:///run/none.sock' } });
+  expect((await call(gate.admin, '/api/v1/apps')).text).toContain('there is no such socket');
+});

@@ -74,3 +74,14 @@ test('an image that cannot be pulled is named', async () => {
   const gate = await startWakegate({ app: { image: 'localhost/none', 'min-replicas': 1 } });
   await gate.reaches({ state: 'error', reason: expect.stringContaining('the image localhost/none cannot be pulled') });
 });
+
+test("a second Wakegate on the same settings file leaves the first one's replicas alone", async () => {
+  const apps = { app: { ...APP, 'min-replicas': 1 } };
+  const first = await startWakegate(apps);
+  const host = hostOf(await call(first.port));
+  const second = await startWakegate(apps, {}, { file: first.file });
+  expect(hostOf(await call(second.port))).not.toBe(host);
+  second.child.kill();
+  await second.exited;
+  expect([hostOf(await call(first.port)), first.events('problem')]).toEqual([host, []]);
+});

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { call, head, rawClient, sleep } from '../support/sockets.js';
+import { call, closedPort, head, rawClient, sleep } from '../support/sockets.js';
 import { fixtureApp, folderWith, isRunning, pidOf, startWakegate, steadyLoad } from '../support/wakegate.js';
 
 const TUNNEL = head('GET /', 'Connection: upgrade', 'Upgrade: echo');
@@ -137,4 +137,48 @@ test('a frozen process that is killed is followed by a new one', async () => {
   process.kill(pid, 'SIGKILL');
   await gate.says(/app-1 was ended by SIGKILL/);
   expect(pidOf(await call(gate.port))).not.toBe(pid);
+});
+
+test('a thawed app gets no request before its ready-path passes again', async () => {
+  const cwd = folderWith({ up: '' });
+  const server =
+    "require('http').createServer((_, answer) => answer.writeHead(require('fs').existsSync('up') ? 200 : 503).end('{}')).listen(process.env.PORT, '127.0.0.1')";
+  const { gate } = await frozenApp({ command: [process.execPath, '-e', server], cwd });
+  rmSync(`${cwd}/up`);
+  const held = call(gate.port, '/', { method: 'POST', body: 'x' });
+  await gate.reaches({ held: 1, reason: expect.stringContaining('answers 503') });
+  writeFileSync(`${cwd}/up`, '');
+  expect((await held).status).toBe(200);
+});
+
+test('an app with a fixed port that is renamed with a tunnel open gives the port up at drain-timeout', async () => {
+  const app = fixtureApp({ port: await closedPort() });
+  const gate = await startWakegate({ app }, { 'drain-timeout': '300ms' });
+  await (await rawClient(gate.port, TUNNEL)).until(/101/);
+  gate.edit({ renamed: app });
+  await gate.says(/removed from/);
+  expect((await call(gate.port)).status).toBe(200);
+});
+
+test.each([
+  ['closes its port and stays', "process.on('SIGTERM', () => server.close()); listen()", 'kill $(cat pid)', 'awake'],
+  ['is still starting', 'setTimeout(listen, 20000)', 'false', 'waking'],
+])('a daemon that %s does not outlive Wakegate', async (_, script, stop, state) => {
+  const cwd = folderWith({
+    'daemon.js': `const server = require('http').createServer(); setTimeout(() => {}, 30000);
+      const listen = () => server.listen(process.env.PORT, '127.0.0.1'); ${script}; require('fs').writeFileSync('pid', String(process.pid));`,
+  });
+  const command = [
+    process.execPath,
+    '-e',
+    "require('child_process').spawn('node', ['daemon.js'], { detached: true, stdio: 'ignore' }).unref()",
+  ];
+  const gate = await startWakegate({
+    app: fixtureApp({ command, cwd, 'stop-command': stop, 'stop-timeout': '500ms', 'min-replicas': 1 }),
+  });
+  await expect.poll(() => existsSync(`${cwd}/pid`)).toBe(true);
+  await gate.reaches({ state });
+  gate.child.kill();
+  await gate.exited;
+  await expect.poll(() => isRunning(Number(readFileSync(`${cwd}/pid`, 'utf8')))).toBe(false);
 });

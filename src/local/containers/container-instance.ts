@@ -1,4 +1,3 @@
-import { networkInterfaces } from 'node:os';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import type { Ending, Instance, InstanceOwner, Place } from '../replicas/instance.js';
@@ -80,8 +79,7 @@ export class ContainerInstance implements Instance {
         this.end(ending);
         throw new Error(ending.cause);
       }
-      const ownAddresses = Object.values(networkInterfaces()).flatMap((all = []) => all.map(({ address }) => address));
-      this.place = placeOf(this.container, this.source.port, { self: inventory.self, ownAddresses });
+      this.place = placeOf(this.container, this.source.port, inventory.standpoint);
       return this.place;
     });
   }
@@ -116,8 +114,10 @@ export class ContainerInstance implements Instance {
   }
 
   async checkHealth(isStarting: boolean): Promise<string | undefined> {
+    if (!this.container || !healthCommandOf(this.container)) return undefined;
+    // Podman sends the event of a check before it has stored the result.
+    if (!isStarting) await this.inTurn(() => this.look()).catch(ignore);
     const { container } = this;
-    if (!container || !healthCommandOf(container)) return undefined;
     const status = container.State.Health?.Status;
     // Docker calls a container unhealthy from a pause until its next check, so that word is checked too.
     if (!isStarting && (status !== 'unhealthy' || this.context.inventory.problem)) return undefined;
@@ -177,6 +177,9 @@ export class ContainerInstance implements Instance {
     const { Status, StartedAt, ExitCode, OOMKilled } = now.State;
     if (Status === 'paused') return this.isFrozen ? undefined : { cause: 'was paused by somebody else', kind };
     if (Status === 'stopping') return undefined;
+    const isJob = this.owner.readyAt === undefined || (this.place?.port === undefined && !this.place?.obstacle);
+    if (Status !== 'running' && ExitCode === 0 && isJob)
+      return { cause: 'exited with code 0 before it listened', kind: 'finished' };
     if (Status !== 'running')
       return { cause: `exited with code ${ExitCode}${OOMKilled ? ', out of memory' : ''}`, kind };
     if (this.isFrozen) return { cause: 'was unpaused by somebody else', kind };

@@ -5,8 +5,19 @@ import type { ContainerRecipe, ImageRecipe, Instance, InstanceOwner } from '../r
 import { ContainerInstance, type Source, stopContainer } from './container-instance.js';
 import { Engine } from './engine.js';
 import { Inventory } from './inventory.js';
-import { configOf, createContainer, digestOf, markOf, newMark, removeContainer, replicaBody } from './made.js';
+import {
+  configOf,
+  createContainer,
+  digestOf,
+  type Mark,
+  markOf,
+  newMark,
+  type Origin,
+  removeContainer,
+  replicaBody,
+} from './made.js';
 import { findContainer, identityOf, nameOf, type Summary } from './objects.js';
+import { Runs } from './runs.js';
 import { type AtExit, GUARD_APP, ThawGuard } from './thaw-guard.js';
 
 export type EngineRecipe = ContainerRecipe | ImageRecipe;
@@ -22,6 +33,7 @@ export class Containers {
   private readonly guard: ThawGuard;
   /** The ids of those that the engine would remove at a stop. */
   private readonly selfRemoving = new Set<string>();
+  private readonly runs = new Runs();
   private opened: Promise<void> | undefined;
 
   /** `settingsPath` tells this Wakegate's containers from those of another on the same engine. */
@@ -31,12 +43,16 @@ export class Containers {
     atExit: AtExit,
     private readonly onChange: () => void,
   ) {
-    this.inventory = new Inventory(new Engine(process.env), log, onChange);
-    this.guard = new ThawGuard(this.inventory, () => this.maker, this.claimed, atExit);
+    this.inventory = new Inventory(
+      new Engine(process.env),
+      log,
+      () => void this.runs.inherit(this.marks()).then(onChange),
+    );
+    this.guard = new ThawGuard(this.inventory, () => this.origin, this.claimed, atExit);
   }
 
   open(): Promise<void> {
-    this.opened ??= this.inventory.open();
+    this.opened ??= this.inventory.open().then(() => this.runs.inherit(this.marks()));
     return this.opened;
   }
 
@@ -74,6 +90,7 @@ export class Containers {
   sweep(): void {
     const { engine, containers } = this.inventory;
     for (const id of this.selfRemoving) if (!containers.some(({ Id }) => Id === id)) this.selfRemoving.delete(id);
+    this.guard.review();
     for (const leftover of this.leftovers()) {
       const name = nameOf(leftover);
       this.claimed.add(name);
@@ -85,14 +102,20 @@ export class Containers {
     }
   }
 
-  private get maker(): string {
+  private get origin(): Origin {
     const { self } = this.inventory;
-    return digestOf([self ? identityOf(self.Name.slice(1), self.Config.Labels) : '', this.settingsPath]);
+    const maker = digestOf([self ? identityOf(self.Name.slice(1), self.Config.Labels) : '', this.settingsPath]);
+    return { maker, run: this.runs.own };
+  }
+
+  private marks(): Mark[] {
+    const { maker } = this.origin;
+    return this.inventory.containers.flatMap((one) => markOf(one) ?? []).filter((mark) => mark.maker === maker);
   }
 
   private leftovers(): Summary[] {
-    const { maker } = this;
-    return this.inventory.containers.filter((one) => markOf(one)?.maker === maker && !this.claimed.has(nameOf(one)));
+    const free = this.marks().filter(({ run, name }) => this.runs.has(run) && !this.claimed.has(name));
+    return this.inventory.containers.filter((one) => free.some(({ name }) => name === nameOf(one)));
   }
 
   /** The claim lasts until the list shows what has become of the container, or it would be picked up again. */
@@ -137,7 +160,7 @@ export class Containers {
   private made(app: string, recipe: ImageRecipe): Source {
     const { inventory } = this;
     const [running] = this.unclaimed(app, recipe);
-    const mark = (running && markOf(running)) ?? newMark(this.maker, app, digestOf(recipe));
+    const mark = (running && markOf(running)) ?? newMark(this.origin, app, digestOf(recipe));
     this.claimed.add(mark.name);
     return {
       isOurs: true,

@@ -54,6 +54,10 @@ export class Engine {
     return this.env.DOCKER_HOST || `unix://${usualSocket(this.env)}`;
   }
 
+  get isRemote(): boolean {
+    return !/^(?:unix:|\w+:\/\/(?:localhost|127\.|\[::1\]))/.test(this.url);
+  }
+
   /** Engines drop old versions, and calls without one. What is used here is the same in all from 1.41 on. */
   async agreeOnVersion(timeoutMs = TIMEOUT_MS): Promise<void> {
     this.prefix = '';

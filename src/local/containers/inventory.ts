@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
@@ -7,8 +8,10 @@ import type { Log } from '../../support/log.js';
 import { readProc } from '../replicas/sockets.js';
 import { type Engine, isMissing } from './engine.js';
 import { CONTAINER, type Container, SUMMARY, type Summary } from './objects.js';
+import type { Standpoint } from './place.js';
 
 const EVENT = z.object({ Action: z.string(), Actor: z.object({ ID: z.string() }) });
+const INFO = z.object({ OperatingSystem: z.string(), SecurityOptions: z.array(z.string()).nullish() });
 /** Events that leave the list as it was. */
 const QUIET = /^(exec|attach|detach|top|resize|copy|archive|init|cleanup|sync|mount|unmount|kill|health_status)/;
 const RETRY_MS = 500;
@@ -23,6 +26,9 @@ export class Inventory {
   self: Container | undefined;
   /** Set while the engine is away. `containers` is then as it was last seen. */
   problem: string | undefined;
+  hasListed = false;
+  /** The engine runs in a VM or without root, so its networks are not this machine's. */
+  private isApart = false;
   private readonly followers = new Map<string, () => void>();
   private readonly closing = new AbortController();
   private listing: Promise<void> = Promise.resolve();
@@ -33,6 +39,12 @@ export class Inventory {
     private readonly log: Log,
     private readonly onChange: () => void,
   ) {}
+
+  get standpoint(): Standpoint {
+    const interfaces = this.isApart ? [] : Object.values(networkInterfaces());
+    const ownAddresses = interfaces.flatMap((all = []) => all.map(({ address }) => address));
+    return { self: this.self, ownAddresses, isRemote: this.engine.isRemote };
+  }
 
   /** Resolves after the first try, whether the engine was there or not. */
   open(): Promise<void> {
@@ -72,6 +84,9 @@ export class Inventory {
     const { engine } = this;
     await engine.agreeOnVersion(LIST_TIMEOUT_MS);
     this.self ??= await this.findSelf();
+    // A proxy before the socket may not allow this call.
+    const info = await engine.read(INFO, 'GET', '/info', { timeoutMs: LIST_TIMEOUT_MS }).catch(ignore);
+    this.isApart = /Docker Desktop|name=rootless/.test(`${info?.OperatingSystem} ${info?.SecurityOptions}`);
     const query = { filters: JSON.stringify({ type: ['container'] }) };
     const events = await engine.open('GET', '/events', { query, timeoutMs: 0, signal: this.closing.signal });
     const closed = new Promise((resolve) => events.on('close', resolve));
@@ -99,6 +114,7 @@ export class Inventory {
     const [before, wasAway] = [this.containers, this.problem !== undefined];
     this.containers = containers;
     this.problem = undefined;
+    this.hasListed = true;
     if (wasAway) this.log.info('the container engine is back');
     for (const [id, onNews] of this.followers) if (wasAway || stateOf(before, id) !== stateOf(containers, id)) onNews();
     this.onChange();
@@ -106,7 +122,8 @@ export class Inventory {
 
   private noteAway(error: unknown): void {
     if (this.closing.signal.aborted) return;
-    if (this.problem === undefined) this.log.warn('%s', `${messageOf(error)}; running containers go on serving`);
+    if (this.problem === undefined)
+      this.log.warn('%s', `${messageOf(error)}${this.hasListed ? '; running containers go on serving' : ''}`);
     this.problem = messageOf(error);
   }
 

@@ -6,13 +6,14 @@ import type { ImageRecipe } from '../replicas/instance.js';
 import { environmentOf } from '../replicas/variables.js';
 import { type Engine, isMissing } from './engine.js';
 import { type Config, type Container, CREATED, IMAGE, nameOf, type Summary } from './objects.js';
-import { declaredPort, networksOf } from './place.js';
+import { declaredPorts, severalPorts } from './place.js';
 
 export const MADE_LABEL = 'wakegate.dev/made';
 const MARK = z.object({
   version: z.literal(1),
   name: z.string(),
   maker: z.string(),
+  run: z.string(),
   app: z.string(),
   recipe: z.string(),
 });
@@ -22,13 +23,16 @@ const DEFAULT_PORT = 8080;
 /** What a container that Wakegate has made says of itself. */
 export type Mark = z.infer<typeof MARK>;
 
+/** Which Wakegate, by its settings file, and which of its runs. */
+export type Origin = Pick<Mark, 'maker' | 'run'>;
+
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16);
 }
 
-export function newMark(maker: string, app: string, recipe: string): Mark {
+export function newMark(origin: Origin, app: string, recipe: string): Mark {
   const name = `wakegate-${app.replace(/[^\w.-]/g, '_')}-${randomBytes(4).toString('hex')}`;
-  return { version: 1, name, maker, app, recipe };
+  return { version: 1, name, ...origin, app, recipe };
 }
 
 /** An image committed from one of ours passes the label on, but not the name. */
@@ -58,9 +62,11 @@ export async function configOf(engine: Engine, image: string, signal: AbortSigna
 
 /** Beside Wakegate's own container if it has one, and else with a port on loopback, for engines in a VM or without root. */
 export function replicaBody(recipe: ImageRecipe, config: Config, self: Container | undefined): object {
-  const port = recipe.port ?? declaredPort(config) ?? DEFAULT_PORT;
+  const ports = recipe.port === undefined ? declaredPorts(config) : [recipe.port];
+  if (ports.length > 1) throw new Error(severalPorts(ports));
+  const [port = DEFAULT_PORT] = ports;
   const inherited = Object.fromEntries(config.Env.map((entry) => entry.split(/=(.*)/s)));
-  const [network] = self && self.HostConfig.NetworkMode !== 'host' ? networksOf(self) : [];
+  const [network] = self && self.HostConfig.NetworkMode !== 'host' ? Object.keys(self.NetworkSettings.Networks) : [];
   return {
     Image: recipe.image,
     Env: Object.entries(environmentOf(recipe.env, inherited, port)).map(([name, value]) => `${name}=${value}`),

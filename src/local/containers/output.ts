@@ -11,7 +11,7 @@ const EXEC = z.object({ ExitCode: z.number().nullable() });
 const DEFAULT_CHECK_TIMEOUT_MS = 30_000;
 
 /** Without a terminal, output comes in frames: a stream's number, three zeros, and a length. */
-function linesOf(bytes: Buffer): string[] {
+function linesOf(bytes: Buffer, isTerminal: boolean): string[] {
   const parts: Buffer[] = [];
   let rest = bytes;
   while (rest.length >= FRAME_HEAD && (rest.readUInt32BE(0) & 0xfcffffff) === 0) {
@@ -19,16 +19,21 @@ function linesOf(bytes: Buffer): string[] {
     parts.push(rest.subarray(FRAME_HEAD, end));
     rest = rest.subarray(end);
   }
-  const text = stripVTControlCharacters(Buffer.concat([...parts, rest]).toString());
+  const text = stripVTControlCharacters(Buffer.concat(isTerminal ? [...parts, rest] : parts).toString());
   return text.split('\n').flatMap((line) => line.trimEnd() || []);
 }
 
 /** The most telling line of its present run, or of the one that has just ended. */
-export async function lastWordsOf(engine: Engine, { Id, State }: Container): Promise<string | undefined> {
+export async function lastWordsOf(engine: Engine, { Id, State, Config }: Container): Promise<string | undefined> {
   const since = String(Math.floor(Date.parse(State.StartedAt) / 1000));
   const call = { query: { stdout: '1', stderr: '1', tail: '100', since }, timeoutMs: 2000 };
   // Some log drivers cannot be read.
-  return mostTelling(await engine.send('GET', `/containers/${Id}/logs`, call).then(linesOf, () => []));
+  return mostTelling(
+    await engine.send('GET', `/containers/${Id}/logs`, call).then(
+      (bytes) => linesOf(bytes, Config.Tty),
+      () => [],
+    ),
+  );
 }
 
 export function healthCommandOf({ Config }: Container): string[] | undefined {
@@ -45,7 +50,7 @@ export async function runHealthCheck(engine: Engine, container: Container): Prom
     const { Id } = await engine.read(CREATED, 'POST', `/containers/${container.Id}/exec`, { body });
     const output = await engine.send('POST', `/exec/${Id}/start`, { body: { Detach: false }, timeoutMs });
     const { ExitCode: code } = await engine.read(EXEC, 'GET', `/exec/${Id}/json`);
-    const words = mostTelling(linesOf(output));
+    const words = mostTelling(linesOf(output, false));
     return code === 0 ? undefined : `its health check exits with code ${code}${words ? `: ${quoteWords(words)}` : ''}`;
   } catch (error) {
     // A proxy before the socket may allow less than the engine does.

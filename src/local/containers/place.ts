@@ -5,27 +5,38 @@ import type { Config, Container } from './objects.js';
 export interface Standpoint {
   /** Its own container, if it runs in one. */
   readonly self: Container | undefined;
+  /** None where the engine's networks are not this machine's, whatever their addresses. */
   readonly ownAddresses: readonly string[];
+  readonly isRemote?: boolean;
 }
 
-/** The port that a container or an image says it serves. Throws if it names several. */
-export function declaredPort({ Env, ExposedPorts }: Config, published: readonly string[] = []): number | undefined {
+/** The ports that a container or an image says it serves, or the one of them that is plainly meant. */
+export function declaredPorts({ Env, ExposedPorts }: Config, published: readonly string[] = []): number[] {
   const tcp = (names: readonly string[]): number[] =>
     names.filter((name) => !/\/(?!tcp)/.test(name)).map((name) => Number.parseInt(name, 10));
-  const exposed = tcp(Object.keys(ExposedPorts));
   const variable = Env.findLast((entry) => /^PORT=\d+$/.test(entry));
-  if (variable) return Number(variable.slice('PORT='.length));
-  const ports = tcp(published).length === 1 ? tcp(published) : exposed;
-  if (ports.length > 1) throw new Error(`it exposes the ports ${ports.join(', ')}; name one in "port"`);
-  return ports[0];
+  if (variable) return [Number(variable.slice('PORT='.length))];
+  return tcp(published).length === 1 ? tcp(published) : tcp(Object.keys(ExposedPorts));
+}
+
+export function severalPorts(ports: readonly number[]): string {
+  return `it exposes the ports ${ports.join(', ')}; name one in "port"`;
 }
 
 /** A container's own address is the better way: a published port may be a relay's, and moves at each start. */
-export function placeOf(container: Container, setPort: number | undefined, { self, ownAddresses }: Standpoint): Place {
+export function placeOf(
+  container: Container,
+  setPort: number | undefined,
+  { self, ownAddresses, isRemote }: Standpoint,
+): Place {
   const { Networks, Ports } = container.NetworkSettings;
   const published = Object.keys(Ports).filter((name) => Ports[name]?.length);
-  const port = setPort ?? declaredPort(container.Config, published);
-  if (port === undefined) return { port, addresses: [], isRelayed: false };
+  const ports = setPort === undefined ? declaredPorts(container.Config, published) : [setPort];
+  const [port] = ports;
+  const nowhere = { port: undefined, addresses: [], isRelayed: false };
+  if (port === undefined) return nowhere;
+  if (ports.length > 1) return { ...nowhere, obstacle: severalPorts(ports) };
+  if (isRemote && !self) return { ...nowhere, obstacle: 'its engine is on another machine; run Wakegate there' };
   const isOnHost = !self || self.HostConfig.NetworkMode === 'host';
   if (isOnHost && container.HostConfig.NetworkMode === 'host')
     return { port, addresses: ['127.0.0.1', '::1'].map((host) => ({ host, port })), isRelayed: false };
@@ -35,16 +46,12 @@ export function placeOf(container: Container, setPort: number | undefined, { sel
         IPAddress && (isOnHost ? ownAddresses.includes(Gateway) : name in self.NetworkSettings.Networks),
     ) ?? [];
   if (direct) return { port, addresses: [{ host: direct.IPAddress, port }], isRelayed: false };
-  if (!isOnHost)
-    throw new Error(`it shares no network with Wakegate's container; add it to ${networksOf(self).join(' or ')}`);
+  if (!isOnHost) return { ...nowhere, obstacle: "it shares no network with Wakegate's container" };
   const addresses = (Ports[`${port}/tcp`] ?? []).map(({ HostIp, HostPort }) => ({
     host: { '': '127.0.0.1', '0.0.0.0': '127.0.0.1', '::': '::1' }[HostIp] ?? HostIp,
     port: Number(HostPort),
   }));
-  if (addresses.length === 0) throw new Error(`its address cannot be reached from here; publish its port ${port}`);
+  if (addresses.length === 0)
+    return { ...nowhere, obstacle: `its address cannot be reached from here; publish its port ${port}` };
   return { port, addresses, isRelayed: true };
-}
-
-export function networksOf(container: Container): string[] {
-  return Object.keys(container.NetworkSettings.Networks);
 }

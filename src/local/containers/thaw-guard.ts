@@ -1,11 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { ignore } from '../../support/errors.js';
 import type { Inventory } from './inventory.js';
-import { createContainer, newMark, removeContainer } from './made.js';
+import { createContainer, newMark, type Origin, removeContainer } from './made.js';
 import type { Container } from './objects.js';
 
 /** No app can have this name. */
 export const GUARD_APP = '_thaw';
+const REVIEW_MS = 2000;
 const THAW = [process.execPath, fileURLToPath(new URL('thaw.js', import.meta.url))];
 
 /** Runs a program when Wakegate ends, and returns the function that calls that off. */
@@ -15,11 +16,13 @@ export type AtExit = (command: readonly string[]) => () => void;
 export class ThawGuard {
   private covered = new Set<string>();
   private dismiss: () => unknown = ignore;
+  private reviewedAt = 0;
+  private guardId: string | undefined;
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly inventory: Inventory,
-    private readonly maker: () => string,
+    private readonly origin: () => Origin,
     /** The names of our containers that are in use. */
     private readonly claimed: Set<string>,
     private readonly atExit: AtExit,
@@ -28,9 +31,9 @@ export class ThawGuard {
   /** Resolves once the container may be frozen. */
   cover(id: string): Promise<void> {
     const done = this.turn.then(async () => {
-      if (this.covered.has(id)) return;
+      if (this.covered.has(id) && !this.isMissing) return;
       const { containers, self } = this.inventory;
-      const ids = [...containers.map(({ Id }) => Id).filter((one) => this.covered.has(one)), id];
+      const ids = [...containers.map(({ Id }) => Id).filter((one) => this.covered.has(one) && one !== id), id];
       const earlier = this.dismiss;
       this.dismiss = self ? await this.postBeside(self, ids) : this.atExit([...THAW, ...ids]);
       this.covered = new Set(ids);
@@ -40,15 +43,30 @@ export class ThawGuard {
     return done;
   }
 
+  /** Posts the guard again if its container has gone while another is frozen. */
+  review(): void {
+    const frozen = this.inventory.containers.find(({ Id, State }) => State === 'paused' && this.covered.has(Id));
+    if (!frozen || !this.isMissing || performance.now() - this.reviewedAt < REVIEW_MS) return;
+    this.reviewedAt = performance.now();
+    this.cover(frozen.Id).catch(ignore);
+  }
+
   async close(): Promise<void> {
     await this.turn;
     await this.dismiss();
   }
 
+  private get isMissing(): boolean {
+    const { guardId, inventory } = this;
+    return (
+      guardId !== undefined && !inventory.containers.some(({ Id, State }) => Id === guardId && State === 'running')
+    );
+  }
+
   /** Whatever runs in Wakegate's container ends with it, so the guard is a container of its own, from the same image. */
   private async postBeside(self: Container, ids: readonly string[]): Promise<() => Promise<void>> {
     const { engine } = this.inventory;
-    const mark = newMark(this.maker(), GUARD_APP, '');
+    const mark = newMark(this.origin(), GUARD_APP, '');
     const { NetworkMode, GroupAdd, SecurityOpt } = self.HostConfig;
     const dismiss = async (): Promise<void> => {
       await removeContainer(engine, mark.name).catch(ignore);
@@ -72,6 +90,8 @@ export class ThawGuard {
         },
       });
       await engine.send('POST', `/containers/${id}/start`);
+      await this.inventory.refresh();
+      this.guardId = id;
     } catch (error) {
       await dismiss();
       throw error;

@@ -144,7 +144,10 @@ export class ChildInstance implements Instance {
     while ((await isRunning()) && performance.now() < deadline) await sleep(25);
     if (how !== undefined && !stopper?.hasSucceeded) this.log.warn('%s', `stop-command ${how}`);
     const hasEnded = !(await isRunning());
-    if (!hasEnded) for (const pid of this.servers()) signal(pid, 'SIGKILL');
+    if (!hasEnded) for (const pid of [...servers.filter(runningProcess), ...this.servers()]) signal(pid, 'SIGKILL');
+    // A daemon that is still starting holds no port, and may not be found by the command yet.
+    if (servers.length === 0 && this.owner.readyAt === undefined && !stopper?.hasSucceeded)
+      for (const pid of this.pids()) signal(pid, 'SIGKILL');
     await stopper?.kill();
     return hasEnded;
   }

@@ -1,5 +1,5 @@
-import { createServer, type ListenOptions, type Server } from 'node:net';
-import { codeOf } from '../../support/errors.js';
+import { createServer, type Server } from 'node:net';
+import { findsTaken, holdName } from '../replicas/claims.js';
 
 /** Where a replica may listen. */
 export const LOOPBACK = ['127.0.0.1', '::1'];
@@ -29,11 +29,10 @@ export function returnPort(port: number): void {
   claims.delete(port);
 }
 
-/** On Linux, other Wakegates see the claim too: an abstract socket has one owner, and ends with its process. */
 async function claim(port: number): Promise<boolean> {
   const server = createServer((socket) => socket.destroy()).unref();
   claims.set(port, server);
-  return process.platform !== 'linux' || !(await findsTaken(server, { path: `\0wakegate-port-${port}` }));
+  return holdName(server, `port-${port}`);
 }
 
 async function isUnused(port: number): Promise<boolean> {
@@ -43,11 +42,4 @@ async function isUnused(port: number): Promise<boolean> {
     await new Promise((resolve) => server.close(resolve));
   }
   return true;
-}
-
-/** Listens if it can. Other failures, such as a machine without IPv6, say nothing against the port. */
-function findsTaken(server: Server, where: ListenOptions): Promise<boolean> {
-  return new Promise((resolve) => {
-    server.on('error', (error) => resolve(codeOf(error) === 'EADDRINUSE')).listen(where, () => resolve(false));
-  });
 }

@@ -10,6 +10,7 @@ import {
 
 const LOOK_MS = 25;
 const LONGEST_GRACE_MS = 1000;
+const FORWARDER = /^(?:p?npm|yarn|gunicorn)\b/;
 const SHELL = /^(?:ba|da|a|k|z)?sh$|\.sh$/;
 
 /**
@@ -24,6 +25,13 @@ export function firstToSignal(members: readonly RunningProcess[]): RunningProces
   return members.filter(isExposed);
 }
 
+/** For what share of the time a parent that lives on is trusted to pass the signal on. */
+function patienceWith(parent: string): number {
+  if (FORWARDER.test(parent)) return 2;
+  // A shell puts off its trap until the command in its foreground has ended.
+  return SHELL.test(parent) ? 0.5 : 0.8;
+}
+
 /** Gives each process of a group one SIGTERM. Resolves true when all have ended, or false when the time is up. */
 export async function terminate(group: number, timeoutMs: number): Promise<boolean> {
   const startedAt = performance.now();
@@ -31,9 +39,7 @@ export async function terminate(group: number, timeoutMs: number): Promise<boole
   /** Those whose signal was left to a parent, and when they get ours after all. */
   const dueAt = new Map<number, number>();
   for (const { pid, parent } of members) {
-    // A shell puts off its trap until the command in its foreground has ended.
-    const isUnderShell = SHELL.test(members.find((one) => one.pid === parent)?.name ?? '');
-    dueAt.set(pid, isUnderShell ? startedAt + timeoutMs / 2 : Number.POSITIVE_INFINITY);
+    dueAt.set(pid, startedAt + timeoutMs * patienceWith(members.find((one) => one.pid === parent)?.name ?? ''));
   }
   const tell = (told: readonly RunningProcess[]): void => {
     for (const { pid } of told) if (dueAt.delete(pid)) signal(pid, 'SIGTERM');

@@ -36,6 +36,8 @@ export interface Place {
   readonly addresses: readonly Address[];
   /** A relay stands before it, which accepts connections whether the server does or not. */
   readonly isRelayed: boolean;
+  /** Why it has no addresses, if it may listen all the same. */
+  readonly obstacle?: string;
 }
 
 /** How an instance ended without being told to. */

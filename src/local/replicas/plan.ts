@@ -49,7 +49,7 @@ export function planReplicas<Replica extends Candidate>(all: readonly Replica[],
   const done = leaving.filter(({ mayStop }) => mayStop);
   const healthy = current(done).filter(({ worth }) => worth >= 0);
   const kept = sleepsFrozen && desired === 0 ? [...frozen, ...healthy].slice(0, 1) : [];
-  const unwanted = [...done, ...inState('starting'), ...inState('frozen')];
+  const unwanted = [...done, ...inState('starting'), ...inState('thawing'), ...inState('frozen')];
   const isBlocked = isExclusive && all.length > 0;
   return {
     serve,

@@ -70,7 +70,7 @@ export class ReplicaSet implements ReplicaOwner {
   /** What a replica that is desired, and not ready, is waiting for. */
   get progress(): string | undefined {
     const isBlocked = this.owner.settings.exclusive && (this.leaving.length > 0 || this.owner.hasPredecessor);
-    return this.inState('starting')[0]?.progress ?? (isBlocked ? 'waiting for the old replica to end' : undefined);
+    return this.coming[0]?.progress ?? (isBlocked ? 'waiting for the old replica to end' : undefined);
   }
 
   /** Those that take no new request, and still run. */
@@ -99,7 +99,7 @@ export class ReplicaSet implements ReplicaOwner {
   /** Gives up on starts that hang, and marks those for replacement that stay unready or are named. */
   review(causes: ReadonlyMap<string, string>, now: number): void {
     const limitMs = this.owner.settings.startTimeout * this.patience;
-    const hung = this.inState('starting').filter(({ startedAt }) => now - startedAt > limitMs);
+    const hung = this.coming.filter(({ startedAt }) => now - startedAt > limitMs);
     if (hung.length > 0) this.patience *= 2;
     for (const replica of hung) replica.abandon();
     const ready = this.inState('ready');
@@ -121,12 +121,8 @@ export class ReplicaSet implements ReplicaOwner {
     for (const replica of this.replicas) replica.stop(true);
   }
 
-  hosts(): readonly string[] {
-    return this.owner.settings.hosts;
-  }
-
-  stopTimeoutMs(): number {
-    return this.owner.settings.stopTimeout;
+  get settings(): LocalSettings {
+    return this.owner.settings;
   }
 
   mayBeBusyForMs(id: string): number {
@@ -166,6 +162,10 @@ export class ReplicaSet implements ReplicaOwner {
     }
     if (this.isEmpty) this.owner.onEmpty();
     if (this.desired > 0) this.reconcile();
+  }
+
+  private get coming(): Replica[] {
+    return [...this.inState('starting'), ...this.inState('thawing')];
   }
 
   private noteDeath(replica: Replica, { cause, kind }: Ending): void {

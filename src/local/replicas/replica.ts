@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { LocalSettings } from '../../settings/local-settings.js';
 import type { Address } from '../../support/address.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration } from '../../support/text.js';
@@ -10,8 +11,7 @@ import { quoteWords, StartWatch } from './start-watch.js';
 
 export interface ReplicaOwner {
   readonly launch: Launcher;
-  hosts(): readonly string[];
-  stopTimeoutMs(): number;
+  readonly settings: LocalSettings;
   /** How long it may be too busy for a probe: 0 unless it has a request. */
   mayBeBusyForMs(id: string): number;
   onSlow(message: string, isAlarming: boolean): void;
@@ -32,7 +32,8 @@ export class Replica implements InstanceOwner {
   state: ReplicaState = 'starting';
   /** None for a container without a port. */
   address: Address | undefined;
-  readonly startedAt = performance.now();
+  /** Or thawed. */
+  startedAt = performance.now();
   readyAt: number | undefined;
   /** Set while it is to be replaced. It serves until its successor is ready. */
   isSick = false;
@@ -52,7 +53,7 @@ export class Replica implements InstanceOwner {
     private readonly owner: ReplicaOwner,
   ) {
     this.instance = owner.launch(recipe, this);
-    if (recipe.readyPath) this.readyPath = new ReadyPath(recipe.readyPath, recipe, () => owner.hosts());
+    if (recipe.readyPath) this.readyPath = new ReadyPath(recipe.readyPath, recipe, () => owner.settings.hosts);
     this.start().catch((error) => this.fail(`could not start: ${messageOf(error)}`));
   }
 
@@ -104,24 +105,31 @@ export class Replica implements InstanceOwner {
 
   thaw(): void {
     this.state = 'thawing';
+    this.startedAt = performance.now();
+    this.clues = '';
     this.settled = this.settled
       .then(() => this.instance.thaw())
-      .then(
-        () => this.becomeReady('thawing'),
-        (error) => this.fail(`could not be thawed: ${messageOf(error)}`),
-      );
+      .catch((error) => this.fail(`could not be thawed: ${messageOf(error)}`));
+    void this.settled.then(async () => {
+      // What it needs may have gone meanwhile, or be starting beside it.
+      if (this.readyPath || this.owner.settings.wakeWith.length > 0)
+        await this.watch?.untilReady(() => this.state === 'thawing');
+      this.becomeReady('thawing');
+    });
   }
 
   private async end(isParting: boolean): Promise<void> {
     const { instance } = this;
     await this.settled;
-    const timeoutMs = this.owner.stopTimeoutMs();
+    const timeoutMs = this.owner.settings.stopTimeout;
     await (isParting && instance.leave ? instance.leave(timeoutMs) : instance.stop(timeoutMs));
   }
 
   private async start(): Promise<void> {
     void this.reportSlowStart();
-    this.watch = new StartWatch(this.instance, await this.instance.start(), this.readyPath);
+    const takesRequests = (): boolean =>
+      this.owner.settings.hosts.length > 0 || this.owner.settings.listen !== undefined;
+    this.watch = new StartWatch(this.instance, await this.instance.start(), this.readyPath, takesRequests);
     await this.watch.untilReady(() => this.state === 'starting');
     this.address = this.watch.address;
     this.becomeReady('starting');
