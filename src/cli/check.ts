@@ -12,7 +12,7 @@ export async function check(files: readonly string[]): Promise<void> {
   const manifests: Manifest[][] = [];
   for (const file of files) {
     try {
-      const source = parseYaml(await readTextFile(file));
+      const source = parseYaml(await readTextFile(file, file === '-' ? process.stdin : undefined));
       const { found, problems } = checkSource(source);
       if (problems.length > 0) throw new UserError(formatProblems(file, problems).join('\n'));
       console.log(printable(`${file}: ok, ${found}`));

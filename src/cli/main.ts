@@ -1,8 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { address } from '../settings/network-values.js';
 import { duration } from '../settings/values.js';
+import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
 import { UserError } from '../support/errors.js';
 import { flushLog } from '../support/log.js';
 import { withControllerOptions, withProxyOptions, withReleaseOptions } from './cluster-options.js';
@@ -40,21 +41,24 @@ withReleaseOptions(program.command('release'))
 program
   .command('simulate')
   .description('replay a trace or an access log through the real scaling code')
-  .argument('<trace>', 'a file, plain or gzipped, or - for standard input')
+  .argument('<file...>', 'access logs or exported figures, plain or gzipped, or - for standard input')
   .option('--set <key=value>', 'a setting for every app; may be repeated', (pair, pairs: string[] = []) => [
     ...pairs,
     pair,
   ])
   .addOption(typed('--boot <duration>', 'how long a replica takes to start', duration(), '5s'))
   .addOption(typed('--service-time <duration>', 'how long a request takes', duration(), '100ms'))
+  .addOption(new Option('--values <kind>', "what a table's figures are; rates are a second").choices(VALUE_KINDS))
+  .addOption(new Option('--app-by <key>', "what names a log line's app").choices(APP_KEYS))
+  .option('--recommend', 'compare cooldowns, and print settings from thrifty to generous')
   .option('--json', 'print JSON')
   .option('--html <file>', 'also write plots, and a comparison of cooldowns')
-  .action(async (trace, options) => (await import('./simulate.js')).simulate(trace, options));
+  .action(async (files, options) => (await import('./simulate.js')).simulate(files, options));
 
 program
   .command('check')
   .description('find the mistakes in a settings file, or in the annotations of Kubernetes manifests')
-  .argument('<file...>')
+  .argument('<file...>', 'or - for standard input')
   .action(async (files) => (await import('./check.js')).check(files));
 
 program

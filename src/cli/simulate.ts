@@ -1,99 +1,141 @@
 import { stat, writeFile } from 'node:fs/promises';
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { readSimulated } from '../settings/simulated-settings.js';
 import { explainFileError } from '../settings/text-file.js';
-import { linesOf } from '../simulate/lines.js';
-import { Replay } from '../simulate/replay.js';
-import { htmlOf, jsonOf, rowsOf } from '../simulate/report.js';
-import type { Model } from '../simulate/simulated-app.js';
-import { codeOf, UserError } from '../support/errors.js';
-import { plural, printable, quote } from '../support/text.js';
+import { doubtsAbout } from '../simulate/doubts.js';
+import { readInto } from '../simulate/read/read-file.js';
+import type { ReadOptions } from '../simulate/read/trace-file.js';
+import {
+  AUTO,
+  CHOICES,
+  type Choice,
+  FIXED,
+  type Outcome,
+  type Recommendation,
+  recommend,
+  recommendationRows,
+} from '../simulate/recommend.js';
+import { type AppResult, replay } from '../simulate/replay.js';
+import { htmlOf, jsonOf, rowsOf, totalOf } from '../simulate/report.js';
+import { emptyTally, type Model, type Tally } from '../simulate/simulated-app.js';
+import { Timeline } from '../simulate/timeline.js';
+import { Trace } from '../simulate/trace.js';
+import { UserError } from '../support/errors.js';
+import { formatDuration, plural, printable, quote } from '../support/text.js';
+import { Progress } from './progress.js';
 import { formatTable } from './table.js';
 
-export interface SimulateOptions {
+export interface SimulateOptions extends Omit<ReadOptions, 'settings'> {
   readonly set?: readonly string[];
   readonly boot: number;
   readonly serviceTime: number;
+  readonly recommend?: boolean;
   readonly json?: boolean;
   readonly html?: string;
 }
 
-const COMPARED_COOLDOWNS = ['1m', '5m', '10m', '30m', '1h', '2h', 'auto'];
+interface Compared {
+  readonly choice: Choice;
+  readonly model: Model;
+  readonly results: readonly AppResult[];
+}
 
-export async function simulate(file: string, options: SimulateOptions): Promise<void> {
-  const main = modelOf(options, []);
-  const others =
-    options.html === undefined
-      ? []
-      : COMPARED_COOLDOWNS.map((cooldown) => modelOf(options, [`cooldown-period=${cooldown}`]));
-  const cooldownOf = ({ settings }: Model): number | 'auto' =>
-    settings.isCooldownAuto ? 'auto' : settings.cooldownPeriod;
-  const models = [main, ...others.filter((other) => cooldownOf(other) !== cooldownOf(main))];
-  const replay = new Replay(
-    models,
-    file === '-' ? 'trace' : basename(file).replace(/(\.(gz|log|csv|txt|jsonl?))+$/i, ''),
+interface Advice {
+  readonly apps: readonly (Recommendation & { readonly name: string })[];
+  /** One setting for all apps. */
+  readonly total: Recommendation;
+}
+
+const TWO_DAYS_MS = 2 * 86_400_000;
+const EXPECTED =
+  'expected an access log, figures from Prometheus, Grafana or CloudWatch, or a CSV with times such as 2027-01-31 18:00:00';
+
+export async function simulate(files: readonly string[], options: SimulateOptions): Promise<void> {
+  const main = modelOf(options, {});
+  const choices = options.recommend ? CHOICES : options.html === undefined ? [] : [...FIXED, ...AUTO];
+  const models = choices.map((choice) => ({ choice, model: modelOf(options, choice) }));
+  const progress = new Progress();
+  const trace = await readAll(files, { ...options, settings: main.settings }, progress);
+  const timeline = options.html === undefined ? undefined : new Timeline(trace.startAt);
+  const results = replay(trace, main, timeline);
+  const compared = models.map(({ choice, model }, index): Compared => {
+    progress.show(() => `trying settings, ${index + 1} of ${models.length}`);
+    return { choice, model, results: isDeepStrictEqual(model, main) ? results : replay(trace, model) };
+  });
+  progress.clear();
+
+  const advice = options.recommend ? adviceOf(trace, compared, main) : undefined;
+  if (options.json) console.log(JSON.stringify({ ...jsonOf(results), recommendations: advice }, null, 2));
+  else
+    console.log(
+      formatTable(advice ? recommendationRows([...advice.apps, { name: 'total', ...advice.total }]) : rowsOf(results)),
+    );
+  if (!timeline || options.html === undefined) return;
+  const others = compared.filter((one) => one.results !== results && 'cooldown-period' in one.choice);
+  const page = htmlOf(
+    `Wakegate on ${files.map((file) => basename(file)).join(', ')}`,
+    [{ model: main, results }, ...others],
+    timeline,
   );
-  await feed(replay, file);
-  replay.finish();
-
-  const { unreadable, results, timeline, lateRequests } = replay;
-  if (unreadable)
-    warn(
-      `${file}:${unreadable.line}: ${plural(unreadable.count, 'line')} could not be read; the first is ${quote(unreadable.text)}`,
-    );
-  if (lateRequests > 0)
-    warn(`${file}: ${plural(lateRequests, 'request')} came too far out of order to be put in place; sort the file`);
-  if (!timeline)
-    throw new UserError(
-      printable(
-        `${file}: found no request; expected a CSV trace with times such as 2027-01-31 18:00:00, or an access log of nginx, Envoy or Wakegate`,
-      ),
-    );
-  console.log(options.json ? JSON.stringify(jsonOf(results), null, 2) : formatTable(rowsOf(results)));
-  if (options.html === undefined) return;
-  await writeFile(options.html, htmlOf(`Wakegate on ${basename(file)}`, results, models, timeline)).catch((error) => {
+  await writeFile(options.html, page).catch((error) => {
     throw new UserError(printable(`cannot write ${options.html}: ${explainFileError(error)}`));
   });
 }
 
-function warn(text: string): void {
+function say(text: string): void {
   console.error(printable(text));
 }
 
-function modelOf({ set = [], boot: bootMs, serviceTime: serviceMs }: SimulateOptions, more: readonly string[]): Model {
-  const pairs = [...set, ...more].map((pair): [string, string] => {
+function modelOf({ set = [], boot: bootMs, serviceTime: serviceMs }: SimulateOptions, choice: Choice): Model {
+  const pairs = set.map((pair): [string, string] => {
     const [, key, value = ''] = /^(?:wakegate\.dev\/)?([^=]+)=(.*)$/s.exec(pair) ?? [];
     if (key === undefined) throw new UserError(`--set: expected KEY=VALUE, got ${quote(pair)}`);
     return [key.trim(), value];
   });
-  const { settings, mistakes } = readSimulated(new Map(pairs));
+  const { settings, mistakes } = readSimulated(new Map([...pairs, ...Object.entries(choice)]));
   if (mistakes) throw new UserError(mistakes.map(({ key, cause }) => printable(`--set ${key}: ${cause}`)).join('\n'));
   return { settings, bootMs, serviceMs };
 }
 
-async function feed(replay: Replay, file: string): Promise<void> {
-  const size = await stat(file).then(
-    ({ size }) => size,
-    () => 0,
-  );
-  const { isTTY } = process.stderr;
-  let bytes = 0;
-  let shownAt = performance.now();
-  try {
-    for await (const lines of linesOf(file, (count) => {
-      bytes += count;
-    })) {
-      for (const line of lines) replay.take(line);
-      if (performance.now() - shownAt < (isTTY ? 200 : 2000)) continue;
-      shownAt = performance.now();
-      const share = size > 0 ? `, ${Math.floor((100 * bytes) / size)}% of the file` : '';
-      process.stderr.write(`read ${plural(replay.lines, 'line')}${share}${isTTY ? '\r' : '\n'}`);
-    }
-  } catch (error) {
-    // A log that was copied while it was being compressed is still worth its first part.
-    if (codeOf(error) === 'Z_BUF_ERROR') warn(`${file}: the file is cut short after line ${replay.lines}`);
-    else throw new UserError(printable(`${file}: ${explainFileError(error)}`));
-  } finally {
-    if (isTTY) process.stderr.write('\x1b[K');
+async function readAll(files: readonly string[], options: ReadOptions, progress: Progress): Promise<Trace> {
+  const twice = files.find((file, index) => files.findIndex((other) => resolve(other) === resolve(file)) < index);
+  if (twice !== undefined) throw new UserError(printable(`${twice}: this file is named twice`));
+  const trace = new Trace();
+  const empty: string[] = [];
+  for (const file of files) {
+    const size = (await stat(file).catch(() => undefined))?.size;
+    const { takenFor, warnings } = await readInto(trace, file, options, (lines, bytes) =>
+      progress.show(
+        () => `read ${plural(lines, 'line')}${size ? `, ${Math.floor((100 * bytes) / size)}% of the file` : ''}`,
+      ),
+    ).finally(() => progress.clear());
+    for (const text of takenFor) say(`${file}: read as ${text}`);
+    warnings.forEach(say);
+    if (takenFor.length === 0) empty.push(`${file}: found no request; ${EXPECTED}`);
   }
+  if (trace.startAt > trace.endAt)
+    throw new UserError(empty.map(printable).join('\n') || 'found no figures in the files');
+  [...empty, ...doubtsAbout(trace)].forEach(say);
+  return trace;
+}
+
+function adviceOf(trace: Trace, compared: readonly Compared[], { settings }: Model): Advice {
+  const spanMs = trace.endAt - trace.startAt;
+  const cost = settings.replicaCostPerHour;
+  if (spanMs < TWO_DAYS_MS) say(`the trace covers only ${formatDuration(spanMs)}; a week or more gives sound advice`);
+  if (cost === undefined) say('add --set replica-cost-per-hour=PRICE to see the money');
+  if (settings.minReplicas > 0) say('with min-replicas above 0 no app sleeps, so every cooldown does the same');
+  const outcomes = (of: (results: readonly AppResult[]) => Tally): Outcome[] =>
+    compared.map(({ choice, results }) => ({ choice, tally: of(results) }));
+  return {
+    apps: trace.apps.map(({ name }, index) => ({
+      name,
+      ...recommend(
+        outcomes((results) => results[index]?.tally ?? emptyTally()),
+        cost,
+      ),
+    })),
+    total: recommend(outcomes(totalOf), cost),
+  };
 }

@@ -2,6 +2,7 @@ export type { Outcome } from './exchange.js';
 export { type OpenPort, ProxyServer } from './proxy.js';
 export { App, type AppId, type Endpoint } from './route/app.js';
 export { Certificate, type Pem } from './route/certificate.js';
+export { healthCheckOf } from './route/health-check.js';
 export type { LeftOut } from './route/left-out.js';
 export type { Destination } from './route/router.js';
 export { SESSION_NEWS, type SessionTable } from './route/session-table.js';

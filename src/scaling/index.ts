@@ -1,3 +1,4 @@
+export { BusyMinutes } from './auto/busy-minutes.js';
 export { type BypassState, nextBypass } from './bypass.js';
 export { reasonAgainstHandOff } from './hand-off.js';
 export { HISTORY, type History, storeHistory, type Usage } from './history.js';

@@ -1,8 +1,10 @@
 import type { AppSettings } from '../settings/app-settings.js';
 import { formatDuration } from '../support/text.js';
-import { SHORTEST_GAP_MS, type Span } from './gap-forecast.js';
+import { BusyMinutes } from './auto/busy-minutes.js';
+import { EVEN_TRUST, SHORTEST_GAP_MS } from './auto/gap-forecast.js';
+import { Rhythm } from './auto/rhythm.js';
+import type { Span } from './auto/wake-plan.js';
 import type { History, Usage } from './history.js';
-import { Rhythm } from './rhythm.js';
 import { Schedule } from './schedule.js';
 import { type Activity, ownReasonToBeAwake } from './sleep.js';
 
@@ -22,19 +24,23 @@ export class SleepPlanner {
   hasNews = false;
   lastBootMs: number | undefined;
   private bootMs: number | undefined;
-  private readonly rhythm: Rhythm;
+  /** Made when `auto` first needs it. Until then, what was stored of it is kept as it is. */
+  private rhythm: Rhythm | undefined;
   private schedule = new Schedule([]);
   private used: Usage;
   private replicas: number | undefined;
 
-  /** Time from `observedAt` to the first moment counts as that moment finds the app. */
+  /**
+   * Time from `observedAt` to the first moment counts as that moment finds the app. Apps that people use side by side share a
+   * `neighbourhood`.
+   */
   constructor(
     private observedAt: number,
-    history?: History,
+    private readonly stored?: History,
+    private readonly neighbourhood = (): BusyMinutes => new BusyMinutes(),
   ) {
-    this.rhythm = new Rhythm(history);
-    this.bootMs = history?.bootMs;
-    this.used = { since: observedAt, usedSeconds: 0, savedSeconds: 0, ...history?.usage };
+    this.bootMs = stored?.bootMs;
+    this.used = { since: observedAt, usedSeconds: 0, savedSeconds: 0, ...stored?.usage };
   }
 
   get usage(): Usage {
@@ -51,13 +57,16 @@ export class SleepPlanner {
 
   history(): History {
     const { observedAt: savedAt, bootMs, usage } = this;
-    return { ...this.rhythm.history(this.replicas === 0), savedAt, bootMs, usage };
+    const learned = this.rhythm?.history(this.replicas === 0) ?? this.stored ?? { gaps: [], trust: EVEN_TRUST };
+    return { ...learned, savedAt, bootMs, usage };
   }
 
   observe(settings: AppSettings, now: number, { hadLoad, replicas, baselineReplicas }: Moment): void {
     this.used = this.usageAt(now, replicas, baselineReplicas);
     this.observedAt = now;
-    if (hadLoad && settings.isCooldownAuto && this.rhythm.noteActivity(now)) this.hasNews = true;
+    const rhythm = this.rhythmFor(settings);
+    if (!hadLoad) rhythm?.follow(now, settings.coldStartWorth);
+    else if (rhythm?.noteActivity(now)) this.hasNews = true;
     this.hasNews ||= replicas !== (this.replicas ?? replicas);
     this.replicas = replicas;
   }
@@ -78,15 +87,10 @@ export class SleepPlanner {
   reasonToBeAwake(settings: AppSettings, now: number, activity: Activity): string | undefined {
     const scheduled = this.scheduledReplicas(settings, now);
     if (scheduled > settings.minReplicas) return `the schedule asks for ${scheduled}`;
-    if (
-      !settings.isCooldownAuto ||
-      settings.minReplicas > 0 ||
-      activity.inFlight > 0 ||
-      this.rhythm.idleSince === undefined
-    ) {
+    const idleSince = this.rhythmFor(settings)?.idleSince;
+    if (idleSince === undefined || settings.minReplicas > 0 || activity.inFlight > 0)
       return ownReasonToBeAwake(settings, activity);
-    }
-    const idleMs = Math.max(0, now - this.rhythm.idleSince);
+    const idleMs = Math.max(0, now - idleSince);
     const span = this.spanAt(settings, now);
     if (span && span.from > 0 && span.from <= idleMs && !settings.maintenance) return 'a request is expected soon';
     // Time that was not observed is no idleness here either.
@@ -97,7 +101,7 @@ export class SleepPlanner {
   }
 
   reasonToSleep(settings: AppSettings): string {
-    const isLearned = settings.isCooldownAuto && this.rhythm.idleSince !== undefined;
+    const isLearned = this.rhythmFor(settings)?.idleSince !== undefined;
     return isLearned ? 'no request is likely soon' : `no request for ${formatDuration(settings.cooldownPeriod)}`;
   }
 
@@ -109,7 +113,7 @@ export class SleepPlanner {
   /** For an app that sleeps: when it will be woken if no request comes first. */
   nextWakeAt(settings: AppSettings, now: number): number | undefined {
     const span = this.spanAt(settings, now, false);
-    const ahead = span && span.from > 0 ? (this.rhythm.idleSince ?? now) + span.from : Number.POSITIVE_INFINITY;
+    const ahead = span && span.from > 0 ? (this.rhythm?.idleSince ?? now) + span.from : Number.POSITIVE_INFINITY;
     const first = Math.min(ahead, this.scheduleOf(settings).nextChange(now));
     return Number.isFinite(first) && !settings.maintenance ? first : undefined;
   }
@@ -117,17 +121,29 @@ export class SleepPlanner {
   /** If no request comes, the first time at which `reasonToBeAwake` or `settingsAt` may give another answer. */
   nextChange(settings: AppSettings, now: number, idleMs: number): number {
     const span = this.spanAt(settings, now);
-    const since = this.rhythm.idleSince ?? now;
+    const rhythm = this.rhythmFor(settings);
+    const since = rhythm?.idleSince ?? now;
     const times = [now - idleMs + this.shortestCooldown(settings), this.scheduleOf(settings).nextChange(now)];
+    if (rhythm) times.push(rhythm.nextStepAt);
     if (span) times.push(since + span.from, since + span.to);
     return times.reduce((first, time) => (time > now && time < first ? time : first), Number.POSITIVE_INFINITY);
   }
 
   private spanAt(settings: AppSettings, now: number, keepsPlan = true): Span | undefined {
-    const since = settings.isCooldownAuto ? this.rhythm.idleSince : undefined;
-    return since === undefined
-      ? undefined
-      : this.rhythm.spanAt(now - since, settings.cooldownPeriod, this.bootMs ?? ASSUMED_BOOT_MS, keepsPlan);
+    const rhythm = this.rhythmFor(settings);
+    if (rhythm?.idleSince === undefined) return undefined;
+    const { coldStartWorth: coldStartMs, cooldownPeriod: defaultCooldownMs } = settings;
+    return rhythm.spanAt(
+      now - rhythm.idleSince,
+      { coldStartMs, defaultCooldownMs, bootMs: this.bootMs ?? ASSUMED_BOOT_MS },
+      keepsPlan,
+    );
+  }
+
+  private rhythmFor({ isCooldownAuto }: AppSettings): Rhythm | undefined {
+    if (!isCooldownAuto) return undefined;
+    this.rhythm ??= new Rhythm(this.neighbourhood(), this.stored);
+    return this.rhythm;
   }
 
   private scheduledReplicas(settings: AppSettings, now: number): number {

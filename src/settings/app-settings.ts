@@ -43,6 +43,11 @@ export const APP_SCHEMA = z.object({
     '5m',
     "Time with nothing in flight or held before the app sleeps. `auto` learns the app's gaps, and wakes it ahead.",
   ),
+  coldStartWorth: setting(
+    duration(1000),
+    '2h30m',
+    'With `auto`: the idle replica time that one avoided cold start is worth.',
+  ),
   schedule: setting(
     schedule,
     '',

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { quote } from '../support/text.js';
 import { APP_SCHEMA, type AppSettings, completeApp, type PlatformDefaults } from './app-settings.js';
-import { type Mistake, optional, type Reading, readerOf, setting, type Written } from './schema.js';
+import { keysOf, type Mistake, optional, type Reading, readerOf, setting, type Written } from './schema.js';
 import { foldWord } from './suggest.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
 
@@ -86,7 +86,9 @@ export interface ServiceShape<Port extends ServicePort = ServicePort> {
   readonly type?: string;
 }
 
-const readFields = readerOf(APP_SCHEMA.extend(CLUSTER_SCHEMA.shape));
+const ALL_FIELDS = APP_SCHEMA.extend(CLUSTER_SCHEMA.shape);
+const readFields = readerOf(ALL_FIELDS);
+export const SETTING_KEYS: readonly string[] = keysOf(ALL_FIELDS);
 
 /** What Wakegate itself writes on objects, under the same prefix. */
 const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector']);

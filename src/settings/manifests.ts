@@ -1,4 +1,11 @@
-import { ANNOTATION_PREFIX, isSettingKey, readService, type ServiceShape } from './cluster-settings.js';
+import {
+  ANNOTATION_PREFIX,
+  isSettingKey,
+  readAnnotations,
+  readService,
+  SETTING_KEYS,
+  type ServiceShape,
+} from './cluster-settings.js';
 import type { FileProblem } from './problem.js';
 import { foldWord } from './suggest.js';
 import type { SourceEntry, SourceNode } from './yaml-source.js';
@@ -44,18 +51,37 @@ function misplaced(object: SourceNode): FileProblem[] {
   for (const [key, { line }] of isService(object) ? [] : [...ownEntries(metadata), ...ownEntries(template)]) {
     problems.push({ line, key: ANNOTATION_PREFIX + key, cause: 'this annotation belongs on the Service' });
   }
-  const label = ownEntries(metadata, 'labels').get('enabled');
-  if (label)
-    problems.push({
-      line: label.line,
-      key: `${ANNOTATION_PREFIX}enabled`,
-      cause: 'this must be an annotation, not a label',
-    });
+  for (const [key, { line }] of ownEntries(metadata, 'labels')) {
+    if (SETTING_KEYS.includes(key))
+      problems.push({ line, key: ANNOTATION_PREFIX + key, cause: 'this must be an annotation, not a label' });
+  }
+  const rightPlaces = ['annotations', 'labels']
+    .map((section) => child(metadata, section))
+    .filter((node) => node?.entries);
+  if (isService(object)) problems.push(...strays(object, new Set(rightPlaces)));
   for (const [key, { line }] of child(metadata, 'annotations')?.entries ?? []) {
     const isNearMiss = !key.startsWith(ANNOTATION_PREFIX) && foldWord(key).startsWith('wakegate');
     if (isNearMiss) problems.push({ line, key, cause: `our annotations start with ${ANNOTATION_PREFIX}` });
   }
   return problems;
+}
+
+/** Our keys anywhere but in the nodes that are `seen`, as a slip in the indentation leaves them. */
+function strays(node: SourceNode, seen: Set<SourceNode | undefined>): FileProblem[] {
+  if (seen.has(node)) return [];
+  seen.add(node);
+  const stray = (text: string, line: number): FileProblem[] => {
+    const [key = ''] = text.split(/[\s:=]/, 1);
+    const isOurs = key.startsWith(ANNOTATION_PREFIX) && SETTING_KEYS.includes(key.slice(ANNOTATION_PREFIX.length));
+    return isOurs
+      ? [{ line, key, cause: 'this must be a key directly under metadata.annotations; check the indentation' }]
+      : [];
+  };
+  return [
+    ...stray(node.text ?? '', node.line),
+    ...(node.items ?? []).flatMap((item) => strays(item, seen)),
+    ...[...(node.entries ?? [])].flatMap(([key, { line, value }]) => [...stray(key, line), ...strays(value, seen)]),
+  ];
 }
 
 function checkService(service: SourceNode): FileProblem[] {
@@ -73,10 +99,13 @@ function checkService(service: SourceNode): FileProblem[] {
       report(key, `an annotation must be text, so write it in quotes: "${value.text}"`);
     }
   }
-  if (!entries.has('enabled')) report('enabled', 'this is missing, so the other annotations do nothing');
+  const spec = child(service, 'spec');
+  // A patch for Kustomize or kubectl leaves out what its base has.
+  const isPatch = !['ports', 'externalName', 'clusterIP'].some((key) => child(spec, key));
+  if (!entries.has('enabled') && !isPatch) report('enabled', 'this is missing, so the other annotations do nothing');
   const isTakenOver = child(service, 'metadata', 'annotations', `${ANNOTATION_PREFIX}selector`) !== undefined;
-  for (const { key, cause } of readService(written, shapeOf(child(service, 'spec'), isTakenOver)).mistakes ?? [])
-    report(key, cause);
+  const { mistakes = [] } = isPatch ? readAnnotations(written) : readService(written, shapeOf(spec, isTakenOver));
+  for (const { key, cause } of mistakes) report(key, cause);
   return problems;
 }
 

@@ -15,11 +15,16 @@ export function explainFileError(error: unknown): string {
 }
 
 /** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte order mark, with any line ending. */
-export async function readTextFile(file: string): Promise<string> {
+export async function readTextFile(file: string, source?: AsyncIterable<Buffer>): Promise<string> {
   const chunks: Buffer[] = [];
   try {
-    // One byte past the limit is enough to tell, even of a pipe that never ends.
-    for await (const chunk of createReadStream(file, { end: MAX_BYTES })) chunks.push(chunk);
+    let size = 0;
+    for await (const chunk of source ?? createReadStream(file)) {
+      chunks.push(chunk);
+      size += chunk.length;
+      // That is enough to tell, even of a pipe that never ends.
+      if (size > MAX_BYTES) break;
+    }
   } catch (error) {
     throw new UserError(formatProblem(file, { cause: explainFileError(error) }));
   }

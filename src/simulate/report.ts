@@ -1,16 +1,26 @@
 import { lineChart } from '../support/svg-chart.js';
 import { escapeHtml, formatDuration, round } from '../support/text.js';
 import type { AppResult } from './replay.js';
-import { emptyTally, type Model, type Tally } from './simulated-app.js';
+import type { Model, Tally } from './simulated-app.js';
 import type { Timeline } from './timeline.js';
 
-const HEADINGS = ['APP', 'REQUESTS', 'COLD STARTS', 'WAKES', 'HELD', 'REPLICA HOURS', 'IDLE HOURS', 'PEAK REPLICAS'];
+const HEADINGS = [
+  'APP',
+  'REQUESTS',
+  'COLD STARTS',
+  'WAKES',
+  'HELD',
+  'SHORT',
+  'REPLICA HOURS',
+  'IDLE HOURS',
+  'PEAK REPLICAS',
+];
 const [BLUE, ORANGE] = ['#2f7ed8', '#d9730d'];
 
-function totalOf(tallies: readonly (Tally | undefined)[]): Tally {
+export function totalOf(results: readonly AppResult[]): Tally {
   const sum = (key: keyof Tally): number =>
     round(
-      tallies.reduce((all, tally) => all + (tally?.[key] ?? 0), 0),
+      results.reduce((all, { tally }) => all + tally[key], 0),
       3,
     );
   return {
@@ -18,36 +28,63 @@ function totalOf(tallies: readonly (Tally | undefined)[]): Tally {
     coldStarts: sum('coldStarts'),
     wakes: sum('wakes'),
     heldRequests: sum('heldRequests'),
+    shortRequests: sum('shortRequests'),
     replicaSeconds: sum('replicaSeconds'),
     idleReplicaSeconds: sum('idleReplicaSeconds'),
   };
 }
 
 export function jsonOf(results: readonly AppResult[]): object {
-  const apps = results.map(({ name, tallies }) => ({ name, ...totalOf([tallies[0]]) }));
-  return { apps, total: totalOf(apps) };
+  const apps = results.map((result) => ({ name: result.name, ...totalOf([result]) }));
+  return { apps, total: totalOf(results) };
 }
 
 export function rowsOf(results: readonly AppResult[]): (string | number)[][] {
-  const cells = (tally = emptyTally()): number[] => [
+  const cells = (tally: Tally): number[] => [
     tally.requests,
     tally.coldStarts,
     tally.wakes,
     tally.heldRequests,
+    tally.shortRequests,
     round(tally.replicaSeconds / 3600, 2),
     round(tally.idleReplicaSeconds / 3600, 2),
   ];
-  const rows = results.map(({ name, tallies, peakReplicas }) => [name, ...cells(tallies[0]), peakReplicas]);
-  return [HEADINGS, ...rows, ['total', ...cells(totalOf(results.map(({ tallies }) => tallies[0]))), '']];
+  const rows = results.map(({ name, tally, peakReplicas }) => [name, ...cells(tally), peakReplicas]);
+  return [HEADINGS, ...rows, ['total', ...cells(totalOf(results)), '']];
 }
 
-/** One file, with no script. The models after the first differ from it only in their cooldown. */
-export function htmlOf(
-  title: string,
-  results: readonly AppResult[],
-  models: readonly Model[],
-  timeline: Timeline,
-): string {
+interface Run {
+  readonly model: Model;
+  readonly results: readonly AppResult[];
+}
+
+export function tradeChart(title: string, runs: readonly Run[], marked?: Run): string {
+  const points = runs.map((run) => {
+    const { settings } = run.model;
+    const { replicaSeconds, coldStarts } = totalOf(run.results);
+    const label = settings.isCooldownAuto
+      ? `auto ${formatDuration(settings.coldStartWorth)}`
+      : formatDuration(settings.cooldownPeriod);
+    return {
+      x: replicaSeconds / 3600,
+      y: coldStarts,
+      label: run === marked ? `${label} (this run)` : label,
+      isFixed: !settings.isCooldownAuto,
+    };
+  });
+  return lineChart({
+    title,
+    xLabel: 'replica hours',
+    yLabel: 'cold starts',
+    series: [
+      { colour: BLUE, points: points.filter(({ isFixed }) => isFixed).sort((a, b) => a.x - b.x) },
+      { colour: ORANGE, points: points.filter(({ isFixed }) => !isFixed).sort((a, b) => a.x - b.x) },
+    ],
+  });
+}
+
+/** One file, with no script. The runs after the first differ from it only in their cooldown. */
+export function htmlOf(title: string, runs: readonly Run[], timeline: Timeline): string {
   const { requestRate, replicas } = timeline.series();
   const spanMs = replicas.length * timeline.bucketMs;
   const [unit, unitMs] =
@@ -63,26 +100,12 @@ export function htmlOf(
       yLabel: name.toLowerCase(),
       series: [{ colour, points: values.map((y, index) => ({ x: (index * timeline.bucketMs) / unitMs, y })) }],
     });
-  const points = models.map(({ settings }, index) => {
-    const { replicaSeconds, coldStarts } = totalOf(results.map(({ tallies }) => tallies[index]));
-    const label = settings.isCooldownAuto ? 'auto' : formatDuration(settings.cooldownPeriod);
-    return {
-      x: replicaSeconds / 3600,
-      y: coldStarts,
-      label: index === 0 ? `${label} (this run)` : label,
-      isFixed: !settings.isCooldownAuto,
-    };
-  });
-  const tradeOff = lineChart({
-    title: 'Cold starts against replica time, by cooldown-period. Lower left is better',
-    xLabel: 'replica hours',
-    yLabel: 'cold starts',
-    series: [
-      { colour: BLUE, points: points.filter(({ isFixed }) => isFixed).sort((a, b) => a.x - b.x) },
-      { colour: ORANGE, points: points.filter(({ isFixed }) => !isFixed) },
-    ],
-  });
-  const table = rowsOf(results).map(
+  const tradeOff = tradeChart(
+    'Cold starts against replica time, by cooldown-period. Lower left is better',
+    runs,
+    runs[0],
+  );
+  const table = rowsOf(runs[0]?.results ?? []).map(
     (row, index) => `<tr>${row.map((cell) => `<${index ? 'td' : 'th'}>${escapeHtml(String(cell))}`).join('')}`,
   );
   return `<!doctype html>

@@ -1,4 +1,5 @@
 import {
+  type BusyMinutes,
   type Decision,
   type LoopOwner,
   metricOf,
@@ -9,6 +10,7 @@ import {
   SleepPlanner,
 } from '../scaling/index.js';
 import type { AppSettings } from '../settings/app-settings.js';
+import { Shortfall } from './shortfall.js';
 import type { Timeline } from './timeline.js';
 
 export interface Model {
@@ -23,6 +25,8 @@ export interface Tally {
   coldStarts: number;
   wakes: number;
   heldRequests: number;
+  /** Requests that came while fewer replicas were ready than their minute needed. */
+  shortRequests: number;
   /** Booting included. */
   replicaSeconds: number;
   /** Of replicas that were ready, and had no request. */
@@ -30,7 +34,15 @@ export interface Tally {
 }
 
 export function emptyTally(): Tally {
-  return { requests: 0, coldStarts: 0, wakes: 0, heldRequests: 0, replicaSeconds: 0, idleReplicaSeconds: 0 };
+  return {
+    requests: 0,
+    coldStarts: 0,
+    wakes: 0,
+    heldRequests: 0,
+    shortRequests: 0,
+    replicaSeconds: 0,
+    idleReplicaSeconds: 0,
+  };
 }
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -44,6 +56,7 @@ export class SimulatedApp implements LoopOwner {
   peakReplicas = 0;
   private readonly app: ScaledApp;
   private readonly loop: ScalingLoop;
+  private readonly shortfall: Shortfall;
   private readonly tickMs: number;
   private now: number;
   private ready = 0;
@@ -63,12 +76,23 @@ export class SimulatedApp implements LoopOwner {
   constructor(
     private readonly model: Model,
     private readonly startAt: number,
+    neighbourhood?: BusyMinutes,
     private readonly timeline?: Timeline,
   ) {
     this.tickMs = Math.min(1000, model.settings.granularity);
-    this.app = { key: '', settings: model.settings, planner: new SleepPlanner(startAt) };
+    this.app = {
+      key: '',
+      settings: model.settings,
+      planner: new SleepPlanner(startAt, undefined, neighbourhood && (() => neighbourhood)),
+    };
+    this.shortfall = new Shortfall(model.settings, model.serviceMs);
     this.loop = new ScalingLoop(this, startAt, false);
     this.now = this.activeAt = this.nextTickAt = this.period.from = startAt;
+  }
+
+  /** If no request comes first. */
+  get nextEventAt(): number {
+    return Math.min(this.endings[this.ended] ?? NEVER, this.booting[0] ?? NEVER, this.nextTickAt);
   }
 
   arrive(time: number): void {
@@ -80,6 +104,7 @@ export class SimulatedApp implements LoopOwner {
     }
     this.tally.requests++;
     this.period.requests++;
+    this.shortfall.note(time, this.ready);
     this.timeline?.addRequest(time);
     if (this.ready > 0) {
       this.endings.push(time + this.model.serviceMs);
@@ -98,6 +123,7 @@ export class SimulatedApp implements LoopOwner {
     const limit = Math.max(endAt, this.now + bootMs + serviceMs + settings.cooldownPeriod + this.tickMs);
     this.advanceTo(endAt);
     while (this.replicas > 0 && this.now < limit) this.advanceTo(Math.min(limit, this.nextTickAt));
+    this.tally.shortRequests = this.shortfall.total();
   }
 
   read(now: number): Reading {
@@ -144,15 +170,13 @@ export class SimulatedApp implements LoopOwner {
     return this.startAt + (Math.floor((time - this.startAt) / this.tickMs) + 1) * this.tickMs;
   }
 
-  private advanceTo(time: number): void {
+  advanceTo(time: number): void {
     for (;;) {
-      const endsAt = this.endings[this.ended] ?? NEVER;
-      const readyAt = this.booting[0] ?? NEVER;
-      const next = Math.min(endsAt, readyAt, this.nextTickAt);
+      const next = this.nextEventAt;
       this.pass(Math.min(next, time));
       if (next > time) return;
-      if (next === endsAt) this.endRequest();
-      else if (next === readyAt) this.becomeReady();
+      if (next === this.endings[this.ended]) this.endRequest();
+      else if (next === this.booting[0]) this.becomeReady();
       else this.tick();
     }
   }

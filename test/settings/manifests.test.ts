@@ -1,7 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { readPublished, wakeReplicas } from '../../src/kubernetes/record.js';
 import { ownAnnotations } from '../../src/settings/cluster-settings.js';
-import { cli, ROOT, tempFile } from '../support/wakegate.js';
+import { checkManifests } from '../../src/settings/manifests.js';
+import { parseYaml } from '../../src/settings/yaml-source.js';
+import { cli, MAIN, ROOT, tempFile } from '../support/wakegate.js';
 
 const service = (annotations, spec = '{selector: {app: a}, ports: [{name: http, port: 80}]}') =>
   `kind: Service\nmetadata:\n  name: a\n  annotations:\n${annotations.map((line) => `    ${line}\n`).join('')}spec: ${spec}\n`;
@@ -78,5 +81,29 @@ test('the cluster commands name a bad flag', async () => {
   expect(await cli('controller', '--bypass-after', 'soon')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('expected a duration'),
+  });
+});
+
+test.each([
+  ['beside annotations', `  annotations:\n  ${ENABLED}\n`, 5],
+  ['in a list', `  annotations:\n    - ${ENABLED}\n`, 5],
+  ['under a misspelt key', `  annotation:\n    ${ENABLED}\n`, 5],
+  ['outside metadata', `annotations:\n  ${ENABLED}\n`, 5],
+  ['with no space after its colon', '  annotations:\n    wakegate.dev/enabled:"true"\n', 5],
+])('check names an annotation %s', (_, lines, line) => {
+  const { documents } = parseYaml(`kind: Service\nmetadata:\n  name: a\n${lines}`);
+  expect(checkManifests(documents).problems).toMatchObject([{ line, key: 'wakegate.dev/enabled' }]);
+});
+
+test('check takes a patch, which has no spec, from standard input', () => {
+  const checked = (line) =>
+    spawnSync(process.execPath, [MAIN, 'check', '-'], { input: service([line], '{}'), encoding: 'utf8' });
+  expect(checked('wakegate.dev/cooldown-period: 10m')).toMatchObject({
+    status: 0,
+    stdout: '-: ok, 1 annotated Service\n',
+  });
+  expect(checked('wakegate.dev/cooldown-period: soon')).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^-:5: /),
   });
 });

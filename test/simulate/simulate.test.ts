@@ -1,10 +1,8 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { linesOf } from '../../src/simulate/lines.js';
-import { Replay } from '../../src/simulate/replay.js';
-import { settingsOf } from '../support/proxy.js';
-import { cli, tempFile } from '../support/wakegate.js';
+import { cli, folderWith, tempFile } from '../support/wakegate.js';
+import { replayed } from './replayed.js';
 
 /** Two requests 3 s apart, and one ten minutes later. */
 const CLOCKS = ['10:00:00', '10:00:03', '10:10:00'];
@@ -13,16 +11,6 @@ const nginx = (clock) => `10.0.0.1 - bob [05/Jan/2027:${clock} +0100] "GET /?q=[
 const envoy = (clock) =>
   `[2027-01-05T${clock}.000Z] "GET / HTTP/1.1" 200 - 0 5 3 2 "1.1.1.1" "curl" "id" "Shop.test:80" "10.0.0.2:80"`;
 const CSV = `TIMESTAMP,Tokens\n${lines((clock) => `2027-01-05 ${clock}.0000000,5`)}`;
-
-async function replayed(content) {
-  const replay = new Replay(
-    [{ settings: settingsOf({ 'cooldown-period': 60 }), bootMs: 5000, serviceMs: 100 }],
-    'trace',
-  );
-  for await (const batch of linesOf(tempFile(content), () => {})) for (const line of batch) replay.take(line);
-  replay.finish();
-  return replay;
-}
 
 test.each([
   ['a CSV of requests', CSV, 'trace'],
@@ -55,27 +43,29 @@ test.each([
     'shop',
   ],
 ])('%s is read', async (_, content, name) => {
-  const { results, unreadable } = await replayed(content);
-  expect(unreadable).toBeUndefined();
+  const { results, warnings } = await replayed(content, { written: { 'cooldown-period': 60 } });
+  expect(warnings).not.toContain('could not be read');
   // Each wake is 5 s of boot, 0.1 s of work, and a cooldown that ends at the next whole second.
   const tally = {
     requests: 3,
     coldStarts: 2,
     wakes: 2,
     heldRequests: 3,
+    shortRequests: 3,
     replicaSeconds: expect.closeTo(132),
     idleReplicaSeconds: expect.closeTo(121.8),
   };
-  expect(results).toEqual([{ name, peakReplicas: 1, tallies: [tally] }]);
+  expect(results).toEqual([{ name, peakReplicas: 1, tally }]);
 });
 
 test("a minute's count is spread evenly over it", async () => {
   const { results } = await replayed(
     'HashApp,HashFunction,Trigger,480,481,482,483.0\nx,busy,http,60,0,0,1\nx,none,http,0,0,0,0\n,,,,,,\n,Total,,60,0,0,1\n',
+    { written: { 'cooldown-period': 60 } },
   );
   expect(results).toMatchObject([
-    { name: 'busy', tallies: [{ requests: 61, heldRequests: 6, coldStarts: 2 }] },
-    { name: 'none', tallies: [{ requests: 0, replicaSeconds: 0 }] },
+    { name: 'busy', tally: { requests: 61, heldRequests: 6, coldStarts: 2 } },
+    { name: 'none', tally: { requests: 0, replicaSeconds: 0 } },
   ]);
 });
 
@@ -95,8 +85,19 @@ test('the command prints JSON, counts bad lines, names the first, and writes plo
     '--boot',
     '1',
   );
-  expect([code, stderr]).toEqual([0, `${file}:2: 2 lines could not be read; the first is "nonsense"\n`]);
-  const one = { requests: 1, coldStarts: 1, wakes: 1, heldRequests: 1, replicaSeconds: 62, idleReplicaSeconds: 60.9 };
+  expect([code, stderr]).toEqual([
+    0,
+    `${file}: read as Envoy's or Istio's text log; an app is its host (2 requests)\n${file}:2: 2 lines could not be read; the first is "nonsense"\n`,
+  ]);
+  const one = {
+    requests: 1,
+    coldStarts: 1,
+    wakes: 1,
+    heldRequests: 1,
+    shortRequests: 1,
+    replicaSeconds: 62,
+    idleReplicaSeconds: 60.9,
+  };
   const total = Object.fromEntries(Object.entries(one).map(([key, value]) => [key, 2 * value]));
   expect(JSON.parse(stdout)).toEqual({
     apps: [
@@ -106,7 +107,7 @@ test('the command prints JSON, counts bad lines, names the first, and writes plo
     total,
   });
   const html = readFileSync(`${file}.html`, 'utf8');
-  expect([html.match(/<svg/g).length, html.includes('<script'), html.includes('>auto<')]).toEqual([3, false, true]);
+  expect([html.match(/<svg/g).length, html.includes('<script'), html.includes('>auto 45m<')]).toEqual([3, false, true]);
 });
 
 test('bad input ends with one clear line', async () => {
@@ -125,4 +126,59 @@ test('bad input ends with one clear line', async () => {
       /does not model this\n$/,
     ].map((pattern) => ({ code: 1, stderr: expect.stringMatching(pattern) })),
   );
+});
+
+test('rotated files are one app, in any order, and a file that is named twice is refused', async () => {
+  const folder = folderWith({
+    'shop.log': nginx('10:04:00'),
+    'shop.log.1.gz': gzipSync(nginx('10:00:00')),
+    'shop.log-20270106': nginx('10:08:00'),
+    'wiki.log': nginx('10:00:00'),
+  });
+  const files = readdirSync(folder).map((name) => `${folder}/${name}`);
+  expect(JSON.parse((await cli('simulate', ...files, '--json')).stdout).apps).toMatchObject([
+    { name: 'shop', requests: 3, coldStarts: 1 },
+    { name: 'wiki', requests: 1 },
+  ]);
+  expect(await cli('simulate', files[0], files[0])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/named twice/),
+  });
+});
+
+test('requests are short while the replicas that their minute needs are still booting', async () => {
+  const written = { 'scaling-metric': 'request-rate', 'target-value': 1, 'min-replicas': 1 };
+  const shortWith = async (bootMs) =>
+    (await replayed('app,1,2,3,4,5,6\na,0,0,0,240,240,240\n', { written, bootMs })).results[0].tally;
+  const [quick, slow] = [await shortWith(1000), await shortWith(61_000)];
+  expect([slow.heldRequests, slow.shortRequests - quick.shortRequests]).toEqual([0, 240]);
+});
+
+test('--recommend gives auto to a timer, a fixed cooldown to a rare caller, and no sleep to a busy app', async () => {
+  const rows = (app, minutes) => minutes.map((minute) => `${1_800_000_000 + minute * 60},${app}`);
+  const every = (step) => Array.from({ length: 3000 / step }, (_, index) => index * step);
+  const file = tempFile(
+    ['timestamp,app', ...rows('timer', every(60)), ...rows('rare', [100, 2500]), ...rows('busy', every(1))].join('\n'),
+    'a.csv',
+  );
+  const asked = ['simulate', file, '--recommend', '--set', 'replica-cost-per-hour=2'];
+  const [json, table] = await Promise.all([cli(...asked, '--json'), cli(...asked)]);
+  const { apps, total } = JSON.parse(json.stdout).recommendations;
+  expect(apps.map(({ note }) => note)).toEqual([
+    undefined,
+    'a fixed cooldown does as well as auto',
+    'too busy to sleep',
+  ]);
+  expect(total.options.map(({ level }) => level)).toEqual(['thrifty', 'balanced', 'generous']);
+  const [{ annotations, coldStarts, replicaHours, money }] = apps[0].options;
+  const pairs = Object.entries(annotations).map((pair) => pair.join('='));
+  expect([table.stdout.includes(pairs.join(' ')), pairs[0], money]).toEqual([
+    true,
+    'wakegate.dev/cooldown-period=auto',
+    expect.closeTo(2 * replicaHours, 1),
+  ]);
+  const [timer] = JSON.parse(
+    (await cli('simulate', file, '--json', ...pairs.flatMap((pair) => ['--set', pair]))).stdout,
+  ).apps;
+  expect([timer.coldStarts, timer.replicaSeconds / 3600]).toEqual([coldStarts, expect.closeTo(replicaHours, 1)]);
 });

@@ -4,6 +4,8 @@ import type { RequestHead } from '../message/request-head.js';
 /** What marks a request as a health check: a path that the user named, or only what the client says of itself. */
 export type HealthCheck = 'path' | 'agent' | 'scraper';
 
+type Head = Pick<RequestHead, 'method' | 'path' | 'userAgent' | 'body' | 'upgrade' | 'isGrpc'>;
+
 const PROBES = [
   'ELB-HealthChecker/',
   'Amazon-Route53-Health-Check-Service',
@@ -20,7 +22,7 @@ const SCRAPER = /^(?:Prometheus\/|vm_promscrape)/;
 const READING = new Set(['GET', 'HEAD', 'OPTIONS']);
 const GRPC_HEALTH = '/grpc.health.v1.Health/Check';
 
-export function healthCheckOf(settings: AppSettings, head: RequestHead): HealthCheck | undefined {
+export function healthCheckOf(settings: AppSettings, head: Head): HealthCheck | undefined {
   if (settings.healthcheckPath.includes(head.path)) return 'path';
   const byAgent = head.userAgent === undefined ? undefined : kindOfAgent(settings, head.userAgent);
   return byAgent && onlyLooks(head) ? byAgent : undefined;
@@ -33,6 +35,6 @@ function kindOfAgent({ ignoreProbes, ignoreUserAgents }: AppSettings, agent: str
 }
 
 /** Anything else would be lost if we answered for the app. Prometheus, for one, also writes. */
-function onlyLooks({ method, body, upgrade, isGrpc, path }: RequestHead): boolean {
+function onlyLooks({ method, body, upgrade, isGrpc, path }: Head): boolean {
   return isGrpc ? path === GRPC_HEALTH : READING.has(method) && body === 'none' && upgrade === undefined;
 }

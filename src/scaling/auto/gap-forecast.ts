@@ -4,10 +4,11 @@ export interface Gap {
   readonly ms: number;
 }
 
-/** A stretch of an idle time, counted from its start. */
-export interface Span {
-  readonly from: number;
-  readonly to: number;
+/** Gaps, oldest first. */
+interface GapLists {
+  readonly ends: readonly number[];
+  readonly lengths: readonly number[];
+  readonly bins: readonly number[];
 }
 
 /** Shorter pauses are part of being busy. An app stays awake at least this long. */
@@ -17,10 +18,11 @@ export const RECENT_GAPS = 128;
 const DAY_MS = 86_400_000;
 /** Lengths are told apart in steps of this ratio, up to four days. */
 const STEP = 1.015;
-const BINS = Math.ceil(Math.log((4 * DAY_MS) / SHORTEST_GAP_MS) / Math.log(STEP));
-const EDGES = Float64Array.from({ length: BINS + 1 }, (_, bin) => SHORTEST_GAP_MS * STEP ** bin);
-/** How the chance changes from one bin to the next. One array serves every forecast, as a simulation makes millions. */
-const STEPS = new Float64Array(BINS + 1);
+export const BINS = Math.ceil(Math.log((4 * DAY_MS) / SHORTEST_GAP_MS) / Math.log(STEP));
+export const EDGES = Float64Array.from({ length: BINS + 1 }, (_, bin) => SHORTEST_GAP_MS * STEP ** bin);
+export const WIDTHS = EDGES.map((edge) => edge * (STEP - 1));
+/** One array serves every forecast, as a simulation makes millions. */
+const CHANCES = new Float64Array(BINS + 1);
 /** How fast trust moves to the hunches that are right, and the least that each keeps. */
 const LEARNING_RATE = 0.03;
 const LEAST_TRUST = 0.002;
@@ -60,6 +62,11 @@ const HUNCHES: readonly (readonly [Basis, number])[] = [
 
 export const EVEN_TRUST: readonly number[] = HUNCHES.map(() => 1 / HUNCHES.length);
 
+/** The trust in the hunches that expect no particular length. */
+export function vagueShareOf(trust: readonly number[]): number {
+  return HUNCHES.reduce((sum, [, blur], index) => sum + (blur > 8 ? (trust[index] ?? 0) : 0), 0);
+}
+
 export function binOf(ms: number): number {
   return Math.max(0, Math.min(BINS - 1, Math.floor(Math.log(ms / SHORTEST_GAP_MS) / Math.log(STEP)))) | 0;
 }
@@ -68,29 +75,18 @@ export function binOf(ms: number): number {
 export class GapForecast {
   private readonly guesses: Readonly<Record<Basis, Guesses>>;
 
-  /** `gaps` are oldest first, and `bins` are theirs. */
-  constructor(
-    gaps: readonly Gap[],
-    bins: readonly number[],
-    startedAt: number,
-    private readonly trust: readonly number[],
-  ) {
-    this.guesses = { ...guessFromLengths(bins), clock: guessFromClock(gaps, startedAt) };
+  constructor(gaps: GapLists, startedAt: number) {
+    this.guesses = Object.assign(guessFromLengths(gaps.bins), { clock: guessFromClock(gaps, startedAt) });
   }
 
-  /**
-   * When to be awake. Being awake costs time for as long as the gap goes on, and saves a cold start if it ends. So it
-   * pays wherever the chance that the gap ends now, given that it has lasted, is above one in `coldStartMs`.
-   */
-  spansWorthWaking(coldStartMs: number): Span[] {
-    const steps = STEPS.fill(0);
-    let left = 0;
+  /** The chance that the gap ends in each bin, up to a factor. It holds until the next call on any forecast. */
+  chances(trusts: readonly number[]): Float64Array {
+    // First, how the chance changes from one bin to the next.
+    const steps = CHANCES.fill(0);
     for (const [index, [basis, blur]] of HUNCHES.entries()) {
       const { bins, weights, total } = this.guesses[basis];
       if (total === 0) continue;
-      const trust = this.trust[index] ?? 0;
-      const share = trust / total;
-      left += trust;
+      const share = (trusts[index] ?? 0) / total;
       for (let guess = 0; guess < bins.length; guess++) {
         const from = Math.max(0, (bins[guess] ?? 0) - blur);
         const to = Math.min(BINS, (bins[guess] ?? 0) + blur + 1);
@@ -99,36 +95,34 @@ export class GapForecast {
         steps[to] = (steps[to] ?? 0) - chance;
       }
     }
-    const spans = [{ from: 0, to: SHORTEST_GAP_MS }];
-    for (let bin = 0, chance = 0; bin < BINS - 1; bin++, left -= chance) {
+    for (let bin = 0, chance = 0; bin < BINS; bin++) {
       chance += steps[bin] ?? 0;
-      const from = EDGES[bin] ?? 0;
-      const to = EDGES[bin + 1] ?? 0;
-      if (chance * coldStartMs < (left - chance / 2) * (to - from)) continue;
-      const last = spans[spans.length - 1];
-      if (last?.to === from) last.to = to;
-      else spans.push({ from, to });
+      steps[bin] = chance;
     }
-    return spans;
+    return steps;
   }
 
-  /** The trust in each hunch once the gap's length is known. A hunch that had no guess keeps its own. */
-  trustAfter(bin: number, gapsSeen: number): number[] {
+  /**
+   * Once the gap's length is known: the chance that was given to that millisecond, and the new trust in each hunch.
+   * A hunch that had no guess keeps its own.
+   */
+  verdictOn(trusts: readonly number[], bin: number, gapsSeen: number): { density: number; trust: number[] } {
     const credits = HUNCHES.map(
-      ([basis, blur], index) => (this.trust[index] ?? 0) * chanceOf(this.guesses[basis], blur, bin),
+      ([basis, blur], index) => (trusts[index] ?? 0) * chanceOf(this.guesses[basis], blur, bin),
     );
     const hasGuessed = HUNCHES.map(([basis]) => this.guesses[basis].total > 0);
-    const staked = this.trust.reduce((sum, trust, index) => sum + (hasGuessed[index] ? trust : 0), 0);
+    const staked = trusts.reduce((sum, trust, index) => sum + (hasGuessed[index] ? trust : 0), 0);
     const earned = credits.reduce((sum, credit) => sum + credit, 0);
     const rate = Math.max(LEARNING_RATE, 1 / (gapsSeen + 2));
-    const next = this.trust.map((trust, index) =>
+    const next = trusts.map((trust, index) =>
       Math.max(
         LEAST_TRUST,
         hasGuessed[index] ? trust + rate * (((credits[index] ?? 0) / earned) * staked - trust) : trust,
       ),
     );
     const sum = next.reduce((all, trust) => all + trust, 0);
-    return next.map((trust) => trust / sum);
+    const density = earned / staked / (WIDTHS[bin] ?? 1);
+    return { density, trust: next.map((trust) => trust / sum) };
   }
 }
 
@@ -169,9 +163,11 @@ function guessFromLengths(bins: readonly number[]): Record<Exclude<Basis, 'clock
 }
 
 /** On each earlier day that is remembered, how long it was from this time of day to the next request. */
-function guessFromClock(gaps: readonly Gap[], startedAt: number): Guesses {
+function guessFromClock({ ends, lengths }: GapLists, startedAt: number): Guesses {
   const guesses = new Guesses();
-  for (const { endedAt, ms } of gaps) {
+  for (let index = 0; index < ends.length; index++) {
+    const endedAt = ends[index] ?? 0;
+    const ms = lengths[index] ?? 0;
     const days = Math.max(1, Math.ceil((startedAt + SHORTEST_GAP_MS - endedAt) / DAY_MS));
     const waitMs = endedAt + days * DAY_MS - startedAt;
     if (waitMs <= ms * 1.15 && days <= 8) guesses.add(binOf(waitMs), days === 7 ? 1 : 1 / Math.sqrt(days));

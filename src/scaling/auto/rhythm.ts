@@ -1,46 +1,91 @@
-import { binOf, EVEN_TRUST, type Gap, GapForecast, RECENT_GAPS, SHORTEST_GAP_MS, type Span } from './gap-forecast.js';
+import type { BusyMinutes } from './busy-minutes.js';
+import {
+  binOf,
+  EVEN_TRUST,
+  type Gap,
+  GapForecast,
+  RECENT_GAPS,
+  SHORTEST_GAP_MS,
+  vagueShareOf,
+} from './gap-forecast.js';
+import { GapLog } from './gap-log.js';
+import { Habit, type HabitRecord } from './habit.js';
+import { cheapestSpans, type Span } from './wake-plan.js';
 
 export interface RhythmHistory {
   readonly gaps: readonly Gap[];
   readonly trust: readonly number[];
   /** The last request, if the app is idle. */
   readonly idleSince?: number | undefined;
+  readonly habit?: (HabitRecord & { readonly trust: number }) | undefined;
 }
 
-/** The idle replica time that is worth spending to spare one cold start. */
-const COLD_START_MS = 150 * 60_000;
+export interface Terms {
+  /** The idle replica time that is worth spending to spare one cold start. */
+  readonly coldStartMs: number;
+  readonly defaultCooldownMs: number;
+  readonly bootMs: number;
+}
+
 /** With fewer gaps nothing is planned, and until the second number the app never sleeps early. */
 const GAPS_TO_WAKE_AHEAD = 2;
 const GAPS_TO_SLEEP_EARLY = 10;
-/** Beyond the recent gaps, this many long ones are kept, for a rhythm of days. */
-const OLD_GAPS = 32;
-const LONG_GAP_MS = 30 * 60_000;
-/** A sleep that is shorter is not worth a restart. */
-const SHORTEST_SLEEP_MS = 60_000;
+/** What a start costs beyond its boot: the scheduler's work, cold caches, and a chance to fail. */
+const WEAR_MS = 90_000;
+/** While the same gap comes again and again, one plan serves this many. */
+const STEADY_AFTER = 8;
 const SLACK_MS = 3000;
+/** A rate must pass the price by this factor to wake the app, and miss it by as much to end that. */
+const HYSTERESIS = 1.15;
+const TRUST_RATE = 0.03;
+const LEAST_TRUST = 0.01;
+const TRUST_FOR_A_SAY = 0.3;
 
-/** One app's idle gaps, and from them when it should be awake during the present one. */
+/**
+ * When an app should be awake during its present gap. Timers are foreseen by the lengths of earlier gaps, and people by their habit.
+ * Each forecast has a say as far as it has been right.
+ */
 export class Rhythm {
-  private gaps: Gap[];
-  private bins: number[];
+  private readonly log: GapLog;
   private trust: readonly number[];
+  private readonly habit: Habit;
+  private habitTrust: number;
+  private vagueShare: number;
   private lastRequestAt: number | undefined;
+  /** How many gaps in a row have been as long as the one before. */
+  private repeats = 0;
   private forecast: GapForecast | undefined;
-  private plan: readonly Span[] | undefined;
+  private plan: { readonly spans: readonly Span[]; readonly coldStartMs: number } | undefined;
+  /** From what idle time on people have been likely enough, while they are. */
+  private likelyFromMs: number | undefined = 0;
 
-  constructor(history?: RhythmHistory) {
-    this.gaps = history?.gaps.slice(-(RECENT_GAPS + OLD_GAPS)) ?? [];
-    this.bins = this.gaps.map(({ ms }) => binOf(ms));
+  constructor(neighbourhood: BusyMinutes, history?: RhythmHistory) {
+    this.log = new GapLog(history?.gaps ?? []);
     this.trust = history?.trust.length === EVEN_TRUST.length ? history.trust : EVEN_TRUST;
     this.lastRequestAt = history?.idleSince;
+    this.habit = history?.habit
+      ? new Habit(neighbourhood, history.habit)
+      : Habit.fromGaps(this.log.gaps, this.log.count - RECENT_GAPS, neighbourhood);
+    this.vagueShare = vagueShareOf(this.trust);
+    this.habitTrust = history?.habit?.trust ?? (this.log.count > 0 ? this.vagueShare : 0.5);
+    if (this.lastRequestAt === undefined) return;
+    this.habit.beginGap(this.lastRequestAt);
+    this.likelyFromMs = undefined;
   }
 
   get idleSince(): number | undefined {
     return this.lastRequestAt;
   }
 
+  /** When `follow` has something to do. */
+  get nextStepAt(): number {
+    return this.isPlainlyATimer ? Number.POSITIVE_INFINITY : this.habit.nextStepAt;
+  }
+
   history(isIdle: boolean): RhythmHistory {
-    return { gaps: this.gaps, trust: this.trust, idleSince: isIdle ? this.lastRequestAt : undefined };
+    const { record } = this.habit;
+    const habit = record && { ...record, trust: this.habitTrust };
+    return { gaps: this.log.gaps, trust: this.trust, idleSince: isIdle ? this.lastRequestAt : undefined, habit };
   }
 
   /** Called at each decision for which there was load. Returns true if that ended a gap. */
@@ -48,48 +93,79 @@ export class Rhythm {
     const ms = now - (this.lastRequestAt ?? now);
     const isGap = ms >= SHORTEST_GAP_MS;
     if (isGap) this.learn({ endedAt: now, ms });
+    this.habit.noteRequest(now);
     this.lastRequestAt = now;
-    this.forecast = this.plan = undefined;
+    if (this.repeats < STEADY_AFTER || (isGap && this.repeats % STEADY_AFTER === 0))
+      this.forecast = this.plan = undefined;
+    this.likelyFromMs = this.isPlainlyATimer ? undefined : 0;
     return isGap;
   }
 
-  /** The span that `idleMs` is in, or else the next. The first begins at 0; later ones begin a boot ahead. */
-  spanAt(idleMs: number, defaultCooldownMs: number, bootMs: number, keepsPlan = true): Span | undefined {
-    if (this.lastRequestAt === undefined || this.gaps.length < GAPS_TO_WAKE_AHEAD) {
+  /** Called at each decision for which there was none. */
+  follow(now: number, coldStartMs: number): void {
+    if (now < this.nextStepAt) return;
+    this.habit.step(now);
+    const gain = this.habit.rate * coldStartMs * sayOf(this.habitTrust);
+    if (gain < 1 / HYSTERESIS) this.likelyFromMs = undefined;
+    else if (gain > HYSTERESIS) this.likelyFromMs ??= now - (this.lastRequestAt ?? now);
+  }
+
+  /** The span that `idleMs` is in, or else the next that is known. The first begins at 0; later ones begin a boot ahead. */
+  spanAt(idleMs: number, terms: Terms, keepsPlan = true): Span | undefined {
+    const { defaultCooldownMs, coldStartMs } = terms;
+    if (this.lastRequestAt === undefined || this.log.count < GAPS_TO_WAKE_AHEAD) {
       return idleMs < defaultCooldownMs ? { from: 0, to: defaultCooldownMs } : undefined;
     }
     // Most pauses end before this, and need no forecast.
     if (idleMs < SHORTEST_GAP_MS) return { from: 0, to: SHORTEST_GAP_MS };
-    const plan = this.plan ?? this.makePlan(this.gaps.length < GAPS_TO_SLEEP_EARLY ? defaultCooldownMs : 0, bootMs);
+    if (this.likelyFromMs !== undefined) return { from: this.likelyFromMs, to: Number.POSITIVE_INFINITY };
+    const plan = this.plan?.coldStartMs === coldStartMs ? this.plan : { spans: this.makePlan(terms), coldStartMs };
     if (keepsPlan) this.plan = plan;
-    return plan.find(({ to }) => idleMs < to);
+    return plan.spans.find(({ to }) => idleMs < to);
+  }
+
+  /** Then the habit is neither asked nor taught, which saves most of the work. */
+  private get isPlainlyATimer(): boolean {
+    return Math.max(this.habitTrust, this.vagueShare) < TRUST_FOR_A_SAY;
   }
 
   private currentForecast(): GapForecast {
-    this.forecast ??= new GapForecast(this.gaps, this.bins, this.lastRequestAt ?? 0, this.trust);
+    this.forecast ??= new GapForecast(this.log, this.lastRequestAt ?? 0);
     return this.forecast;
   }
 
-  private makePlan(leastCooldownMs: number, bootMs: number): Span[] {
-    const plan = [{ from: 0, to: leastCooldownMs }];
-    for (const span of this.currentForecast().spansWorthWaking(COLD_START_MS)) {
-      const from = span.from - bootMs * 1.25 - SLACK_MS;
+  private makePlan({ coldStartMs, defaultCooldownMs, bootMs }: Terms): Span[] {
+    const leadMs = bootMs * 1.25 + SLACK_MS;
+    const prices = { coldStartMs: coldStartMs * sayOf(1 - this.habitTrust), startMs: leadMs + WEAR_MS };
+    const plan = [{ from: 0, to: this.log.count < GAPS_TO_SLEEP_EARLY ? defaultCooldownMs : 0 }];
+    for (const span of prices.coldStartMs > 0
+      ? cheapestSpans(this.currentForecast().chances(this.trust), prices)
+      : []) {
       const last = plan[plan.length - 1];
-      if (last && from - last.to < Math.max(SHORTEST_SLEEP_MS, 2 * bootMs)) last.to = Math.max(last.to, span.to);
-      else plan.push({ from, to: span.to });
+      if (last && span.from - last.to < prices.startMs) last.to = Math.max(last.to, span.to);
+      else plan.push({ from: span.from - leadMs, to: span.to });
     }
     return plan;
   }
 
   private learn(gap: Gap): void {
     const bin = binOf(gap.ms);
-    if (this.gaps.length > 0) this.trust = this.currentForecast().trustAfter(bin, this.gaps.length);
-    this.gaps.push(gap);
-    this.bins.push(bin);
-    const aged = this.gaps.length - 1 - RECENT_GAPS;
-    const dropped = aged >= 0 && (this.gaps[aged]?.ms ?? 0) < LONG_GAP_MS ? aged : aged >= OLD_GAPS ? 0 : undefined;
-    if (dropped === undefined) return;
-    this.gaps.splice(dropped, 1);
-    this.bins.splice(dropped, 1);
+    const byHabit = this.isPlainlyATimer ? undefined : this.habit.endGap(gap.endedAt);
+    if (this.log.count > 0) {
+      const { trust, density } = this.currentForecast().verdictOn(this.trust, bin, this.log.count);
+      const credit = (byHabit ?? density) * this.habitTrust;
+      const share = credit / (credit + density * (1 - this.habitTrust));
+      const next = this.habitTrust + Math.max(TRUST_RATE, 1 / (this.log.count + 2)) * (share - this.habitTrust);
+      this.habitTrust = Math.min(1 - LEAST_TRUST, Math.max(LEAST_TRUST, next));
+      this.trust = trust;
+      this.vagueShare = vagueShareOf(trust);
+    }
+    this.repeats = Math.abs(bin - (this.log.bins.at(-1) ?? Number.NaN)) <= 1 ? this.repeats + 1 : 0;
+    this.log.add(gap);
   }
+}
+
+/** The forecast that is trusted more has its full say. The other has a part, or none. */
+function sayOf(trust: number): number {
+  return Math.max(0, Math.min(1, (trust - TRUST_FOR_A_SAY) / (0.5 - TRUST_FOR_A_SAY)));
 }

@@ -1,28 +1,53 @@
+import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
+import { stripVTControlCharacters } from 'node:util';
 import { createGunzip } from 'node:zlib';
-import { encodingOf } from '../settings/text-file.js';
+import { encodingOf } from '../../settings/text-file.js';
 
 const LONGEST_LINE = 32 * 1024 * 1024;
 const SNIFFED_BYTES = 4;
 
-/** Yields a file's lines in batches: plain or gzipped, UTF-8 or UTF-16, with any line ending. `-` is standard input. */
-export async function* linesOf(file: string, onBytes: (count: number) => void): AsyncGenerator<string[]> {
+/** Yields a file's lines in batches: plain or gzipped, with any line ending. `-` is standard input. */
+export async function* linesOf(
+  file: string,
+  onBytes: (count: number) => void,
+  onLegacyText: () => void,
+): AsyncGenerator<string[]> {
   const source = file === '-' ? process.stdin : createReadStream(file);
   const raw = await peek(counted(source, onBytes));
   const { start, chunks } = raw.start[0] === 0x1f && raw.start[1] === 0x8b ? await peek(gunzipped(raw.chunks)) : raw;
-  const decoder = new TextDecoder(encodingOf(start));
+  const encoding = encodingOf(start);
+  const isWide = encoding !== 'utf-8';
+  const wide = new TextDecoder(encoding);
+  // Otherwise each byte is a character, until a line is whole and its encoding can be told.
+  const decode = (line: string): string => {
+    if (!/[^\t -~]/.test(line)) return line;
+    if (isWide) return tidy(line);
+    const bytes = Buffer.from(line, 'latin1');
+    if (isUtf8(bytes)) return tidy(bytes.toString());
+    onLegacyText();
+    return tidy(new TextDecoder('windows-1252').decode(bytes));
+  };
   let rest = '';
   for await (const chunk of chunks) {
-    const text = rest + decoder.decode(chunk, { stream: true });
+    const text = rest + (isWide ? wide.decode(chunk, { stream: true }) : chunk.toString('latin1'));
     // A final CR may be half of a CRLF.
     const whole = text.endsWith('\r') ? text.slice(0, -1) : text;
     const lines = whole.split(/\r\n|\n|\r/);
     rest = (lines.pop() ?? '') + text.slice(whole.length);
     if (rest.length > LONGEST_LINE) throw new Error('a line is longer than 32 MB');
-    yield lines;
+    yield lines.map(decode);
   }
-  yield [rest];
+  yield [decode(rest.replace(/\r$/, ''))];
+}
+
+/** Takes off what a terminal, an editor or a fixed-width export has added. */
+function tidy(line: string): string {
+  return stripVTControlCharacters(line)
+    .replace(/[\0\ufeff]/g, '')
+    .replaceAll('\u00a0', ' ')
+    .normalize('NFC');
 }
 
 async function* counted(source: AsyncIterable<Buffer>, onBytes: (count: number) => void): AsyncGenerator<Buffer> {

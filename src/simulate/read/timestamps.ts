@@ -1,24 +1,57 @@
-const ISO = /^(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?$/i;
+const ISO =
+  /^(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:Z|UTC|GMT|([+-]\d\d):?(\d\d)?)?$/i;
 const COMMON_LOG = /^(\d\d?)\/([A-Za-z]{3})\/(\d{4})[: ](\d\d):(\d\d):(\d\d(?:\.\d+)?)(?: ([+-]\d\d):?(\d\d))?$/;
+const CLOCK = String.raw`,? (?:@ )?(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?([ap]m)?(?: UTC| GMT)?$`;
+/** As a spreadsheet shows a date, with the day and the month in either order. */
+const LOCAL = new RegExp(String.raw`^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)${CLOCK}`, 'i');
+const NAMED = new RegExp(
+  String.raw`^(?:[a-z]{3}, )?(?:(\d\d?)[ -]([a-z]{3,9})|([a-z]{3,9}) (\d\d?),?)[ -](\d{4})${CLOCK}`,
+  'i',
+);
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 // Later than this, a number of seconds would be past the year 5000, so it must be milliseconds.
 const LARGEST_SECONDS = 1e11;
 const LATEST = Date.UTC(2200, 0);
 
-/** Milliseconds since the epoch, from ISO 8601, the common log format, or a number. With no zone it is UTC. */
-export function parseTime(written: string): number | undefined {
-  const time = parse(written.trim());
+/** Milliseconds since the epoch, from ISO 8601, the common log format, a spreadsheet's date, or a number. With no zone it is UTC. */
+export function parseTime(written: string, isDayFirst = false): number | undefined {
+  const time = parse(written.trim(), isDayFirst);
   return time !== undefined && time >= 0 && time < LATEST ? time : undefined;
 }
 
-function parse(text: string): number | undefined {
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * (Number(text) > LARGEST_SECONDS ? 1 : 1000);
+/** Whether the text is a date such as 02/03/2027, whose order only its neighbours can tell. */
+export function hasOpenOrder(text: string): boolean {
+  return LOCAL.test(text) && !/^\d+\./.test(text);
+}
+
+function parse(text: string, isDayFirst: boolean): number | undefined {
+  if (/^\d+(\.\d+)?$/.test(text)) {
+    let ms = Number(text) * (Number(text) > LARGEST_SECONDS ? 1 : 1000);
+    // Microseconds, or nanoseconds.
+    for (let step = 0; step < 2 && ms > LARGEST_SECONDS * 1000; step++) ms /= 1000;
+    return ms;
+  }
   const iso = ISO.exec(text);
   if (iso) return timeOf(iso[1], Number(iso[2]), iso[3], iso.slice(4));
   const common = COMMON_LOG.exec(text);
-  return common
-    ? timeOf(common[3], MONTHS.indexOf(common[2]?.toLowerCase() ?? '') + 1, common[1], common.slice(4))
+  if (common) return timeOf(common[3], monthOf(common[2]), common[1], common.slice(4));
+  const local = LOCAL.exec(text);
+  if (local) {
+    const [day, month] = isDayFirst || local[2] === '.' ? [local[1], local[3]] : [local[3], local[1]];
+    return timeOf(local[4]?.padStart(4, '20'), Number(month), day, clockOf(local.slice(5)));
+  }
+  const named = NAMED.exec(text);
+  return named
+    ? timeOf(named[5], monthOf(named[2] ?? named[3]), named[1] ?? named[4], clockOf(named.slice(6)))
     : undefined;
+}
+
+function monthOf(name = ''): number {
+  return MONTHS.indexOf(name.slice(0, 3).toLowerCase()) + 1;
+}
+
+function clockOf([hour, minute, second, half]: (string | undefined)[]): (string | undefined)[] {
+  return [half ? String((Number(hour) % 12) + (half.toLowerCase() === 'pm' ? 12 : 0)) : hour, minute, second];
 }
 
 function timeOf(

@@ -1,4 +1,4 @@
-import { HISTORY, SleepPlanner, storeHistory } from '../../../scaling/index.js';
+import { BusyMinutes, HISTORY, SleepPlanner, storeHistory } from '../../../scaling/index.js';
 import { parseJson } from '../../../support/json.js';
 import { keyOf, namedBy } from '../../api/objects.js';
 import type { AppRecord, Published } from '../../record.js';
@@ -18,6 +18,8 @@ const SAVE_WHILE_RUNNING_MS = 10 * 60_000;
 /** Each app's planner. The leader keeps its history in the app's ConfigMap, from which a new controller starts. */
 export class HistoryStore {
   private readonly entries = new Map<string, Entry>();
+  /** By namespace. Each is kept alive by the planners that use it. */
+  private readonly neighbourhoods = new Map<string, WeakRef<BusyMinutes>>();
   private readonly saves = new WorkQueue(
     (key) => this.save(key),
     () => undefined,
@@ -35,7 +37,9 @@ export class HistoryStore {
     let entry = this.entries.get(keyOf(app));
     if (!entry) {
       const history = parseJson(HISTORY, stored);
-      const planner = new SleepPlanner(Math.min(Date.now(), history?.savedAt ?? Date.now()), history);
+      const planner = new SleepPlanner(Math.min(Date.now(), history?.savedAt ?? Date.now()), history, () =>
+        this.neighbourhoodOf(app.namespace),
+      );
       entry = { planner, savedAt: performance.now(), damaged: history ? undefined : stored };
       this.entries.set(keyOf(app), entry);
     }
@@ -52,6 +56,15 @@ export class HistoryStore {
     }
     const isDue = entry.planner.hasNews && (isAsleep || performance.now() - entry.savedAt > SAVE_WHILE_RUNNING_MS);
     if (isDue || entry.damaged !== undefined) this.saves.add(keyOf(app));
+  }
+
+  private neighbourhoodOf(namespace: string): BusyMinutes {
+    const known = this.neighbourhoods.get(namespace)?.deref();
+    if (known) return known;
+    for (const [name, reference] of this.neighbourhoods) if (!reference.deref()) this.neighbourhoods.delete(name);
+    const made = new BusyMinutes();
+    this.neighbourhoods.set(namespace, new WeakRef(made));
+    return made;
   }
 
   private async save(key: string): Promise<undefined> {

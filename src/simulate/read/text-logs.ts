@@ -1,0 +1,114 @@
+import {
+  type Format,
+  hostName,
+  isBlank,
+  istioService,
+  type Reading,
+  splitRequest,
+  traefikName,
+  withoutPort,
+} from './entry.js';
+import { parseTime } from './timestamps.js';
+
+const COMMON: Format = { name: 'the common or combined log format of nginx and Apache' };
+const VIRTUAL_HOSTS: Format = { name: 'a web server log with virtual hosts' };
+const INGRESS_NGINX: Format = { name: "ingress-nginx's log", backendIs: 'upstream', prefersBackend: true };
+const TRAEFIK: Format = { name: "Traefik's text log", backendIs: 'router', prefersBackend: true };
+const ENVOY: Format = { name: "Envoy's or Istio's text log", backendIs: 'Service', prefersBackend: true };
+const HAPROXY: Format = { name: "HAProxy's log", backendIs: 'backend', prefersBackend: true };
+const AWS: Format = { name: "an AWS load balancer's log", backendIs: 'target group' };
+const PROXY_MANAGER: Format = { name: "Nginx Proxy Manager's log" };
+const OWN: Format = { name: "Wakegate's text log", backendIs: 'name', prefersBackend: true };
+
+// Each may follow a prefix, such as that of `kubectl logs --prefix`, Compose or a syslog.
+const TIMED_REQUEST = /\[([^[\]]{19,40})\] (?:\S+ )?"((?:[^"\\]|\\.)*)"?/;
+const REFERRER_AND_AGENT = /^ \d{3} \S+ "(?:[^"\\]|\\.)*" "((?:[^"\\]|\\.)*)"/;
+const VIRTUAL_HOST = /(?:^| )([\w.-]+:\d+|[a-z][\w-]*(?:\.[\w-]+)+|localhost) \S+ \S+ \S+ $/i;
+const UPSTREAM = /" \d+ [\d.]+ \[([^\]]*)\] /;
+const ROUTER = /" \d+ "([^"]*)" \S+ \d+ms$/;
+const HAPROXY_LINE = /:\d+ \[([^\]]{20,26})\] (\S+) ([^\s/]+)\/(\S+) [-+\d]+\/[-+\d/]+ (?:[^"]*"([^"]*))?/;
+const AWS_LINE =
+  /^(?:\w+ )?(\d{4}-\S+Z) \S+ \S+:\d+ [^"]+"([^"]*)"(?: "((?:[^"\\]|\\.)*)")?(?:[^"]*:targetgroup\/([^/]+))?/;
+const PROXY_MANAGER_LINE = /\[([^\]]{26})\] [^[]*? ([A-Z]+) https? (\S+) "([^"]*)" \[Client [^"]*"([^"]*)"/;
+const OWN_LINE = /^(\d\d):(\d\d):(\d\d) (?:(\S+): ([A-Z-]+) ([^/\s]*)(\S*) \d{3} in \S+$)?/;
+const SOURCE = /^(?:\[pod\/([\w.-]+?)(?:-\w{8,10})?(?:-\w{5}|-\d+)?\/|([\w.-]+?)(?:[-_]\d+)? +\| )/;
+const DAY_MS = 86_400_000;
+
+export function sourceOf(line: string): string | undefined {
+  const [, pod, service] = SOURCE.exec(line) ?? [];
+  return pod ?? service;
+}
+
+/** Reads the lines of one file. */
+export class TextLogReader {
+  private lastClockAt = 0;
+  /** Varnish logs whole URLs. Elsewhere only scanners send one. */
+  private hasWholeUrls: boolean | undefined;
+
+  read(line: string): Reading {
+    return (
+      this.readBracketed(line) ?? readHaproxy(line) ?? readAws(line) ?? readProxyManager(line) ?? this.readOwn(line)
+    );
+  }
+
+  private readBracketed(line: string): Reading {
+    const found = TIMED_REQUEST.exec(line);
+    const at = found && parseTime(found[1] ?? '');
+    if (!found || typeof at !== 'number') return undefined;
+    const { method, target, host: named } = splitRequest(found[2]);
+    const rest = line.slice(found.index + found[0].length);
+    const request = { at, method, target, source: sourceOf(line) };
+    if (/^\d{4}-.*Z$/.test(found[1] ?? '')) {
+      // The last quoted fields of the default formats are the agent, an id, the authority and the upstream.
+      const quoted = rest.match(/"[^"]*"/g) ?? [];
+      const [agent, , authority] = quoted.length >= 5 ? quoted.slice(-4).map((field) => field.slice(1, -1)) : [];
+      const cluster = rest.slice(rest.lastIndexOf('"'));
+      const direction = /(?:in|out)bound(?=\|)/.exec(cluster)?.[0];
+      return { ...request, format: ENVOY, agent, host: hostName(authority), backend: istioService(cluster), direction };
+    }
+    const agent = REFERRER_AND_AGENT.exec(rest)?.[1];
+    const upstream = UPSTREAM.exec(rest)?.[1];
+    if (upstream !== undefined) {
+      const isRouted = !isBlank(upstream) && upstream !== 'upstream-default-backend';
+      return isRouted ? { ...request, format: INGRESS_NGINX, agent, backend: withoutPort(upstream) } : 'unrouted';
+    }
+    const router = ROUTER.exec(rest)?.[1];
+    if (router !== undefined) {
+      const backend = traefikName(router);
+      return backend ? { ...request, format: TRAEFIK, agent: isBlank(agent) ? undefined : agent, backend } : 'unrouted';
+    }
+    this.hasWholeUrls ??= named !== undefined;
+    const host = this.hasWholeUrls ? named : hostName(VIRTUAL_HOST.exec(line.slice(0, found.index).slice(-400))?.[1]);
+    return { ...request, format: host ? VIRTUAL_HOSTS : COMMON, agent, host };
+  }
+
+  /** A terminal's log has only the time of day, so a jump back is the next day. */
+  private readOwn(line: string): Reading {
+    const [whole, hours, minutes, seconds, backend, method, host, target] = OWN_LINE.exec(line) ?? [];
+    if (whole === undefined) return undefined;
+    const clock = ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds)) * 1000;
+    this.lastClockAt = clock + Math.max(0, Math.ceil((this.lastClockAt - clock - 60_000) / DAY_MS)) * DAY_MS;
+    return backend === undefined ? 'other' : { format: OWN, at: this.lastClockAt, backend, method, host, target };
+  }
+}
+
+function readHaproxy(line: string): Reading {
+  const [, time = '', frontend = '', backend, server = '', request] = HAPROXY_LINE.exec(line) ?? [];
+  const at = parseTime(time);
+  if (at === undefined) return undefined;
+  // What HAProxy answers itself has a server in angle brackets. So has a backend that is down, whose request counts.
+  const isOwn = server.startsWith('<') && (server !== '<NOSRV>' || backend === frontend.replace(/~$/, ''));
+  return isOwn ? 'unrouted' : { ...splitRequest(request), format: HAPROXY, at, backend };
+}
+
+function readAws(line: string): Reading {
+  const [, time = '', request, agent, backend] = AWS_LINE.exec(line) ?? [];
+  const at = parseTime(time);
+  return at === undefined ? undefined : { ...splitRequest(request), format: AWS, at, agent, backend };
+}
+
+function readProxyManager(line: string): Reading {
+  const [, time = '', method, host, target, agent] = PROXY_MANAGER_LINE.exec(line) ?? [];
+  const at = parseTime(time);
+  return at === undefined ? undefined : { format: PROXY_MANAGER, at, method, host: hostName(host), target, agent };
+}

@@ -1,0 +1,135 @@
+import { quote } from '../../support/text.js';
+import { cellsOf, isEmptyCell, parseFigure } from './csv.js';
+import { type Format, hostName, splitRequest } from './entry.js';
+import { figureColumnsOf, PLAIN_VALUE } from './figure-columns.js';
+import { appOfLabels, kindNamedIn, type Series } from './series.js';
+import { type Line, type Table, type TableOwner, TOTAL } from './table.js';
+import { type Clock, clockFor } from './table-clock.js';
+import type { TimedHeader } from './table-header.js';
+
+const SAMPLE_ROWS = 5000;
+
+/** A time in each row. The first rows show whether a row is a request, or has figures for a stretch of time. */
+export class TimedTable implements Table {
+  private readonly sample: Line[] = [];
+  private clock: Clock | undefined;
+  /** The columns with figures; none if each row is a request. */
+  private figures: readonly number[] = [];
+  private unit = '';
+  private readonly series = new Map<string, Series>();
+  private readonly format: Format;
+
+  constructor(
+    private readonly header: TimedHeader,
+    private readonly owner: TableOwner,
+  ) {
+    const name = header.maker === 'W3C' ? 'a W3C log, as of IIS or CloudFront' : 'a table with a request in each row';
+    this.format = { name, backendIs: `column ${quote(header.names[header.app] ?? '')}`, prefersBackend: true };
+  }
+
+  take(line: Line): void {
+    if (this.clock) this.read(line, this.clock);
+    else if (this.sample.push(line) >= SAMPLE_ROWS) this.decide();
+  }
+
+  finish(): void {
+    if (!this.clock) this.decide();
+    const { names, maker, app, host } = this.header;
+    if (this.series.size === 0) return;
+    const kinds = new Set(this.figures.map((column) => kindNamedIn(names[column] ?? '')));
+    const named =
+      Math.max(app, host) >= 0 ? `an app is its column ${quote(names[app >= 0 ? app : host] ?? '')}` : undefined;
+    this.owner.onExport({
+      format: maker ? `${maker}'s CSV` : 'a table of figures over time',
+      appIs:
+        named ??
+        (this.series.size > 1
+          ? 'an app is a column'
+          : `it is one app, ${quote([...this.series.values()][0]?.app ?? '')}`),
+      series: [...this.series.values()],
+      stated: kindNamedIn(this.unit.replace(/\/m$/, '/min')) ?? (kinds.size === 1 ? [...kinds][0] : undefined),
+      likely: maker === 'Grafana' ? 'rates' : maker === 'CloudWatch' ? 'counts' : undefined,
+    });
+  }
+
+  private cells({ text }: Line): string[] {
+    const { maker, delimiter } = this.header;
+    return maker === 'W3C' ? text.split(/[ \t]/) : cellsOf(text, delimiter);
+  }
+
+  private timeIn(cells: readonly string[]): string {
+    const [first = '', second] = this.header.time.map((column) => cells[column] ?? '');
+    return second === undefined ? first : /^\d\d?:\d\d/.test(second) ? `${first} ${second}` : second;
+  }
+
+  private decide(): void {
+    const all = this.sample.map((line) => this.cells(line));
+    const clock = clockFor(
+      all.map((cells) => this.timeIn(cells)),
+      (text) => this.owner.warn(text),
+    );
+    this.clock = clock;
+    const rows = all.filter((cells) => clock(this.timeIn(cells)) !== undefined);
+    const times = rows.map((cells) => clock(this.timeIn(cells)) ?? 0);
+    const { used, unused } = figureColumnsOf(this.header, { rows, times }, this.owner.values);
+    this.figures = used;
+    const listed = unused.slice(0, 5).map((column) => quote(this.header.names[column] ?? ''));
+    const advice = used.length > 0 ? '' : '; each row is one request, unless you add --values counts or rates';
+    if (listed.length > 0) this.owner.warn(`the numbers in ${listed.join(', ')} are not used${advice}`);
+    for (const line of this.sample.splice(0)) this.read(line, clock);
+  }
+
+  private read(line: Line, clock: Clock): void {
+    const { header, owner, format } = this;
+    const cells = this.cells(line);
+    const at = clock(this.timeIn(cells));
+    if (at === undefined) {
+      // Files that were joined repeat their header.
+      const isOwn =
+        cells.every((cell) => cell === '') ||
+        cells.some((cell) => TOTAL.test(cell)) ||
+        cells[0]?.toLowerCase() === header.names[0]?.toLowerCase();
+      owner.onReading(isOwn ? 'other' : undefined, line);
+      return;
+    }
+    const backend = cells[header.app] && [cells[header.namespace], cells[header.app]].filter(Boolean).join('/');
+    const asked = splitRequest(cells[header.target]);
+    const host = hostName(cells[header.host]) ?? asked.host;
+    const agent = header.maker === 'W3C' ? cells[header.agent]?.replace(/\+|%20/g, ' ') : cells[header.agent];
+    if (this.figures.length === 0)
+      owner.onReading(
+        { format, at, backend: backend || undefined, host, method: cells[header.method], target: asked.target, agent },
+        line,
+      );
+    else if (!this.readFigures(cells, at, backend || host)) owner.onReading(undefined, line);
+  }
+
+  private readFigures(cells: readonly string[], at: number, named: string | undefined): boolean {
+    const { names, delimiter } = this.header;
+    let isRead = true;
+    for (const column of this.figures) {
+      const cell = cells[column] ?? '';
+      const key = `${column} ${named}`;
+      const series = this.series.get(key) ?? {
+        app: this.appOf(named ?? names[column] ?? '', named === undefined),
+        samples: [],
+      };
+      this.series.set(key, series);
+      const figure = parseFigure(cell, delimiter, kindNamedIn(names[column] ?? '') === 'counts');
+      if (figure !== undefined) series.samples.push([at, figure]);
+      isRead &&= figure !== undefined || isEmptyCell(cell);
+      if (figure !== undefined) this.unit ||= /[a-z/]{3,}$/i.exec(cell)?.[0] ?? '';
+    }
+    return isRead;
+  }
+
+  private appOf(name: string, isHeading: boolean): string {
+    const labels = name.includes('{')
+      ? [...name.matchAll(/(\w+)="([^"]*)"/g)].map(([, label, value]) => [label, value])
+      : [];
+    const isOnlyAMeasure = isHeading && this.figures.length === 1 && (kindNamedIn(name) || PLAIN_VALUE.test(name));
+    return (
+      appOfLabels(Object.fromEntries(labels)) ?? (isOnlyAMeasure || labels.length > 0 ? this.owner.defaultName : name)
+    );
+  }
+}

@@ -1,0 +1,181 @@
+import { basename } from 'node:path';
+import type { AppSettings } from '../../settings/app-settings.js';
+import { plural, quote } from '../../support/text.js';
+import type { Trace } from '../trace.js';
+import { AcrossTable } from './across-table.js';
+import type { AppKey, ValueKind } from './choices.js';
+import type { Reading } from './entry.js';
+import { type Fields, isFields, readFields, valueAt } from './json-logs.js';
+import { exportIn } from './metric-exports.js';
+import { Requests } from './requests.js';
+import { addExport, type Export } from './series.js';
+import type { Line, Table, TableOwner } from './table.js';
+import { CLOUDWATCH_PREAMBLE, headerOf } from './table-header.js';
+import { sourceOf, TextLogReader } from './text-logs.js';
+import { TimedTable } from './timed-table.js';
+import { parseTime } from './timestamps.js';
+
+export interface ReadOptions {
+  readonly settings: AppSettings;
+  readonly values?: ValueKind | undefined;
+  readonly appBy?: AppKey | undefined;
+}
+
+/** Where Azure, CloudWatch Logs, Google and Elasticsearch put the entries of a download. */
+const LISTS = [['records'], ['events'], ['entries'], ['hits', 'hits']];
+/** Caddy's console format has the time before the object. */
+const TIME_BEFORE = /^(\d{4}\/\d\d\/\d\d [\d:.]+|\d{10}\.\d+)\t/;
+
+/** A file's name without its endings and what rotation adds, so that `shop.log` and `shop.log.2.gz` are one app. */
+export function stemOf(file: string): string {
+  if (file === '-') return 'trace';
+  const rotation = /(?:\.(?:gz|log|csv|tsv|txt|(?:nd)?jsonl?|\d{1,3})|[-_.]\d{4}-?\d\d-?\d\d(?:[-T][\d.-]+)?)+$/i;
+  return basename(file).replace(rotation, '') || 'trace';
+}
+
+function parse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Finds out what one file is, line by line, and adds it to the trace. */
+export class TraceFile implements TableOwner {
+  /** What it was taken for. */
+  readonly takenFor: string[] = [];
+  readonly warnings: string[] = [];
+  readonly defaultName: string;
+  readonly values: ValueKind | undefined;
+  lines = 0;
+  private readonly requests: Requests;
+  private readonly textLogs = new TextLogReader();
+  private table: Table | undefined;
+  private hasRead = false;
+  /** The lines of a JSON value that is spread over several. */
+  private document: Line[] | undefined;
+  private unreadable: { count: number; readonly line: Line } | undefined;
+
+  constructor(
+    readonly file: string,
+    readonly trace: Trace,
+    { settings, values, appBy }: ReadOptions,
+  ) {
+    this.defaultName = stemOf(file);
+    this.values = values;
+    this.requests = new Requests(trace, settings, this.defaultName, appBy);
+  }
+
+  take(text: string): void {
+    const line = { text, number: ++this.lines };
+    if (!this.table && /^(?:\[\s*\{?|\{)\s*$/.test(text)) this.document ??= [];
+    if (!this.document) this.takeLine(line);
+    else if (this.document.push(line) && text.trimEnd() === (this.document[0]?.text[0] === '[' ? ']' : '}'))
+      this.endDocument();
+  }
+
+  finish(): void {
+    this.endDocument();
+    this.table?.finish();
+    this.requests.finish(
+      (text) => this.tell(text),
+      (text) => this.warn(text),
+    );
+    const { unreadable } = this;
+    if (unreadable) {
+      const { count, line } = unreadable;
+      this.warnings.push(
+        `${this.file}:${line.number}: ${plural(count, 'line')} could not be read; the first is ${quote(line.text)}`,
+      );
+    }
+  }
+
+  tell(text: string): void {
+    this.takenFor.push(text);
+  }
+
+  warn(text: string): void {
+    if (!this.warnings.includes(`${this.file}: ${text}`)) this.warnings.push(`${this.file}: ${text}`);
+  }
+
+  onReading(reading: Reading, line: Line): void {
+    this.hasRead ||= reading !== undefined;
+    if (typeof reading === 'object') this.requests.add(reading);
+    else if (reading) this.requests.skip(reading);
+    else if (this.unreadable) this.unreadable.count++;
+    else this.unreadable = { count: 1, line };
+  }
+
+  onExport(figures: Export): void {
+    this.hasRead = true;
+    this.tell(addExport(this.trace, figures, this.values, (text) => this.warn(text)));
+  }
+
+  private takeLine(line: Line): void {
+    const { text } = line;
+    if (text.startsWith('#Fields:')) this.beginTable(text);
+    if (text.trim() === '' || text.startsWith('#') || (!this.hasRead && /^"?sep=."?$/i.test(text))) return;
+    if (this.table) {
+      this.table.take(line);
+      return;
+    }
+    const whole = /^\s*(?:\[\s*)?\{/.test(text) ? parse(text) : undefined;
+    if (whole !== undefined) {
+      this.takeValue(whole, line);
+      return;
+    }
+    const reading = this.readLine(text);
+    if (reading === undefined && !this.hasRead && (this.beginTable(text) || CLOUDWATCH_PREAMBLE.test(text))) return;
+    this.onReading(reading, line);
+  }
+
+  private beginTable(text: string): boolean {
+    const header = headerOf(text);
+    if (!header) return false;
+    this.table?.finish();
+    this.table = header.form === 'timed' ? new TimedTable(header, this) : new AcrossTable(header, this);
+    this.hasRead = true;
+    return true;
+  }
+
+  private readonly readLine = (text: string): Reading => {
+    const brace = text.trimEnd().endsWith('}') ? text.search(/\{\s*"/) : -1;
+    const fields = brace >= 0 ? parse(text.slice(brace)) : undefined;
+    if (!isFields(fields)) return this.textLogs.read(text.trimEnd());
+    const logger = /\t(http\.[\w.]+)\t/.exec(text)?.[1];
+    const reading = readFields(
+      logger ? { logger, ...fields } : fields,
+      parseTime(TIME_BEFORE.exec(text)?.[1] ?? ''),
+      this.readLine,
+    );
+    return typeof reading === 'object' ? { ...reading, source: sourceOf(text) } : reading;
+  };
+
+  private takeValue(value: unknown, line: Line): void {
+    const list = Array.isArray(value) ? value : LISTS.map((path) => valueAt(value, path)).find(isListOfEntries);
+    const figures = isFields(value) ? exportIn(value, this.defaultName) : undefined;
+    if (figures) {
+      this.onExport(figures);
+      return;
+    }
+    for (const item of list ?? [value]) {
+      const fields: unknown = valueAt(item, ['_source']) ?? item;
+      this.onReading(isFields(fields) ? readFields(fields, undefined, this.readLine) : undefined, line);
+    }
+  }
+
+  private endDocument(): void {
+    const { document: lines = [] } = this;
+    const value = parse(lines.map(({ text }) => text).join('\n'));
+    this.document = undefined;
+    if (value === undefined && lines[0])
+      this.warn(`the JSON that begins at line ${lines[0].number} is not valid, or is cut short`);
+    if (value !== undefined && lines[0]) this.takeValue(value, lines[0]);
+    else for (const { text, number } of lines) this.takeLine({ text: text.replace(/,\s*$/, ''), number });
+  }
+}
+
+function isListOfEntries(value: unknown): value is Fields[] {
+  return Array.isArray(value) && value.length > 0 && isFields(value[0]);
+}
