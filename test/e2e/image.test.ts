@@ -20,7 +20,8 @@ test("the Dockerfile's image is proxy and controller, with no root, no capabilit
       expect(status).toMatch(line);
     expect(readFileSync(`/proc/${pid}/mounts`, 'utf8')).toMatch(/^\S+ \/ overlay ro,/m);
   }
-  const app = await (await deployApp(namespace, { 'cooldown-period': '2s' })).asleep();
+  const app = await (await deployApp(namespace, { 'cooldown-period': '2s' })).fronted();
+  await app.asleep();
   expect(isProxied(await app.call())).toBe(true);
   await app.asleep();
   for (const pod of pods) expect(pod.log()).not.toMatch(/"level":"error"|EROFS|EACCES/);
