@@ -30,6 +30,17 @@ export async function check(files: readonly string[]): Promise<void> {
 }
 
 function checkSource(source: YamlSource): { found: string; problems: readonly FileProblem[] } {
+  const patch = source.documents.find(({ items }) => items?.[0]?.entries?.has('op'));
+  if (patch)
+    return {
+      found: '',
+      problems: [
+        {
+          line: patch.line,
+          cause: 'a JSON patch cannot be checked alone; pipe `kustomize build` to `wakegate check -`',
+        },
+      ],
+    };
   if (!source.documents.some(isManifest)) {
     const { apps, problems } = readSettingsSource(source);
     return { found: plural(apps.size, 'app'), problems };

@@ -5,7 +5,7 @@ import { readSimulated } from '../settings/simulated-settings.js';
 import { explainFileError } from '../settings/text-file.js';
 import { doubtsAbout } from '../simulate/doubts.js';
 import { readInto } from '../simulate/read/read-file.js';
-import type { ReadOptions } from '../simulate/read/trace-file.js';
+import { nameAmong, type ReadOptions } from '../simulate/read/trace-file.js';
 import {
   AUTO,
   CHOICES,
@@ -105,10 +105,14 @@ async function readAll(files: readonly string[], options: ReadOptions, progress:
   const empty: string[] = [];
   for (const file of files) {
     const size = (await stat(file).catch(() => undefined))?.size;
-    const { takenFor, warnings } = await readInto(trace, file, options, (lines, bytes) =>
-      progress.show(
-        () => `read ${plural(lines, 'line')}${size ? `, ${Math.floor((100 * bytes) / size)}% of the file` : ''}`,
-      ),
+    const { takenFor, warnings } = await readInto(
+      trace,
+      file,
+      { ...options, name: nameAmong(files, file) },
+      (lines, bytes) =>
+        progress.show(
+          () => `read ${plural(lines, 'line')}${size ? `, ${Math.floor((100 * bytes) / size)}% of the file` : ''}`,
+        ),
     ).finally(() => progress.clear());
     for (const text of takenFor) say(`${file}: read as ${text}`);
     warnings.forEach(say);

@@ -91,17 +91,19 @@ function checkService(service: SourceNode): FileProblem[] {
     const line = (entries.get(key) ?? [...entries.values()][0])?.line;
     problems.push({ line, key: ANNOTATION_PREFIX + key, cause });
   };
+  const spec = child(service, 'spec');
+  // A patch for Kustomize or kubectl leaves out what its base has.
+  const isPatch = !['ports', 'externalName', 'clusterIP'].some((key) => child(spec, key));
   const written = new Map<string, string>();
   for (const [key, { value }] of entries) {
+    // By a null, a patch removes the annotation.
+    if (isPatch && value.text === '' && !value.isQuoted) continue;
     if (value.text === undefined) report(key, 'an annotation must be text; write a list with commas');
     else written.set(key, value.text);
     if (!value.isQuoted && NOT_A_STRING.test(value.text ?? '')) {
       report(key, `an annotation must be text, so write it in quotes: "${value.text}"`);
     }
   }
-  const spec = child(service, 'spec');
-  // A patch for Kustomize or kubectl leaves out what its base has.
-  const isPatch = !['ports', 'externalName', 'clusterIP'].some((key) => child(spec, key));
   if (!entries.has('enabled') && !isPatch) report('enabled', 'this is missing, so the other annotations do nothing');
   const isTakenOver = child(service, 'metadata', 'annotations', `${ANNOTATION_PREFIX}selector`) !== undefined;
   const { mistakes = [] } = isPatch ? readAnnotations(written) : readService(written, shapeOf(spec, isTakenOver));

@@ -173,3 +173,8 @@ test('apps that are used in the same spells have fewer cold starts as neighbours
   expect(shared.coldStarts).toBeLessThan(0.7 * apart.reduce((sum, { coldStarts }) => sum + coldStarts, 0));
   expect(costOf(shared)).toBeLessThan(0.9 * apart.reduce((sum, tally) => sum + costOf(tally), 0));
 });
+
+test('a clock that is set back by a day does not keep an app awake for that day', () => {
+  const { planner, now } = learned([5, 40, 11, 300, 2, 90, 17, 600, 8, 33, 150, 4]);
+  expect(awakeHoursOf(planner, now - DAY, now).size).toBeLessThan(18);
+});

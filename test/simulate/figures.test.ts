@@ -62,10 +62,45 @@ test.each([
     matrix([{ service: 'shop' }, [1.5, 'NaN', 0.5]], [{ service: 'wiki' }, [0, 1, 0]]),
     /taken for requests a second/,
   ],
+  [
+    "an exporter's own labels",
+    matrix(
+      ...[
+        ['shop', 120],
+        ['wiki', 60],
+      ].map(([proxy, last]) => [{ __name__: 'a_total', service: 'haproxy', proxy }, [0, last]]),
+    ),
+    /^$/,
+  ],
+  [
+    "Istio's two reporters",
+    matrix(
+      ...[
+        ['shop', 120],
+        ['wiki', 60],
+      ].flatMap(([app, last]) =>
+        ['source', 'destination'].map((reporter) => [{ __name__: 'a_total', app, reporter }, [0, last]]),
+      ),
+    ),
+    /^$/,
+  ],
+  [
+    'increases over five steps',
+    table('"Time","increase(x{app=""shop""}[5m])","increase(x{app=""wiki""}[5m])"', '300,300', '300,0'),
+    /^$/,
+  ],
   ['numbered minutes', 'app,1,2,3\nshop,"120",0,\nwiki,30,30,0', /^$/],
 ])('%s give 120 and 60 requests', async (_, content, warning) => {
   const { requests, warnings } = await replayed(content);
   expect([requests, warnings]).toEqual([{ shop: 120, wiki: 60 }, expect.stringMatching(warning)]);
+});
+
+test("a series that is called backend is no column of apps, and a request's duration is no count", async () => {
+  expect((await replayed(table('"Time","frontend","backend"', '2,1', '0,0'))).requests).toEqual({
+    frontend: 120,
+    backend: 60,
+  });
+  expect((await replayed(table('time,app,rt', 'shop,0.1', 'shop,0.2', 'shop,0.3'))).requests).toEqual({ shop: 3 });
 });
 
 test('a table of requests is not taken for figures, though its header is quoted and its times are even', async () => {
@@ -109,6 +144,7 @@ test.each([
   ['1\u00a0200', ';', 1200],
   ['0,200', ',', 0.2],
   ['1.25K req/s', ',', 1250],
+  ['500 mreq/s', ',', 0.5],
   ['1.200E+03', ';', 1200],
   ['-1', ',', undefined],
   ['10.0.0.1', ',', undefined],

@@ -33,7 +33,7 @@ const caddy = ({ host, path }) => ({
 });
 const istio = ({ app, iso, path, clock }) =>
   `[${iso}] "GET ${path} HTTP/1.1" 200 - via_upstream - "-" 0 5 4 3 "-" "curl" "id" "${clock}" "10.0.0.2:80" outbound|80||${app}.a.svc.cluster.local 10.0.0.3:4 10.0.0.4:80 10.0.0.3:5 - default`;
-const alb = ({ host, iso, path }, group = 'all') =>
+const alb = ({ host, iso, path }, group = host) =>
   `https ${iso} app/lb/1 10.0.0.1:5 10.0.0.2:80 0.000 0.004 0.000 200 200 9 5 "GET https://${host}:443${path} HTTP/1.1" "curl" - - arn:aws:x:targetgroup/${group}/1 "-"`;
 
 test.each([
@@ -202,10 +202,39 @@ test.each([
     'may count twice',
     lines((call) => (call.app === 'shop' ? istio(call) : istio(call).replace(/outbound\S+/, 'inbound|80||'))),
   ],
+  [
+    'lines come from "shop", "wiki"',
+    json((call) => ({ log: combined(call), kubernetes: { container_name: call.app } })),
+  ],
+  ['has several hosts', json(({ app, iso }) => ({ time: iso, app, host: `pod-${iso}.a`, method: 'GET' }))],
   ['no method or status', json(({ iso }) => ({ time: iso }))],
   ['Windows-1252', Buffer.from('timestamp,app\n1,caf\xe9\n', 'latin1')],
 ])('a guess that could be wrong is a warning: %s', async (words, content) => {
   expect((await replayed(content)).warnings).toContain(words);
+});
+
+test.each([
+  ['a redirect of an ALB', alb(CALLS[0]).replace('10.0.0.2:80 0.000 0.004 0.000 200', '- -1 -1 -1 301')],
+  ['a redirect of ingress-nginx', `${combined(CALLS[0]).replace(' 200 ', ' 308 ')} 90 0.000 [a-shop-80] [] - - - - 0`],
+  ['no route in Envoy', istio(CALLS[0]).replace('200 -', '404 NR')],
+  ['a connection with no request', combined(CALLS[0]).replace('GET / HTTP/1.1', '-')],
+])('%s reached no app', async (_, line) => {
+  expect(await replayed(line)).toMatchObject({ results: [], warnings: expect.stringContaining('1 unrouted request') });
+});
+
+test("routers that end in a number, and Envoy Gateway's routes on one host, are apps of their own", async () => {
+  const router = (name) => `${combined(CALLS[0])} 7 "${name}@kubernetes" "http://10.0.0.2:80" 4ms`;
+  const route = (name) =>
+    JSON.stringify({
+      start_time: CALLS[0].iso,
+      method: 'GET',
+      ':authority': 'one',
+      upstream_cluster: `httproute/a/${name}/rule/0`,
+    });
+  const { requests } = await replayed(
+    [router('pr-101'), router('websecure-pr-101'), router('pr-102'), route('shop'), route('wiki')].join('\n'),
+  );
+  expect(requests).toEqual({ 'pr-101': 2, 'pr-102': 1, 'a/shop': 1, 'a/wiki': 1 });
 });
 
 test('--app-by chooses what names an app', async () => {

@@ -63,13 +63,13 @@ export class BusyMinutes {
 
   /** An app notes each of its busy minutes once. */
   note(minute: number): void {
-    this.advanceTo(minute);
+    this.moveTo(minute);
     this.since = Math.min(this.since, this.minute);
     this.thisMinute++;
   }
 
   busynessAt(now: number): Busyness {
-    this.advanceTo(Math.floor(now / MINUTE_MS));
+    this.moveTo(Math.floor(now / MINUTE_MS));
     this.busyness ??= this.measure();
     return this.busyness;
   }
@@ -88,6 +88,16 @@ export class BusyMinutes {
     const usual = ((this.recent[3] ?? 0) + 1) / (seen(3) + 120);
     const ratio = (index: 0 | 1 | 2): number => Math.log(((this.recent[index] ?? 0) + 1) / (seen(index) * usual + 1));
     return { lately: [ratio(0), ratio(1), ratio(2)], level: Math.log(usual * 30) };
+  }
+
+  private moveTo(minute: number): void {
+    // The clock has been set back. Without this, nothing would fade or be learned until it had caught up.
+    if (minute < this.minute - 60) {
+      this.since = Math.min(this.since, minute - 1);
+      this.minute = minute - 1;
+      this.customs.clear();
+    }
+    this.advanceTo(minute);
   }
 
   private advanceTo(minute: number): void {

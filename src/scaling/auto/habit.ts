@@ -86,7 +86,7 @@ export class Habit {
 
   noteRequest(now: number): void {
     const minute = Math.floor(now / MINUTE_MS);
-    if (minute > this.busyMinute) {
+    if (minute !== this.busyMinute) {
       this.busyMinute = minute;
       this.own.note(minute);
       this.neighbourhood.note(minute);

@@ -79,7 +79,8 @@ export class Rhythm {
 
   /** When `follow` has something to do. */
   get nextStepAt(): number {
-    return this.isPlainlyATimer ? Number.POSITIVE_INFINITY : this.habit.nextStepAt;
+    const isNeeded = this.log.count >= GAPS_TO_WAKE_AHEAD && !this.isPlainlyATimer;
+    return isNeeded ? this.habit.nextStepAt : Number.POSITIVE_INFINITY;
   }
 
   history(isIdle: boolean): RhythmHistory {
@@ -103,6 +104,11 @@ export class Rhythm {
 
   /** Called at each decision for which there was none. */
   follow(now: number, coldStartMs: number): void {
+    // The clock has been set back, so the gap begins anew.
+    if (now < (this.lastRequestAt ?? now)) {
+      this.lastRequestAt = now;
+      this.habit.beginGap(now);
+    }
     if (now < this.nextStepAt) return;
     this.habit.step(now);
     const gain = this.habit.rate * coldStartMs * sayOf(this.habitTrust);

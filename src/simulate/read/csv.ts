@@ -13,8 +13,8 @@ export function cellsOf(line: string, delimiter: string): string[] {
 }
 
 const NUMBER =
-  /^\+?(\d[\d.,'’ \u00a0\u202f]*?|[.,]\d+)(e[+-]?\d+)? ?(k|mil|m(?![a-z]))? ?(?:req(?:uest)?s?|ops|[rq]p[sm]|c)?(?:\/(?:s|sec|m|min))?$/i;
-const FACTORS: Readonly<Record<string, number>> = { k: 1e3, m: 1e6, mil: 1e6 };
+  /^\+?(\d[\d.,'’ \u00a0\u202f]*?|[.,]\d+)(e[+-]?\d+)? ?(k|mil|m)? ?(?:req(?:uest)?s?|ops|[rq]p[sm]|c)?(?:\/(?:s|sec|m|min))?$/i;
+const FACTORS: Readonly<Record<string, number>> = { k: 1e3, K: 1e3, M: 1e6, Mil: 1e6, m: 1e-3 };
 
 export function isEmptyCell(cell: string): boolean {
   return /^(?:|-|nan|null|n\/a|undefined|no data)$/i.test(cell);
@@ -33,5 +33,5 @@ export function parseFigure(cell: string, delimiter: string, isWhole = false): n
     mark !== undefined &&
     (!isOnlyMark || (!factor && !exponent && (isUsualMark || (isWhole && !digits.endsWith('000')))));
   const value = Number((isGrouped ? digits.replaceAll(mark, '') : digits).replace(',', '.') + exponent);
-  return Number.isFinite(value) ? value * (FACTORS[factor.toLowerCase()] ?? 1) : undefined;
+  return Number.isFinite(value) ? value * (FACTORS[factor] ?? 1) : undefined;
 }

@@ -49,14 +49,21 @@ export function istioService(text: string | undefined): string | undefined {
   return hostName(/outbound(?:\|\d+\|[^|\s]*\||_\.\d+_\.[^_\s]*_\.)([\w.-]+)/.exec(text ?? '')?.[1]);
 }
 
+/** The route or Service in the name of a cluster of Envoy Gateway or Contour. */
+export function gatewayBackend(cluster = ''): string | undefined {
+  const [, namespace, name] =
+    /^(?:http|grpc)route\/([^/]+)\/([^/]+)\//.exec(cluster) ?? /^([a-z\d-]+)[_/]([a-z\d-]+)[_/]\d+/.exec(cluster) ?? [];
+  return name && `${namespace}/${name}`;
+}
+
 /** The Ingress providers end a Service's name with its port. */
 export function withoutPort(backend: string): string {
   return backend.replace(/-(?:\d+|https?)$/, '');
 }
 
 /** Undefined for Traefik's own pages, and where no router matched. */
-export function traefikName(name: string | undefined): string | undefined {
+export function traefikName(name: string | undefined, isService: boolean): string | undefined {
   if (isBlank(name) || name.endsWith('@internal')) return undefined;
   const [own = '', provider] = name.split('@');
-  return provider === 'kubernetes' ? withoutPort(own) : own;
+  return isService && provider === 'kubernetes' ? withoutPort(own) : own.replace(/^websecure-/, '');
 }

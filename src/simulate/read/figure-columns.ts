@@ -14,12 +14,25 @@ export interface FigureColumns {
   readonly used: readonly number[];
   /** Those with numbers that the user may have meant. */
   readonly unused: readonly number[];
+  /** In a table that names no app, a column of text that might. */
+  readonly unusedText?: number | undefined;
 }
 
 export const PLAIN_VALUE = /^(?:value|sum|total|n)$/i;
 /** Names that end so describe one request. */
 const OF_A_REQUEST =
   /(?:^|[^a-z])(?:status|code|bytes|size|length|duration|latency|taken|time|ms|tokens|id|port|user|sent)\)?$|bytes|tokens|retry/;
+
+/** A series may be called `backend` or `site`. Its cells then show that it does not name apps. */
+export function withoutFalseNames(header: TimedHeader, rows: Sample['rows']): TimedHeader {
+  const checked = (column: number): number => {
+    const cells = rows.map((row) => row[column] ?? '').filter((cell) => !isEmptyCell(cell));
+    const isFigure = (cell: string): boolean => parseFigure(cell, header.delimiter) !== undefined;
+    // Apps may have numbers for names, but not fractions or units.
+    return cells.every(isFigure) && (header.maker === 'Grafana' || cells.some((cell) => /\D/.test(cell))) ? -1 : column;
+  };
+  return { ...header, app: checked(header.app), host: checked(header.host) };
+}
 
 /** Which columns of a table say how many requests there were. */
 export function figureColumnsOf(
@@ -45,13 +58,21 @@ export function figureColumnsOf(
       ),
   );
   const named = plausible.filter((column) => kindNamedIn(nameOf(column)) !== undefined);
-  const isSampled = Math.max(method, target) < 0 && (maker === 'CloudWatch' || isOnAGrid(times));
-  if (!(asked || (plausible.length > 0 && (named.length > 0 || isSampled)))) return { used: [], unused: plausible };
+  const isAppNamed = Math.max(app, host) >= 0;
+  const mayBeSampled =
+    Math.max(method, target) < 0 && (!isAppNamed || plausible.some((column) => PLAIN_VALUE.test(nameOf(column))));
+  const isSampled = mayBeSampled && (maker === 'CloudWatch' || isOnAGrid(times));
+  const taken = [...numeric, ...time, method, target, header.agent];
+  const isVaryingText = (column: number): boolean =>
+    !taken.includes(column) && rows.some((row) => row[column] !== rows[0]?.[column]);
+  const unusedText = isAppNamed ? undefined : [...names.keys()].find(isVaryingText);
+  if (!(asked || (plausible.length > 0 && (named.length > 0 || isSampled))))
+    return { used: [], unused: plausible, unusedText };
   // Beside a column of apps there is one of requests, and the others say something else.
-  const isLong = Math.max(app, host) >= 0 || (named.length === 1 && !maker);
+  const isLong = isAppNamed || (named.length === 1 && !maker);
   const likeliest = [...named, ...numeric.filter((column) => PLAIN_VALUE.test(nameOf(column))), ...plausible, ...parts];
   const used = isLong ? likeliest.slice(0, 1) : maker || asked ? parts : plausible;
-  return { used, unused: (isLong ? plausible : parts).filter((column) => !used.includes(column)) };
+  return { used, unused: (isLong ? plausible : parts).filter((column) => !used.includes(column)), unusedText };
 }
 
 /** Whether the times are evenly spaced, perhaps with rows left out, as samples are. */

@@ -1,4 +1,15 @@
-import { type Format, hostName, isBlank, istioService, type Reading, splitRequest, traefikName } from './entry.js';
+import { z } from 'zod';
+import { parseJson } from '../../support/json.js';
+import {
+  type Format,
+  gatewayBackend,
+  hostName,
+  isBlank,
+  istioService,
+  type Reading,
+  splitRequest,
+  traefikName,
+} from './entry.js';
 import { parseTime } from './timestamps.js';
 
 export type Fields = Readonly<Record<string, unknown>>;
@@ -21,13 +32,13 @@ const TIME =
   EdgeStartTimestamp started_at requestTime datetime`);
 const HOST = paths(`authority :authority host http_host vhost server_name RequestHost request.host request.headers.host
   req.headers.host properties.originalHost properties.hostName properties.host OriginalHost Host HostName ClientRequestHost
-  url.domain domainName x-host-header`);
+  properties.CsHost url.domain domainName x-host-header`);
 const BACKEND = paths(`proxy_upstream_name service_name service.name service app backend_name backend
   properties.backendPoolName BackendPoolName`);
 const METHOD = paths(`method request_method RequestMethod request.method req.method httpRequest.requestMethod httpMethod
-  properties.httpMethod HttpMethod ClientRequestMethod http.request.method cs-method`);
+  properties.httpMethod HttpMethod ClientRequestMethod http.request.method cs-method properties.CsMethod`);
 const TARGET = paths(`path x-envoy-origin-path request_uri uri url request RequestPath request.uri req.url
-  httpRequest.requestUrl properties.requestUri RequestUri ClientRequestURI url.original cs-uri-stem`);
+  httpRequest.requestUrl properties.requestUri RequestUri ClientRequestURI url.original cs-uri-stem properties.CsUriStem`);
 const AGENT = paths(`user_agent http_user_agent user-agent userAgent request_User-Agent request.headers.User-Agent.0
   request.headers.user-agent req.headers.user-agent httpRequest.userAgent properties.userAgent UserAgent
   ClientRequestUserAgent user_agent.original cs(User-Agent)`);
@@ -35,6 +46,7 @@ const STATUS = paths('status status_code statusCode response_code DownstreamStat
 const GOOGLE_SERVICE = paths(
   'resource.labels.service_name resource.labels.backend_service_name resource.labels.module_id',
 );
+const CONTAINER = paths('resource.labels.container_name kubernetes.container_name CONTAINER_NAME container_name');
 /** Docker, CloudWatch Logs, Google, Loki and journald wrap each line. */
 const WRAPPED_LINE = paths('log message textPayload line MESSAGE');
 const APP_LINE_KEYS = ['level', 'severity', 'msg', 'message', 'log', 'textPayload', 'MESSAGE'];
@@ -68,10 +80,15 @@ export function readFields(
 ): Reading {
   const line = first(fields, WRAPPED_LINE);
   const inner = line !== undefined && !fields.httpRequest ? readLine(line) : undefined;
-  if (typeof inner === 'object' ? !inner.isBare : inner !== undefined && inner !== 'other') return inner;
+  if (typeof inner === 'object' ? !inner.isBare : inner !== undefined && inner !== 'other')
+    return unwrapped(inner, fields);
   if (isFields(fields.jsonPayload) && !fields.httpRequest)
-    return readFields(fields.jsonPayload, parseTime(first(fields, TIME) ?? ''), readLine);
-  const at = parseTime(first(fields, TIME) ?? '') ?? timeBefore;
+    return unwrapped(readFields(fields.jsonPayload, parseTime(first(fields, TIME) ?? ''), readLine), fields);
+  // App Service writes its fields as JSON inside a string.
+  const properties =
+    typeof fields.properties === 'string' ? parseJson(z.record(z.string(), z.unknown()), fields.properties) : undefined;
+  if (properties) return readFields({ ...fields, properties }, timeBefore, readLine);
+  const at = parseTime(first(fields, TIME) ?? '') ?? parseTime(`${fields.date} ${fields.time}`) ?? timeBefore;
   const isAppLine = APP_LINE_KEYS.some((key) => key in fields);
   if (at === undefined) return inner ?? (isAppLine ? 'other' : undefined);
   if (fields.type === 'access' && 'durationMs' in fields) return readOwn(fields, at);
@@ -87,17 +104,31 @@ export function readFields(
   const host = hostName(first(fields, HOST)) ?? asked.host;
   const request = { at, method, host, target: asked.target, agent: first(fields, AGENT), isBare: !isRequest };
   if ('RequestMethod' in fields && ('StartUTC' in fields || 'DownstreamStatus' in fields)) {
-    const backend = traefikName(first(fields, [['ServiceName'], ['RouterName']]));
+    const backend = traefikName(first(fields, [['ServiceName'], ['RouterName']]), 'ServiceName' in fields);
     return backend ? { ...request, format: TRAEFIK, backend } : 'unrouted';
   }
   if (fields.httpRequest) return { ...request, format: GOOGLE, backend: first(fields, GOOGLE_SERVICE) };
   if ('start_time' in fields || 'upstream_cluster' in fields) {
     const [cluster, serverName] = [fields.upstream_cluster, fields.requested_server_name].map(String);
+    if (/\bNR\b/.test(String(fields.response_flags))) return 'unrouted';
     const direction = /^(?:in|out)bound(?=\|)/.exec(cluster ?? '')?.[0];
-    return { ...request, format: ENVOY, backend: istioService(cluster) ?? istioService(serverName), direction };
+    return {
+      ...request,
+      format: ENVOY,
+      backend: istioService(cluster) ?? istioService(serverName) ?? gatewayBackend(cluster),
+      direction,
+    };
   }
   const isAzure = 'properties' in fields || 'TimeGenerated' in fields;
   return { ...request, format: isCaddy ? CADDY : isAzure ? AZURE : GENERAL, backend: first(fields, BACKEND) };
+}
+
+/** A wrapper knows which container wrote the line. Cloud Run logs each request itself, so there the app's line is a second one. */
+function unwrapped(reading: Reading, wrapper: Fields): Reading {
+  if (typeof reading !== 'object') return reading;
+  const source = first(wrapper, CONTAINER);
+  const isSecond = first(wrapper, GOOGLE_SERVICE) !== undefined;
+  return { ...reading, source: source ?? reading.source, isBare: reading.isBare || isSecond };
 }
 
 function readOwn(fields: Fields, endedAt: number): Reading {

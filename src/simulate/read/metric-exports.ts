@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { UserError } from '../../support/errors.js';
 import type { Fields } from './json-logs.js';
-import { appOfLabels, type Export, kindNamedIn, type Series } from './series.js';
+import { type Export, kindNamedIn, type Series } from './series.js';
 import { parseTime } from './timestamps.js';
 
 const SCALAR = z.union([z.string(), z.number()]);
@@ -38,7 +38,8 @@ export function exportIn(fields: Fields, defaultName: string): Export | undefine
       format: "Prometheus' JSON",
       appIs: "an app is named by a series' labels",
       series: result.map(({ metric, values }) => ({
-        app: appOfLabels(metric) ?? defaultName,
+        app: defaultName,
+        labels: metric,
         samples: samplesOf(values),
       })),
       stated: [...names].every((name) => /_(?:total|count|requests)$/.test(name)) ? 'counters' : undefined,

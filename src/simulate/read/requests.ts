@@ -27,6 +27,9 @@ export class Requests {
   private readonly backendOfHost = new Map<string, string>();
   private readonly sources = new Set<string>();
   private readonly directions = new Set<string>();
+  private readonly hostOfBackend = new Map<string, string>();
+  private sharedBackend: string | undefined;
+  private hasOtherKey = false;
   private sharedHost: string | undefined;
   private hasTargets = false;
   private hasAgents = false;
@@ -63,10 +66,8 @@ export class Requests {
     const { settings, sources, bare = [] } = this;
     for (const entry of bare) this.count(entry);
     const left = [...this.skipped].map(([kind, count]) => plural(count, SKIPPED[kind]));
-    const total = [...this.ways.values()].reduce((sum, count) => sum + count, 0);
     for (const [way, count] of this.ways) tell(`${way} (${plural(count, 'request')})`);
     if (left.length > 0) warn(`left out: ${left.join(', ')}`);
-    if (total === 0) return;
     if (bare.length > 0) warn('its lines have no method or status; each is taken for a request');
     if (this.unnamed > 0 && sources.size > 1)
       warn(
@@ -77,6 +78,9 @@ export class Requests {
       );
     if (this.sharedHost)
       warn(`the host ${quote(this.sharedHost)} leads to several backends; --app-by backend tells them apart`);
+    if (this.sharedBackend)
+      warn(`the backend ${quote(this.sharedBackend)} has several hosts; if it is one app, use --app-by backend`);
+    if (this.hasOtherKey) warn(`some lines name no ${this.appBy}, so --app-by does not hold for them`);
     if (this.directions.size > 1) warn('it has both inbound and outbound lines, so a request may count twice');
     if (settings.healthcheckPath.length > 0 && !this.hasTargets)
       warn('it has no paths, so healthcheck-path leaves nothing out');
@@ -84,8 +88,7 @@ export class Requests {
       warn('it has no user agents, so ignore-user-agents leaves nothing out');
   }
 
-  private count(entry: Entry): void {
-    const { format, at, host, backend, method = 'GET', target, agent: userAgent, source, direction } = entry;
+  isHealthCheck({ method = 'GET', target, agent: userAgent }: Entry): boolean {
     this.hasTargets ||= target !== undefined;
     this.hasAgents ||= userAgent !== undefined;
     const path = target?.split('?', 1)[0] ?? '';
@@ -97,11 +100,17 @@ export class Requests {
       upgrade: undefined,
       isGrpc: path.startsWith('/grpc.'),
     } as const;
-    if (healthCheckOf(this.settings, head)) {
+    return healthCheckOf(this.settings, head) !== undefined;
+  }
+
+  private count(entry: Entry): void {
+    const { format, at, host, backend, source, direction } = entry;
+    if (this.isHealthCheck(entry)) {
       this.skip('health check');
       return;
     }
     const key = keyFor(entry, this.appBy);
+    this.hasOtherKey ||= key !== (this.appBy ?? key);
     const name = key === 'file' ? undefined : entry[key];
     const appIs = {
       file: `it is taken for one app, ${this.quotedName}`,
@@ -116,6 +125,8 @@ export class Requests {
     if (direction !== undefined) this.directions.add(direction);
     if (this.appBy || format.prefersBackend || !host || !backend || this.backendOfHost.size >= MOST_REMEMBERED) return;
     if ((this.backendOfHost.get(host) ?? backend) !== backend) this.sharedHost = host;
+    if ((this.hostOfBackend.get(backend) ?? host) !== host) this.sharedBackend = backend;
     this.backendOfHost.set(host, backend);
+    if (this.hostOfBackend.size < MOST_REMEMBERED) this.hostOfBackend.set(backend, host);
   }
 }

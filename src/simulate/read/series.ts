@@ -2,9 +2,12 @@ import { UserError } from '../../support/errors.js';
 import { formatDuration } from '../../support/text.js';
 import type { Trace } from '../trace.js';
 import type { ValueKind } from './choices.js';
+import { type Labels, nameSeries } from './labels.js';
 
 export interface Series {
   readonly app: string;
+  /** They name the app, if every series has some. */
+  readonly labels?: Labels | undefined;
   readonly samples: [at: number, value: number][];
 }
 
@@ -16,6 +19,8 @@ export interface Export {
   /** What its names and units say that the figures are, and what its kind of file makes likely. */
   readonly stated: ValueKind | undefined;
   readonly likely?: ValueKind | undefined;
+  /** The time that each count covers, where that is not the step. */
+  readonly windowMs?: number | undefined;
 }
 
 const MEANINGS: Readonly<Record<ValueKind, string>> = {
@@ -26,31 +31,6 @@ const MEANINGS: Readonly<Record<ValueKind, string>> = {
   counters: 'counters that only grow',
 };
 const CHOICE = '--values counts, rates (a second), rates-per-minute or counters';
-const APP_LABELS = [
-  'app',
-  'exported_service',
-  'destination_service_name',
-  'destination_service',
-  'service',
-  'deployment',
-  'ingress',
-  'host',
-  'backend',
-  'proxy',
-  'job',
-];
-/** Series that differ only in these are parts of one app's traffic. */
-const PART_LABELS = new Set([
-  '__name__',
-  'code',
-  'status',
-  'method',
-  'protocol',
-  'response_code',
-  'le',
-  'pod',
-  'instance',
-]);
 const MOST_A_SECOND = 2_000_000;
 
 /** What a column's name, a query or a unit says of its figures. */
@@ -64,17 +44,6 @@ export function kindNamedIn(text: string): ValueKind | undefined {
   return /increase\(|(?:^|[ _(])(?:counts?|requests|hits|invocations|calls)(?:$|[ _):])/.test(words)
     ? 'counts'
     : undefined;
-}
-
-export function appOfLabels(labels: Readonly<Record<string, string>>): string | undefined {
-  const named = APP_LABELS.map((label) => labels[label]).find(Boolean);
-  const namespace = labels.exported_namespace ?? labels.destination_service_namespace ?? labels.namespace;
-  if (named) return namespace ? `${namespace}/${named}` : named;
-  return (
-    Object.entries(labels)
-      .flatMap(([label, value]) => (PART_LABELS.has(label) ? [] : [value]))
-      .join('/') || undefined
-  );
 }
 
 /** The short end of the usual distances between samples: rows with nothing to count are often left out. */
@@ -108,7 +77,13 @@ export function addExport(
   asked: ValueKind | undefined,
   warn: (text: string) => void,
 ): string {
-  const { series, stated } = figures;
+  const { series, windowMs } = figures;
+  const hasFractions = series.some(({ samples }) => samples.some(([, value]) => !Number.isInteger(value)));
+  // A column that is named for requests, and has fractions, may well be their rate.
+  const stated = figures.stated === 'counts' && hasFractions && windowMs === undefined ? undefined : figures.stated;
+  const labelled = series.flatMap(({ labels }) => (labels ? [labels] : []));
+  const naming = labelled.length === series.length ? nameSeries(labelled, series[0]?.app ?? '') : undefined;
+  if (naming?.doubt) warn(naming.doubt);
   for (const { samples } of series) samples.sort(([a], [b]) => a - b);
   const kind = asked ?? stated ?? guessKind(figures);
   if (!asked && !stated)
@@ -118,8 +93,11 @@ export function addExport(
     warn(
       `it does not say when requests came within each ${formatDuration(stepMs)}; they are spread evenly, so cold starts are a rough guess`,
     );
-  const perValue = kind === 'rates' ? stepMs / 1000 : kind === 'rates-per-minute' ? stepMs / 60_000 : 1;
-  for (const { app: name, samples } of series) {
+  const perValue =
+    kind === 'rates' ? stepMs / 1000 : kind === 'rates-per-minute' ? stepMs / 60_000 : stepMs / (windowMs ?? stepMs);
+  for (const [row, { app: heading, samples }] of series.entries()) {
+    const name = naming ? naming.names[row] : heading;
+    if (name === undefined) continue;
     const app = trace.app(name, true);
     for (const [index, [at, value]] of samples.entries()) {
       const [before, had] = samples[index - 1] ?? [at, value];
@@ -132,5 +110,5 @@ export function addExport(
       trace.cover(from, from + ms);
     }
   }
-  return `${figures.format}, as ${MEANINGS[kind]} in steps of ${formatDuration(stepMs)}; ${figures.appIs}`;
+  return `${figures.format}, as ${MEANINGS[kind]} in steps of ${formatDuration(stepMs)}; ${naming?.appIs ?? figures.appIs}`;
 }

@@ -47,6 +47,8 @@ const TIME = [
 ];
 const APP = [
   'app',
+  'cloudrolename',
+  'approlename',
   'name',
   'service',
   'hashfunction',
@@ -55,11 +57,13 @@ const APP = [
   'appname',
   'servicename',
   'resourcelabelsservicename',
+  'ingress',
+  'deployment',
   'backend',
   'metric',
   'series',
 ];
-const HOST = ['host', 'xhostheader', 'cshost', 'hostname', 'vhost', 'domain', 'authority', 'originalhost', 'site'];
+const HOST = ['originalhost', 'host', 'xhostheader', 'cshost', 'hostname', 'vhost', 'domain', 'authority', 'site'];
 const METHOD = ['method', 'csmethod', 'httpmethod', 'httprequestrequestmethod'];
 const TARGET = ['path', 'uri', 'url', 'csuristem', 'requesturi', 'requesturl', 'httprequestrequesturl'];
 const AGENT = ['useragent', 'csuseragent', 'httpuseragent', 'httprequestuseragent'];
@@ -70,7 +74,7 @@ export const CLOUDWATCH_PREAMBLE = /^"?(?:Id|StatusCode|Messages|Full label)"?,/
 function fold(name: string): string {
   return name
     .toLowerCase()
-    .replace(/[([](?:utc|gmt|local|m?s)[^)\]]*[)\]]|[ _]utc$/, '')
+    .replace(/[([](?:utc|gmt|local|m?s)[^)\]]*[)\]]|[ _]utc$|_[sd]$/, '')
     .replace(/[^a-z0-9]/g, '');
 }
 

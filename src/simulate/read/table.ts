@@ -1,6 +1,6 @@
 import type { Trace } from '../trace.js';
 import type { ValueKind } from './choices.js';
-import type { Reading } from './entry.js';
+import type { Entry, Reading } from './entry.js';
 import type { Export } from './series.js';
 
 export interface Line {
@@ -14,6 +14,7 @@ export interface TableOwner {
   readonly defaultName: string;
   readonly values: ValueKind | undefined;
   onReading(reading: Reading, line: Line): void;
+  isHealthCheck(entry: Entry): boolean;
   onExport(figures: Export): void;
   /** Says what the file was taken for. */
   tell(text: string): void;

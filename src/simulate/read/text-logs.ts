@@ -23,8 +23,8 @@ const OWN: Format = { name: "Wakegate's text log", backendIs: 'name', prefersBac
 // Each may follow a prefix, such as that of `kubectl logs --prefix`, Compose or a syslog.
 const TIMED_REQUEST = /\[([^[\]]{19,40})\] (?:\S+ )?"((?:[^"\\]|\\.)*)"?/;
 const REFERRER_AND_AGENT = /^ \d{3} \S+ "(?:[^"\\]|\\.)*" "((?:[^"\\]|\\.)*)"/;
-const VIRTUAL_HOST = /(?:^| )([\w.-]+:\d+|[a-z][\w-]*(?:\.[\w-]+)+|localhost) \S+ \S+ \S+ $/i;
-const UPSTREAM = /" \d+ [\d.]+ \[([^\]]*)\] /;
+const VIRTUAL_HOST = /(?:^| )([\w.-]+:\d+|[\w.-]*\.[a-z][\w-]*) \S+ \S+ \S+ $|^([a-z][\w-]*) \S+ \S+ \S+ $/i;
+const UPSTREAM = /" \d+ [\d.]+ \[([^\]]*)\] (?:\[[^\]]*\] )?(\S*)/;
 const ROUTER = /" \d+ "([^"]*)" \S+ \d+ms$/;
 const HAPROXY_LINE = /:\d+ \[([^\]]{20,26})\] (\S+) ([^\s/]+)\/(\S+) [-+\d]+\/[-+\d/]+ (?:[^"]*"([^"]*))?/;
 const AWS_LINE =
@@ -32,6 +32,7 @@ const AWS_LINE =
 const PROXY_MANAGER_LINE = /\[([^\]]{26})\] [^[]*? ([A-Z]+) https? (\S+) "([^"]*)" \[Client [^"]*"([^"]*)"/;
 const OWN_LINE = /^(\d\d):(\d\d):(\d\d) (?:(\S+): ([A-Z-]+) ([^/\s]*)(\S*) \d{3} in \S+$)?/;
 const SOURCE = /^(?:\[pod\/([\w.-]+?)(?:-\w{8,10})?(?:-\w{5}|-\d+)?\/|([\w.-]+?)(?:[-_]\d+)? +\| )/;
+const LONGEST_LINE = 65_536;
 const DAY_MS = 86_400_000;
 
 export function sourceOf(line: string): string | undefined {
@@ -45,7 +46,8 @@ export class TextLogReader {
   /** Varnish logs whole URLs. Elsewhere only scanners send one. */
   private hasWholeUrls: boolean | undefined;
 
-  read(line: string): Reading {
+  read(whole: string): Reading {
+    const line = whole.slice(0, LONGEST_LINE);
     return (
       this.readBracketed(line) ?? readHaproxy(line) ?? readAws(line) ?? readProxyManager(line) ?? this.readOwn(line)
     );
@@ -59,6 +61,7 @@ export class TextLogReader {
     const rest = line.slice(found.index + found[0].length);
     const request = { at, method, target, source: sourceOf(line) };
     if (/^\d{4}-.*Z$/.test(found[1] ?? '')) {
+      if (/^ \d+ (?:\S+,)?NR\b/.test(rest) || target === '-') return 'unrouted';
       // The last quoted fields of the default formats are the agent, an id, the authority and the upstream.
       const quoted = rest.match(/"[^"]*"/g) ?? [];
       const [agent, , authority] = quoted.length >= 5 ? quoted.slice(-4).map((field) => field.slice(1, -1)) : [];
@@ -67,18 +70,22 @@ export class TextLogReader {
       return { ...request, format: ENVOY, agent, host: hostName(authority), backend: istioService(cluster), direction };
     }
     const agent = REFERRER_AND_AGENT.exec(rest)?.[1];
-    const upstream = UPSTREAM.exec(rest)?.[1];
+    const [, upstream, address] = UPSTREAM.exec(rest) ?? [];
     if (upstream !== undefined) {
-      const isRouted = !isBlank(upstream) && upstream !== 'upstream-default-backend';
+      const isRouted =
+        !isBlank(upstream) && upstream !== 'upstream-default-backend' && (address !== '-' || /^ 5/.test(rest));
       return isRouted ? { ...request, format: INGRESS_NGINX, agent, backend: withoutPort(upstream) } : 'unrouted';
     }
     const router = ROUTER.exec(rest)?.[1];
     if (router !== undefined) {
-      const backend = traefikName(router);
+      const backend = traefikName(router, false);
       return backend ? { ...request, format: TRAEFIK, agent: isBlank(agent) ? undefined : agent, backend } : 'unrouted';
     }
+    // What was no request, and the calls by which Apache wakes its own workers.
+    if (method === undefined || target === '*') return 'unrouted';
+    const [, dotted, plain] = VIRTUAL_HOST.exec(line.slice(0, found.index).slice(-400)) ?? [];
     this.hasWholeUrls ??= named !== undefined;
-    const host = this.hasWholeUrls ? named : hostName(VIRTUAL_HOST.exec(line.slice(0, found.index).slice(-400))?.[1]);
+    const host = hostName(dotted ?? plain) ?? (this.hasWholeUrls ? named : undefined);
     return { ...request, format: host ? VIRTUAL_HOSTS : COMMON, agent, host };
   }
 
@@ -104,7 +111,11 @@ function readHaproxy(line: string): Reading {
 function readAws(line: string): Reading {
   const [, time = '', request, agent, backend] = AWS_LINE.exec(line) ?? [];
   const at = parseTime(time);
-  return at === undefined ? undefined : { ...splitRequest(request), format: AWS, at, agent, backend };
+  if (at === undefined) return undefined;
+  // With no target and no 5xx, the load balancer has answered by a rule of its own.
+  return / - -1 -1 -1 [1-4]\d\d /.test(line)
+    ? 'unrouted'
+    : { ...splitRequest(request), format: AWS, at, agent, backend };
 }
 
 function readProxyManager(line: string): Reading {

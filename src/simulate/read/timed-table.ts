@@ -1,8 +1,9 @@
+import { parseDuration } from '../../settings/values.js';
 import { quote } from '../../support/text.js';
 import { cellsOf, isEmptyCell, parseFigure } from './csv.js';
 import { type Format, hostName, splitRequest } from './entry.js';
-import { figureColumnsOf, PLAIN_VALUE } from './figure-columns.js';
-import { appOfLabels, kindNamedIn, type Series } from './series.js';
+import { figureColumnsOf, PLAIN_VALUE, withoutFalseNames } from './figure-columns.js';
+import { kindNamedIn, type Series } from './series.js';
 import { type Line, type Table, type TableOwner, TOTAL } from './table.js';
 import { type Clock, clockFor } from './table-clock.js';
 import type { TimedHeader } from './table-header.js';
@@ -20,7 +21,7 @@ export class TimedTable implements Table {
   private readonly format: Format;
 
   constructor(
-    private readonly header: TimedHeader,
+    private header: TimedHeader,
     private readonly owner: TableOwner,
   ) {
     const name = header.maker === 'W3C' ? 'a W3C log, as of IIS or CloudFront' : 'a table with a request in each row';
@@ -48,6 +49,7 @@ export class TimedTable implements Table {
           : `it is one app, ${quote([...this.series.values()][0]?.app ?? '')}`),
       series: [...this.series.values()],
       stated: kindNamedIn(this.unit.replace(/\/m$/, '/min')) ?? (kinds.size === 1 ? [...kinds][0] : undefined),
+      windowMs: parseDuration(/increase\(.*\[(\w+)\]/.exec(names[this.figures[0] ?? 0] ?? '')?.[1] ?? 'none'),
       likely: maker === 'Grafana' ? 'rates' : maker === 'CloudWatch' ? 'counts' : undefined,
     });
   }
@@ -71,11 +73,16 @@ export class TimedTable implements Table {
     this.clock = clock;
     const rows = all.filter((cells) => clock(this.timeIn(cells)) !== undefined);
     const times = rows.map((cells) => clock(this.timeIn(cells)) ?? 0);
-    const { used, unused } = figureColumnsOf(this.header, { rows, times }, this.owner.values);
+    this.header = withoutFalseNames(this.header, rows);
+    const { used, unused, unusedText } = figureColumnsOf(this.header, { rows, times }, this.owner.values);
     this.figures = used;
     const listed = unused.slice(0, 5).map((column) => quote(this.header.names[column] ?? ''));
     const advice = used.length > 0 ? '' : '; each row is one request, unless you add --values counts or rates';
     if (listed.length > 0) this.owner.warn(`the numbers in ${listed.join(', ')} are not used${advice}`);
+    if (unusedText !== undefined)
+      this.owner.warn(
+        `the column ${quote(this.header.names[unusedText] ?? '')} is not used; if it names the apps, call it "app"`,
+      );
     for (const line of this.sample.splice(0)) this.read(line, clock);
   }
 
@@ -96,11 +103,17 @@ export class TimedTable implements Table {
     const asked = splitRequest(cells[header.target]);
     const host = hostName(cells[header.host]) ?? asked.host;
     const agent = header.maker === 'W3C' ? cells[header.agent]?.replace(/\+|%20/g, ' ') : cells[header.agent];
-    if (this.figures.length === 0)
-      owner.onReading(
-        { format, at, backend: backend || undefined, host, method: cells[header.method], target: asked.target, agent },
-        line,
-      );
+    const entry = {
+      format,
+      at,
+      backend: backend || undefined,
+      host,
+      method: cells[header.method],
+      target: asked.target,
+      agent,
+    };
+    if (this.figures.length === 0) owner.onReading(entry, line);
+    else if (owner.isHealthCheck(entry)) owner.onReading('health check', line);
     else if (!this.readFigures(cells, at, backend || host)) owner.onReading(undefined, line);
   }
 
@@ -110,10 +123,7 @@ export class TimedTable implements Table {
     for (const column of this.figures) {
       const cell = cells[column] ?? '';
       const key = `${column} ${named}`;
-      const series = this.series.get(key) ?? {
-        app: this.appOf(named ?? names[column] ?? '', named === undefined),
-        samples: [],
-      };
+      const series = this.series.get(key) ?? this.seriesNamed(named ?? names[column] ?? '', named === undefined);
       this.series.set(key, series);
       const figure = parseFigure(cell, delimiter, kindNamedIn(names[column] ?? '') === 'counts');
       if (figure !== undefined) series.samples.push([at, figure]);
@@ -123,13 +133,11 @@ export class TimedTable implements Table {
     return isRead;
   }
 
-  private appOf(name: string, isHeading: boolean): string {
-    const labels = name.includes('{')
-      ? [...name.matchAll(/(\w+)="([^"]*)"/g)].map(([, label, value]) => [label, value])
-      : [];
+  private seriesNamed(name: string, isHeading: boolean): Series {
+    const pairs = [...name.matchAll(/(\w+)="([^"]*)"/g)].map(([, label, value]) => [label, value]);
+    if (name.includes('{') && pairs.length > 0)
+      return { app: this.owner.defaultName, labels: Object.fromEntries(pairs), samples: [] };
     const isOnlyAMeasure = isHeading && this.figures.length === 1 && (kindNamedIn(name) || PLAIN_VALUE.test(name));
-    return (
-      appOfLabels(Object.fromEntries(labels)) ?? (isOnlyAMeasure || labels.length > 0 ? this.owner.defaultName : name)
-    );
+    return { app: isOnlyAMeasure ? this.owner.defaultName : name, samples: [] };
   }
 }

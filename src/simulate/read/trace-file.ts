@@ -1,10 +1,10 @@
-import { basename } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import type { AppSettings } from '../../settings/app-settings.js';
 import { plural, quote } from '../../support/text.js';
 import type { Trace } from '../trace.js';
 import { AcrossTable } from './across-table.js';
 import type { AppKey, ValueKind } from './choices.js';
-import type { Reading } from './entry.js';
+import type { Entry, Reading } from './entry.js';
 import { type Fields, isFields, readFields, valueAt } from './json-logs.js';
 import { exportIn } from './metric-exports.js';
 import { Requests } from './requests.js';
@@ -17,6 +17,8 @@ import { parseTime } from './timestamps.js';
 
 export interface ReadOptions {
   readonly settings: AppSettings;
+  /** For requests that name no app; by default the file's stem. */
+  readonly name?: string | undefined;
   readonly values?: ValueKind | undefined;
   readonly appBy?: AppKey | undefined;
 }
@@ -31,6 +33,13 @@ export function stemOf(file: string): string {
   if (file === '-') return 'trace';
   const rotation = /(?:\.(?:gz|log|csv|tsv|txt|(?:nd)?jsonl?|\d{1,3})|[-_.]\d{4}-?\d\d-?\d\d(?:[-T][\d.-]+)?)+$/i;
   return basename(file).replace(rotation, '') || 'trace';
+}
+
+/** `shop/access.log` and `wiki/access.log` are two apps. */
+export function nameAmong(files: readonly string[], file: string): string {
+  const folderOf = (one: string): string => dirname(resolve(one));
+  const hasNamesake = files.some((other) => stemOf(other) === stemOf(file) && folderOf(other) !== folderOf(file));
+  return hasNamesake ? `${dirname(file)}/${stemOf(file)}` : stemOf(file);
 }
 
 function parse(text: string): unknown {
@@ -60,9 +69,9 @@ export class TraceFile implements TableOwner {
   constructor(
     readonly file: string,
     readonly trace: Trace,
-    { settings, values, appBy }: ReadOptions,
+    { settings, values, appBy, name }: ReadOptions,
   ) {
-    this.defaultName = stemOf(file);
+    this.defaultName = name ?? stemOf(file);
     this.values = values;
     this.requests = new Requests(trace, settings, this.defaultName, appBy);
   }
@@ -107,6 +116,10 @@ export class TraceFile implements TableOwner {
     else this.unreadable = { count: 1, line };
   }
 
+  isHealthCheck(entry: Entry): boolean {
+    return this.requests.isHealthCheck(entry);
+  }
+
   onExport(figures: Export): void {
     this.hasRead = true;
     this.tell(addExport(this.trace, figures, this.values, (text) => this.warn(text)));
@@ -149,7 +162,7 @@ export class TraceFile implements TableOwner {
       parseTime(TIME_BEFORE.exec(text)?.[1] ?? ''),
       this.readLine,
     );
-    return typeof reading === 'object' ? { ...reading, source: sourceOf(text) } : reading;
+    return typeof reading === 'object' ? { ...reading, source: reading.source ?? sourceOf(text) } : reading;
   };
 
   private takeValue(value: unknown, line: Line): void {
