@@ -76,9 +76,10 @@ export function tradeChart(title: string, runs: readonly Run[], marked?: Run): s
     title,
     xLabel: 'replica hours',
     yLabel: 'cold starts',
+    isLogarithmic: true,
     series: [
       { colour: BLUE, points: points.filter(({ isFixed }) => isFixed).sort((a, b) => a.x - b.x) },
-      { colour: ORANGE, points: points.filter(({ isFixed }) => !isFixed).sort((a, b) => a.x - b.x) },
+      { colour: ORANGE, isLower: true, points: points.filter(({ isFixed }) => !isFixed).sort((a, b) => a.x - b.x) },
     ],
   });
 }

@@ -10,6 +10,8 @@ export interface Point {
 export interface Series {
   readonly points: readonly Point[];
   readonly colour: string;
+  /** Its labels stand below and to the left, clear of a series above it. */
+  readonly isLower?: boolean;
 }
 
 export interface Chart {
@@ -17,17 +19,25 @@ export interface Chart {
   readonly xLabel: string;
   readonly yLabel: string;
   readonly series: readonly Series[];
+  /** The y axis goes by powers of ten. */
+  readonly isLogarithmic?: boolean;
 }
 
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [900, 320, 70, 60, 40, 45];
 
-/** Lines from zero on both axes, as an SVG that stands alone. */
-export function lineChart({ title, xLabel, yLabel, series }: Chart): string {
+/** Lines, as an SVG that stands alone. */
+export function lineChart({ title, xLabel, yLabel, series, isLogarithmic }: Chart): string {
   const all = series.flatMap(({ points }) => points);
-  const [xTicks, yTicks] = [ticksTo(Math.max(...all.map(({ x }) => x))), ticksTo(Math.max(...all.map(({ y }) => y)))];
+  const ys = all.map(({ y }) => y);
+  const [xTicks, yTicks] = [
+    ticksTo(Math.max(...all.map(({ x }) => x))),
+    isLogarithmic ? powersAround(ys) : ticksTo(Math.max(...ys)),
+  ];
+  const [lowest = 0, highest = 1] = [yTicks[0], yTicks.at(-1)];
+  const shareOf = (y: number): number =>
+    isLogarithmic ? Math.log(Math.max(1, y) / lowest) / Math.log(highest / lowest) : y / highest;
   const toX = (x: number): string => (LEFT + (x / (xTicks.at(-1) ?? 1)) * (WIDTH - LEFT - RIGHT)).toFixed(1);
-  const toY = (y: number): string =>
-    (HEIGHT - BOTTOM - (y / (yTicks.at(-1) ?? 1)) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
+  const toY = (y: number): string => (HEIGHT - BOTTOM - shareOf(y) * (HEIGHT - TOP - BOTTOM)).toFixed(1);
   const parts = [
     ...yTicks.map(
       (y) =>
@@ -36,12 +46,12 @@ export function lineChart({ title, xLabel, yLabel, series }: Chart): string {
     ...xTicks.map((x) => svgText(toX(x), HEIGHT - BOTTOM + 16, shortNumber(x), 'middle')),
     svgText(WIDTH / 2, HEIGHT - 8, xLabel, 'middle'),
     `<g transform="rotate(-90)">${svgText(-HEIGHT / 2, 12, yLabel, 'middle')}</g>`,
-    ...series.flatMap(({ points, colour }) => [
+    ...series.flatMap(({ points, colour, isLower }) => [
       `<polyline points="${points.map(({ x, y }) => `${toX(x)},${toY(y)}`).join(' ')}" fill="none" stroke="${colour}" stroke-width="1.5"/>`,
       ...points.map(({ x, y, label }) =>
         label === undefined
           ? ''
-          : `<circle cx="${toX(x)}" cy="${toY(y)}" r="4" fill="${colour}"/>${svgText(+toX(x) + 7, +toY(y) - 10, label, 'start')}`,
+          : `<circle cx="${toX(x)}" cy="${toY(y)}" r="4" fill="${colour}"/>${isLower ? svgText(+toX(x) - 7, +toY(y) + 8, label, 'end') : svgText(+toX(x) + 7, +toY(y) - 10, label, 'start')}`,
       ),
     ]),
   ];
@@ -69,6 +79,12 @@ function ticksTo(most: number): number[] {
   const unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * ([1, 2, 5].find((factor) => factor * unit >= rough) ?? 10);
   return Array.from({ length: Math.ceil((rough * 5) / step) + 1 }, (_, index) => index * step);
+}
+
+function powersAround(values: readonly number[]): number[] {
+  const first = Math.floor(Math.log10(Math.max(1, Math.min(...values))));
+  const last = Math.max(first + 1, Math.ceil(Math.log10(Math.max(1, ...values))));
+  return Array.from({ length: last - first + 1 }, (_, index) => 10 ** (first + index));
 }
 
 function shortNumber(value: number): string {
