@@ -21,7 +21,7 @@ interface Pod {
 }
 
 /** Seconds from the first write of a controller that finds these Services to its last EndpointSlice, of a front Service or a net. */
-async function secondsToFront(count: number): Promise<number> {
+export async function secondsToFront(count: number): Promise<number> {
   const namespace = await newNamespace();
   await scale('wakegate', 'wakegate-controller', 0);
   await eventually(async () => (await wakegatePods('controller')).length === 0);

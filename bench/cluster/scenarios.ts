@@ -1,5 +1,6 @@
 import { faults } from './faults.js';
 import { manyServices } from './many-services.js';
+import { sleepers } from './sleepers.js';
 import { clusterWake } from './wake.js';
 
-export const CLUSTER_SCENARIOS = [clusterWake, faults, manyServices];
+export const CLUSTER_SCENARIOS = [clusterWake, faults, manyServices, sleepers];

@@ -6,6 +6,8 @@ import type { AppStatus } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
 import type { AggregatorTrust } from '../support/aggregator-trust.js';
 
+type StatusOf = (id: Pick<AppStatus, 'namespace' | 'name'>) => AppStatus | undefined;
+
 export interface ExternalMetricsPort {
   /** Until this is called, and with undefined, nobody is let in. */
   trust(trust: AggregatorTrust | undefined): void;
@@ -23,14 +25,14 @@ const METRICS = new Map<string, (app: AppStatus) => number>([
 export async function openExternalMetrics(
   address: Address,
   { cert, key }: Pem,
-  statuses: () => readonly AppStatus[],
+  statusOf: StatusOf,
 ): Promise<ExternalMetricsPort> {
   let trusted: AggregatorTrust | undefined;
   const server = createServer(
     { cert, key, ca: [], requestCert: true, rejectUnauthorized: false },
     (request, response) => {
       const [code, body] = isAggregator(request, trusted)
-        ? answerTo(request, statuses)
+        ? answerTo(request, statusOf)
         : failure(401, 'only the API server may ask');
       // A connection keeps the verdict of its handshake, so one that was refused must make a new one.
       response.writeHead(code, { 'Content-Type': 'application/json', ...(code === 401 && { Connection: 'close' }) });
@@ -53,7 +55,7 @@ function isAggregator({ socket }: IncomingMessage, trusted: AggregatorTrust | un
   return typeof name === 'string' && (trusted.names.length === 0 || trusted.names.includes(name));
 }
 
-function answerTo({ method, url = '' }: IncomingMessage, statuses: () => readonly AppStatus[]): [number, object] {
+function answerTo({ method, url = '' }: IncomingMessage, statusOf: StatusOf): [number, object] {
   const [path = '', query] = url.split('?', 2);
   if (method !== 'GET') return failure(405, 'metrics can only be read');
   if (path === `/apis/${API_VERSION}`) {
@@ -71,7 +73,7 @@ function answerTo({ method, url = '' }: IncomingMessage, statuses: () => readonl
   if (!read) return failure(404, `the metrics are ${[...METRICS.keys()].join(' and ')}`);
   const [, equal, name = equal] = SELECTOR.exec(new URLSearchParams(query).get('labelSelector') ?? '') ?? [];
   if (name === undefined) return failure(400, "the metric's selector must name one app, as app=NAME");
-  const app = statuses().find((one) => one.namespace === namespace && one.name === name);
+  const app = statusOf({ namespace: namespace ?? '', name: name ?? '' });
   if (!app) return failure(404, `Wakegate has no app ${name} in this namespace`);
   const item = {
     metricName,

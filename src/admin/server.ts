@@ -1,5 +1,6 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
+import type { AppId } from '../proxy/index.js';
 import type { AppEvent, AppStatus } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
 import { messageOf } from '../support/errors.js';
@@ -11,6 +12,8 @@ export interface AdminSource {
   isReady(): boolean;
   isStarting?(): boolean;
   statuses(): readonly AppStatus[];
+  /** Where one can be had without the others. */
+  statusOf?(id: AppId): AppStatus | undefined;
   events(): readonly AppEvent[];
   /** Further JSON routes, by path. */
   readonly routes?: ReadonlyMap<string, (query: URLSearchParams) => unknown>;
@@ -55,9 +58,11 @@ async function pageFor({ method, url = '' }: IncomingMessage, source: AdminSourc
   if (file) return { status: 200, ...file };
   const route = source.routes?.get(path);
   if (route) return json(await route(new URLSearchParams(search)));
-  const [, namespace, name] = APP_PATH.exec(path)?.map(decodeURIComponent) ?? [];
+  const [, namespace = '', name] = APP_PATH.exec(path)?.map(decodeURIComponent) ?? [];
   if (name === undefined) return json({ error: 'no such route' }, 404);
-  const status = source.statuses().find((app) => app.namespace === namespace && app.name === name);
+  const status = source.statusOf
+    ? source.statusOf({ namespace, name })
+    : source.statuses().find((app) => app.namespace === namespace && app.name === name);
   return status ? json(status) : json({ error: 'no such app' }, 404);
 }
 

@@ -58,6 +58,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
 
   const registry = createRegistry();
   const statuses = control.scaling.statuses.bind(control.scaling);
+  const statusOf = control.scaling.statusOf.bind(control.scaling);
   addScalingMetrics(registry, statuses);
   addProcessGauge(registry, 'controller_leading', '1 on the controller that leads.', () => Number(control.isLeading));
   addProcessGauge(registry, 'bypass_active', '1 while the proxies are bypassed.', () => Number(control.isBypassed));
@@ -65,6 +66,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   await openAdminPort(options.admin, {
     registry,
     statuses,
+    statusOf,
     isReady: () => control.isReady,
     isStarting: () => !control.isReady,
     events: () => journal.events,
@@ -78,7 +80,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     options.scalerListen && (await openGrpcPort(options.scalerListen, envoys.sink ? [scaler, envoys.sink] : [scaler]));
   if (options.externalMetricsListen) {
     const { pem } = new Certificate({ cert: options.externalMetricsCert ?? '', key: options.externalMetricsKey ?? '' });
-    watchAggregatorTrust(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statuses)).trust);
+    watchAggregatorTrust(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statusOf)).trust);
   }
   outliveFaults(log);
 

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
@@ -7,6 +6,7 @@ import { LOAD_PATH } from '../kubernetes/load-report.js';
 import { Slices } from '../kubernetes/pods.js';
 import { mirrorRecords } from '../kubernetes/record.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
+import { awaitDeparture } from '../kubernetes/serving/departure.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
 import { SESSIONS_PATH } from '../kubernetes/serving/session-sharing.js';
 import { ProxyServer } from '../proxy/index.js';
@@ -17,6 +17,9 @@ import type { ProxyOptions } from './cluster-options.js';
 import { outliveFaults, stopSignal } from './lifecycle.js';
 import { tuneRuntime } from './runtime.js';
 import { scopeOf } from './scope.js';
+
+/** Of the time for draining, how much may go to waiting for the slices. Requests drain meanwhile too. */
+const LINGERING_SHARE = 0.9;
 
 export async function proxy(options: ProxyOptions): Promise<void> {
   tuneRuntime();
@@ -55,7 +58,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
     statuses: () => view.statuses(),
     events: () => journal.events,
     routes: new Map<string, (query: URLSearchParams) => unknown>([
-      [LOAD_PATH, (query) => view.report(query.getAll('app'))],
+      [LOAD_PATH, (query) => view.report(query)],
       [SESSIONS_PATH, (query) => view.sharing.newsFor(query)],
     ]),
   });
@@ -67,9 +70,11 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   view.isReady = false;
   server.isLeaving = true;
   log.info(`${signal}: accepting for another ${formatDuration(options.shutdownDelay)}, until traffic has moved away`);
-  await sleep(options.shutdownDelay);
+  const { shutdownDelay, drainTimeout } = options;
+  const endAt = performance.now() + shutdownDelay + drainTimeout;
+  await awaitDeparture(context.slices, shutdownDelay, shutdownDelay + drainTimeout * LINGERING_SHARE);
   server.stopAccepting();
-  const isDrained = await server.whenIdle(options.drainTimeout);
+  const isDrained = await server.whenIdle(endAt - performance.now());
   if (!isDrained) log.warn(`cutting ${plural(server.openRequests, 'request')} still open at drain-timeout`);
   server.destroy();
   log.info('stopped');

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it. */
+/** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it, and so does `?instance=I&since=AT` from an earlier report. */
 export const LOAD_PATH = '/internal/v1/load';
 
 const APP_LOAD = z.object({
@@ -32,6 +32,9 @@ export const LOAD_REPORT = z.object({
   at: z.number(),
   isReady: z.boolean(),
   apps: z.record(z.string(), APP_LOAD),
+  /** The apps that are left out are as they were at `since`, only idle for longer. Those in `gone` are no longer served. */
+  isPartial: z.boolean().optional(),
+  gone: z.array(z.string()).optional(),
 });
 
 export type AppLoad = z.infer<typeof APP_LOAD>;

@@ -6,5 +6,5 @@ export { type Load, type LoadCounters, loadBetween, metricOf, NO_LOAD } from './
 export type { Decision } from './replica-count.js';
 export { netLingerMs, wantsNet } from './safety-net.js';
 export { type LoopOwner, leadOf, type Reading, type ScaledApp, ScalingLoop } from './scaling-loop.js';
-export { companionsOf } from './sleep.js';
+export { companionsOf, type SettingsOf } from './sleep.js';
 export { SleepPlanner } from './sleep-planner.js';

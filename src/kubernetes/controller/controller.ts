@@ -5,7 +5,7 @@ import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
 import { hasStatus } from '../api/client.js';
-import { keyOf } from '../api/objects.js';
+import { keyOf, namedBy } from '../api/objects.js';
 import { frontName } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { proxyPortsOf } from '../record.js';
@@ -52,7 +52,8 @@ export class Controller {
   /** Set while leading. */
   private queue: WorkQueue | undefined;
   /** Which proxies served each app when it was last looked at. */
-  private serving = new Map<string, string>();
+  private readonly serving = new Map<string, string>();
+  private lineUp = '';
 
   constructor(private readonly options: ControllerOptions) {
     const { cluster, journal, log, proxyService, settleMs } = options;
@@ -96,12 +97,17 @@ export class Controller {
   async run(signal: AbortSignal): Promise<void> {
     const { cluster, election, proxyService } = this.options;
     await cluster.sync();
-    watchForChanges(cluster, (key) => this.queue?.add(key));
+    watchForChanges(cluster, (key) => {
+      this.scaling.stir(key);
+      this.queue?.add(key);
+    });
+    cluster.records.onChange((now, before) => before?.app && !now?.app && this.serving.delete(keyOf(before.app)));
     cluster.slices.onChange((now, before) => {
-      if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies();
+      if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies([]);
     });
     await this.poll();
     this.bypass = { isOn: this.wasBypassed(), isHealthy: this.fleet.hasHealthyProxy, since: performance.now() };
+    this.scaling.stirAll();
     this.scaling.tick();
     this.isReady = true;
     const supervisor = setInterval(() => this.supervise(), SUPERVISE_MS);
@@ -120,16 +126,19 @@ export class Controller {
     return leads.includes('pods') && !leads.includes('proxies');
   }
 
-  private poll(): Promise<unknown> {
-    return Promise.all([this.fleet.poll(), this.options.envoys.poll()]);
+  /** Resolves with the apps of which the proxies have news. */
+  private async poll(): Promise<Set<string>> {
+    const [news] = await Promise.all([this.fleet.poll(), this.options.envoys.poll()]);
+    return news;
   }
 
   private async pollUntil(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       const pause = sleep(POLL_MS, undefined, { signal }).catch(ignore);
-      await this.poll();
+      const news = await this.poll();
       try {
-        this.followProxies();
+        this.followProxies(news);
+        for (const key of news) this.scaling.stir(key);
         this.scaling.tick();
       } catch (err) {
         this.options.log.error({ err }, 'a round of decisions failed');
@@ -138,11 +147,15 @@ export class Controller {
     }
   }
 
-  private followProxies(): void {
-    const before = this.serving;
+  private followProxies(news: Iterable<string>): void {
+    const { cluster } = this.options;
     this.fleet.refresh();
-    this.serving = new Map();
-    for (const { app } of this.options.cluster.records.values()) {
+    const { lineUp } = this.fleet;
+    const concerned =
+      lineUp === this.lineUp ? [...news].map((key) => cluster.published(namedBy(key))) : cluster.records.values();
+    this.lineUp = lineUp;
+    for (const published of concerned) {
+      const app = published?.app;
       if (!app) continue;
       const proxies = [app.ports, app.ownPorts ?? []].map((ports) =>
         this.fleet.serving(app, ports).map(({ pod, reach }) => [pod.id, pod.entries.size, reach]),
@@ -152,8 +165,8 @@ export class Controller {
         proxyPortsOf(app).map(({ proxyPort }) => proxyPort),
         this.fleet.tlsProblemOf(app),
       ]);
+      if (serving !== this.serving.get(keyOf(app))) this.queue?.add(keyOf(app));
       this.serving.set(keyOf(app), serving);
-      if (serving !== before.get(keyOf(app))) this.queue?.add(keyOf(app));
     }
   }
 
@@ -171,6 +184,7 @@ export class Controller {
     }
     for (const key of allAppKeys(cluster)) this.queue?.add(key);
     if (!hasSwitched) return;
+    this.scaling.stirAll();
     this.scaling.tick();
     const message = this.isBypassed
       ? `no healthy proxy for ${formatDuration(bypassAfterMs)}: traffic goes straight to the pods`
@@ -185,6 +199,7 @@ export class Controller {
     this.queue = new WorkQueue(
       (key) => reconciler.reconcile(key),
       (key, error) => log[hasStatus(error, 409) ? 'debug' : 'warn']({ app: key }, '%s', messageOf(error)),
+      (key) => this.scaling.urgencyOf(key),
     );
   }
 }

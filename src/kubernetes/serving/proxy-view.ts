@@ -30,6 +30,7 @@ export class ProxyView {
   /** By the name of their ConfigMap. */
   private readonly served = new Map<string, ServedApp>();
   private readonly byBackend = new Map<string, Set<ServedApp>>();
+  private readonly retiredAt = new Map<ServedApp, number>();
   private proxies = 1;
   private proxyIds = new Set<string>();
   /** The apps whose sessions are kept in the table. */
@@ -78,14 +79,22 @@ export class ProxyView {
     return [...this.served.values()].map(({ app }) => app);
   }
 
-  report(only: readonly string[]): LoadReport {
-    const now = performance.now();
-    const named = only.map((key) => this.served.get(recordName(namedBy(key)))).filter((served) => served !== undefined);
-    const loads = (only.length > 0 ? named : [...this.served.values()]).map((one) => [
-      keyOf(one.app.id),
-      one.load(now, only.length > 0),
-    ]);
-    return { instance: this.instance, at: now, isReady: this.isReady, apps: Object.fromEntries(loads) };
+  report(query: URLSearchParams): LoadReport {
+    const { instance, isReady } = this;
+    const at = performance.now();
+    const only = query.getAll('app');
+    const since = query.get('instance') === instance ? Number(query.get('since')) : 0;
+    const isPartial = only.length === 0 && since > 0 && since > at - RETIRE_MS / 2;
+    const apps: LoadReport['apps'] = {};
+    for (const served of only.length > 0
+      ? only.map((key) => this.served.get(recordName(namedBy(key))))
+      : this.served.values()) {
+      if (served && (!isPartial || served.hasNewsSince(since)))
+        apps[keyOf(served.app.id)] = served.load(at, only.length > 0);
+    }
+    if (!isPartial) return { instance, at, isReady, apps };
+    const gone = [...this.retiredAt].flatMap(([served, time]) => (time >= since ? [keyOf(served.app.id)] : []));
+    return { instance, at, isReady, apps, isPartial, gone };
   }
 
   /** As this proxy alone sees them. The controllers have the whole picture. */
@@ -138,9 +147,11 @@ export class ProxyView {
     this.served.delete(name);
     this.tabled.delete(name);
     served.retire();
+    this.retiredAt.set(served, performance.now());
     const timer = setInterval(() => {
       if (served.app.meter.inFlight > 0) return;
       clearInterval(timer);
+      this.retiredAt.delete(served);
       this.unindex(served);
       served.remove();
       if (!this.served.has(name)) this.context.metrics.forget(served.app.id);
@@ -161,6 +172,7 @@ export class ProxyView {
       .map(({ id }) => id);
     if (this.isReady && ids.some((id) => !this.proxyIds.has(id))) this.context.proxy.spreadConnections(...SPREAD_MS);
     this.proxyIds = new Set(ids);
+    if (this.proxies === Math.max(1, ids.length)) return;
     this.proxies = Math.max(1, ids.length);
     for (const { app } of this.served.values()) app.shareWith(this.proxies);
   }

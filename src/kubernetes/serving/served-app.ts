@@ -38,6 +38,8 @@ export type Servable = Published & { readonly app: AppRecord; readonly settings:
 
 const READING_MS = 1000;
 const REOPEN_MS = 1000;
+/** What a change has set off, such as a knock or the opening of a port, is over by then. */
+const SETTLING_MS = 5000;
 
 /** One app in one proxy: its ports, its pods, and the wake call. */
 export class ServedApp {
@@ -51,6 +53,7 @@ export class ServedApp {
   private readonly ports = new Map<number, OpenPort | undefined>();
   private readonly closedPorts: OpenPort[] = [];
   private isRetired = false;
+  private changedAt = performance.now();
   private readonly drain = new Drain(
     () => this.pods,
     () => this.offerPods(),
@@ -98,6 +101,11 @@ export class ServedApp {
     return [...this.ports.values()].includes(undefined);
   }
 
+  /** Whether its report may differ from that at an earlier time, other than by a longer idleness. */
+  hasNewsSince(time: number): boolean {
+    return this.pods.length > 0 || Math.max(this.changedAt, this.app.meter.touchedAt) > time - SETTLING_MS;
+  }
+
   get sharedDestination(): Destination {
     const { ports, claims } = this.published.app;
     return { app: this.app, port: String(ports[0]?.proxyPort), claims };
@@ -121,6 +129,7 @@ export class ServedApp {
   }
 
   refreshCertificate(): void {
+    this.changedAt = performance.now();
     this.tls.update(this.published.app, this.published.settings);
   }
 
@@ -190,6 +199,7 @@ export class ServedApp {
   }
 
   private offerPods(): void {
+    this.changedAt = performance.now();
     const usable = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
     if (usable.length === 0 && this.usable > 0) this.waker.hurry();
     this.usable = usable.length;
@@ -227,7 +237,11 @@ export class ServedApp {
       if (this.ports.has(proxyPort)) continue;
       this.ports.set(proxyPort, undefined);
       this.context.proxy.openOwnPort({ host: '', port: proxyPort }, { app: this.app, port: String(proxyPort) }).then(
-        (port) => (this.ports.has(proxyPort) ? this.ports.set(proxyPort, port) : port.close()),
+        (port) => {
+          this.changedAt = performance.now();
+          if (this.ports.has(proxyPort)) this.ports.set(proxyPort, port);
+          else port.close();
+        },
         (error) => {
           this.ports.delete(proxyPort);
           this.context.journal.record(this.app.id, 'problem', messageOf(error));

@@ -63,6 +63,11 @@ export class Meter {
     return this.inFlight > 0 ? 0 : now - this.activeUntil;
   }
 
+  /** The last time at which anything but the passing of time changed it. */
+  get touchedAt(): number {
+    return this.inFlight > 0 ? Number.POSITIVE_INFINITY : Math.max(this.changedAt, this.activeUntil);
+  }
+
   read(now: number): { at: number; requests: number; busyMs: number } {
     return { at: now, requests: this.requests, busyMs: this.busyMs + this.inFlight * (now - this.changedAt) };
   }

@@ -4,11 +4,15 @@ import { retryAfterMs } from '../../api/client.js';
 /** Resolves with when to come back unasked, if ever. */
 type Work = (key: string) => Promise<number | undefined>;
 
+/** The lowest goes first. */
+export type Urgency = 0 | 1 | 2;
+
 const WORKERS = 8;
 
 /** Runs work for keys: never twice at once for one key, once for any number of requests, and again after a failure. */
 export class WorkQueue {
-  private readonly waiting = new Set<string>();
+  /** By urgency. */
+  private readonly waiting = [new Set<string>(), new Set<string>(), new Set<string>()] as const;
   private readonly running = new Set<string>();
   private readonly again = new Set<string>();
   private readonly failures = new Map<string, number>();
@@ -20,25 +24,28 @@ export class WorkQueue {
   constructor(
     private readonly work: Work,
     private readonly onFailure: (key: string, error: unknown) => void,
+    private readonly urgencyOf: (key: string) => Urgency = () => 0,
   ) {}
 
   add(key: string): void {
     if (this.isStopped || this.throttled.has(key)) return;
-    (this.running.has(key) ? this.again : this.waiting).add(key);
+    (this.running.has(key) ? this.again : this.waiting[this.urgencyOf(key)]).add(key);
     queueMicrotask(() => this.pump());
   }
 
   stop(): void {
     this.isStopped = true;
-    this.waiting.clear();
+    for (const keys of this.waiting) keys.clear();
     for (const timer of this.timers.values()) clearTimeout(timer);
   }
 
   private pump(): void {
-    for (const key of this.waiting) {
-      if (this.running.size >= WORKERS) return;
-      this.waiting.delete(key);
-      void this.run(key);
+    for (const keys of this.waiting) {
+      for (const key of keys) {
+        if (this.running.size >= WORKERS) return;
+        for (const some of this.waiting) some.delete(key);
+        void this.run(key);
+      }
     }
   }
 

@@ -1,7 +1,7 @@
 import type { AppState, AppStatus } from '../../../status/index.js';
 import { plannedStatus } from '../../../status/index.js';
 import { round } from '../../../support/text.js';
-import { type AppRecord, isDraining, isPaused, type Published } from '../../record.js';
+import { type AppRecord, isDraining, isPaused, type Published, wakeReplicas } from '../../record.js';
 import type { Figures } from '../load/index.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
@@ -21,7 +21,13 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
   const { requestRate, concurrency } = tracked?.loop.average ?? figures.load;
   const member = tracked?.members.find((one) => one.app.name === app.name);
   const planned =
-    member && plannedStatus(member.planner, member.settings, member.planner.usage, tracked?.workload.replicas === 0);
+    member &&
+    plannedStatus(
+      member.planner,
+      member.settings,
+      member.planner.usageAt(Date.now(), tracked?.workload.replicas ?? 0, wakeReplicas(member.published)),
+      tracked?.workload.replicas === 0,
+    );
   return {
     namespace: app.namespace,
     name: app.name,

@@ -1,12 +1,15 @@
-import { ScalingLoop } from '../../../scaling/index.js';
+import { companionsOf, ScalingLoop, type SettingsOf } from '../../../scaling/index.js';
 import type { AppStatus, Demand } from '../../../status/index.js';
 import { withLeftOut } from '../../../status/index.js';
-import { keyOf, type Named } from '../../api/objects.js';
+import { keyOf, type Named, namedBy } from '../../api/objects.js';
+import type { Lookup } from '../../api/store.js';
 import { type AppRecord, backendKeyOf, type Published } from '../../record.js';
 import type { Announcer } from '../cluster/announcer.js';
 import type { Cluster } from '../cluster/cluster.js';
+import type { Urgency } from '../cluster/work-queue.js';
 import { workloadKey } from '../cluster/workloads.js';
 import type { Figures, Fleet } from '../load/index.js';
+import { Agenda } from './agenda.js';
 import { statusOf } from './app-status.js';
 import type { ControllerState } from './controller-state.js';
 import { CountChanges } from './count-changes.js';
@@ -14,9 +17,18 @@ import { HistoryStore } from './history-store.js';
 import type { Member } from './member.js';
 import { TrackedWorkload } from './tracked-workload.js';
 
+/** A sleeper is looked at this seldom, in case some news was missed. */
+const SLEEPER_MS = 60_000;
+const IN_USE_MS = 60_000;
+
 /** Decides on every workload's count. Each controller does, so that each can explain; only the leader acts. */
 export class ClusterScaling {
   private readonly tracked = new Map<string, TrackedWorkload>();
+  private readonly agenda = new Agenda();
+  private readonly recordsOf: Lookup<Published>;
+  /** The workloads of the last tick. */
+  private ticked = new Set<string>();
+  private tickedAt = performance.now();
   private readonly histories: HistoryStore;
   private readonly changes: CountChanges;
 
@@ -28,51 +40,81 @@ export class ClusterScaling {
   ) {
     this.histories = new HistoryStore(cluster, announcer, () => state.isLeading);
     this.changes = new CountChanges(this.tracked, cluster, fleet, state);
+    this.recordsOf = cluster.records.index(workloadKeysOf);
+    cluster.records.onChange((now, before) => {
+      for (const key of [now, before].flatMap(workloadKeysOf)) this.agenda.stir(key);
+    });
     for (const mirror of cluster.workloads) {
-      mirror.onChange(
-        (now) => now && this.tracked.get(workloadKey(now.metadata.namespace, now.ref))?.update(now, performance.now()),
-      );
+      mirror.onChange((now, before) => {
+        const workload = now ?? before;
+        const key = workload && workloadKey(workload.metadata.namespace, workload.ref);
+        if (key === undefined || this.recordsOf(key).length === 0) return;
+        this.agenda.stir(key);
+        if (now) this.tracked.get(key)?.update(now, performance.now());
+      });
     }
+  }
+
+  /** Something may have changed for this app, so it is decided on at the next tick. */
+  stir(appKey: string): void {
+    for (const key of workloadKeysOf(this.cluster.published(namedBy(appKey)))) this.agenda.stir(key);
+  }
+
+  stirAll(): void {
+    for (const key of this.cluster.records.values().flatMap(workloadKeysOf)) this.agenda.stir(key);
+  }
+
+  /** What concerns every app is done first for those that have had a request lately, and last for the sleepers. */
+  urgencyOf(appKey: string): Urgency {
+    const [key = ''] = workloadKeysOf(this.cluster.published(namedBy(appKey)));
+    const tracked = this.tracked.get(key);
+    if (tracked && performance.now() - tracked.usedAt < IN_USE_MS) return 0;
+    return tracked?.workload.replicas === 0 ? 2 : 1;
   }
 
   tick(): void {
     const now = performance.now();
-    this.gather(now);
-    const workloads = [...this.tracked.values()];
-    const members = workloads.flatMap((tracked) => tracked.members);
-    this.state.handOffs.update(members, now);
-    this.state.nets.update(workloads, now);
-    const companions = new Map(
-      members.map(({ app, settings: { wakeWith, maintenance } }) => [
-        keyOf(app),
-        { wakeWith: wakeWith.map((name) => `${app.namespace}/${name}`), maintenance },
-      ]),
+    const due = this.agenda.take(now);
+    const workloads = new Map<string, TrackedWorkload>();
+    // They stay due if the round fails.
+    for (const key of due) this.agenda.putOff(key, now);
+    for (const key of due) {
+      const tracked = this.gather(key, now);
+      if (!tracked) continue;
+      workloads.set(key, tracked);
+      tracked.quietUntil = this.ticked.has(key) ? undefined : this.tickedAt;
+      for (const companion of tracked.members.flatMap(({ app }) => companionsOf(keyOf(app), this.companions)))
+        for (const other of workloadKeysOf(this.cluster.published(namedBy(companion)))) due.add(other);
+    }
+    [this.ticked, this.tickedAt] = [due, now];
+    const all = [...workloads.values()];
+    this.state.handOffs.update(
+      all.flatMap(({ members }) => members),
+      now,
     );
+    this.state.nets.update(all, now);
     ScalingLoop.tickAll(
-      workloads.map(({ loop }) => loop),
+      all.map(({ loop }) => loop),
       now,
       Date.now(),
-      (key) => companions.get(key),
+      this.companions,
     );
-    for (const [key, tracked] of this.tracked) {
+    for (const [key, tracked] of workloads) {
       for (const { app } of tracked.members)
         this.histories.storeIfDue(app, tracked.workload.replicas === 0 && !tracked.isChanging);
       this.changes.startIfDue(key);
+      // By chance, so that sleepers that were found together do not come due together.
+      this.agenda.putOff(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
     }
   }
 
   statuses(): AppStatus[] {
-    const now = performance.now();
-    return this.cluster.records.values().flatMap((published) => {
-      const { app } = published;
-      if (!app) return [];
-      const tracked = app.workload && this.tracked.get(workloadKey(app.namespace, app.workload));
-      const figures = this.figuresOf(app, published, now);
-      const isLeaving = !this.cluster.managedService(app);
-      const isBypassed = this.state.isBypassed || app.isHandedOff === true;
-      const status = statusOf(app, { published, tracked, figures, ready: this.readyPods(app), isBypassed, isLeaving });
-      return [withLeftOut(status, figures.leftOut)];
-    });
+    return this.cluster.records.values().flatMap((published) => this.statusFrom(published) ?? []);
+  }
+
+  statusOf(id: Named): AppStatus | undefined {
+    const published = this.cluster.published(id);
+    return published && this.statusFrom(published);
   }
 
   /** What KEDA is told. While Wakegate is the one to take an app to zero, it is active for as long as it runs. */
@@ -119,29 +161,51 @@ export class ClusterScaling {
     return this.cluster.slices.readyPods(backendKeyOf(app));
   }
 
-  private gather(now: number): void {
-    const { cluster, announcer, state } = this;
-    const groups = new Map<string, Member[]>();
-    for (const published of this.cluster.records.values()) {
-      const { app, settings } = published;
-      const workload = app?.workload && this.cluster.workload(app.namespace, app.workload);
-      if (!app || !settings || !workload || !this.cluster.managedService(app)) continue;
-      const key = workloadKey(app.namespace, workload.ref);
-      const tracked = this.tracked.get(key) ?? new TrackedWorkload(workload, now, { cluster, announcer, state });
-      this.tracked.set(key, tracked);
-      const member = {
-        published,
-        app,
-        settings,
-        planner: this.histories.of(app, published),
-        figures: this.figuresOf(app, published, now),
-        readyPods: this.readyPods(app),
-      };
-      groups.set(key, [...(groups.get(key) ?? []), member]);
-    }
-    for (const [key, tracked] of this.tracked) {
-      tracked.setMembers(groups.get(key)?.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)) ?? []);
-      if (tracked.members.length === 0) this.tracked.delete(key);
-    }
+  private statusFrom(published: Published): AppStatus | undefined {
+    const { app } = published;
+    if (!app) return undefined;
+    const tracked = app.workload && this.tracked.get(workloadKey(app.namespace, app.workload));
+    const figures = this.figuresOf(app, published, performance.now());
+    const isLeaving = !this.cluster.managedService(app);
+    const isBypassed = this.state.isBypassed || app.isHandedOff === true;
+    const status = statusOf(app, { published, tracked, figures, ready: this.readyPods(app), isBypassed, isLeaving });
+    return withLeftOut(status, figures.leftOut);
   }
+
+  private readonly companions: SettingsOf = (appKey) => {
+    const id = namedBy(appKey);
+    const { app, settings } = this.cluster.published(id) ?? {};
+    if (!settings || !app?.workload || !this.cluster.managedService(id)) return undefined;
+    return { wakeWith: settings.wakeWith.map((name) => `${id.namespace}/${name}`), maintenance: settings.maintenance };
+  };
+
+  /** Brings a workload's members up to date. One that has none is no longer tracked. */
+  private gather(key: string, now: number): TrackedWorkload | undefined {
+    const { cluster, announcer, state } = this;
+    const members: Member[] = [];
+    let tracked = this.tracked.get(key);
+    for (const published of this.recordsOf(key)) {
+      const { app, settings } = published;
+      const workload = app?.workload && cluster.workload(app.namespace, app.workload);
+      if (!app || !settings || !workload || !cluster.managedService(app)) continue;
+      tracked ??= new TrackedWorkload(workload, now, { cluster, announcer, state });
+      const [planner, figures] = [this.histories.of(app, published), this.figuresOf(app, published, now)];
+      members.push({ published, app, settings, planner, figures, readyPods: this.readyPods(app) });
+    }
+    for (const { app } of tracked?.members ?? []) {
+      if (members.some((member) => member.app.name === app.name)) continue;
+      state.nets.forget(keyOf(app));
+      state.handOffs.forget(keyOf(app));
+    }
+    tracked?.setMembers(members.sort((a, b) => (a.app.name < b.app.name ? -1 : 1)));
+    if (tracked && members.length > 0) return this.tracked.set(key, tracked).get(key);
+    this.tracked.delete(key);
+    this.agenda.cancel(key);
+    return undefined;
+  }
+}
+
+function workloadKeysOf(published: Published | undefined): string[] {
+  const { app } = published ?? {};
+  return app?.workload ? [workloadKey(app.namespace, app.workload)] : [];
 }

@@ -6,7 +6,7 @@ import type { Member } from './member.js';
 
 /** Which apps' traffic is to go straight from Envoy to their pods. */
 export class HandOffs {
-  private states = new Map<string, boolean>();
+  private readonly states = new Map<string, boolean>();
 
   constructor(
     private readonly envoy: EnvoyLoads,
@@ -17,11 +17,13 @@ export class HandOffs {
     return this.states.get(keyOf(app)) ?? false;
   }
 
+  forget(appKey: string): void {
+    this.states.delete(appKey);
+  }
+
   update(members: readonly Member[], now: number): void {
-    const before = this.states;
-    this.states = new Map();
     for (const { app, settings, figures, readyPods, published } of members) {
-      const was = before.get(keyOf(app)) ?? app.isHandedOff ?? false;
+      const was = this.states.get(keyOf(app)) ?? app.isHandedOff ?? false;
       const cluster = settings.handOff && !settings.maintenance ? settings.externalProxyMetricKey : undefined;
       const facts = {
         cooldownMs: settings.cooldownPeriod,

@@ -28,7 +28,7 @@ const CALLERS = `some callers go around Wakegate, and came by the safety net. Th
 
 /** Says when each app's own Service is to lead to the proxies, and whether it has for long enough to sleep. */
 export class SafetyNets {
-  private nets = new Map<string, Net>();
+  private readonly nets = new Map<string, Net>();
 
   constructor(
     private readonly slices: Slices,
@@ -59,11 +59,13 @@ export class SafetyNets {
   }
 
   update(workloads: readonly { members: readonly Member[]; workload: Workload }[], now: number): void {
-    const before = this.nets;
-    this.nets = new Map();
     for (const { members, workload } of workloads) {
-      for (const member of members) this.follow(member, workload.replicas, before.get(keyOf(member.app)), now);
+      for (const member of members) this.follow(member, workload.replicas, this.nets.get(keyOf(member.app)), now);
     }
+  }
+
+  forget(appKey: string): void {
+    this.nets.delete(appKey);
   }
 
   private follow(member: Member, replicas: number, known: Net | undefined, now: number): void {

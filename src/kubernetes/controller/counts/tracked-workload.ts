@@ -2,7 +2,7 @@ import { type Decision, type LoopOwner, leadOf, type Reading, ScalingLoop } from
 import { describeLeftOut, type EventType, newlyLeftOut } from '../../../status/index.js';
 import { formatDuration, plural } from '../../../support/text.js';
 import { keyOf } from '../../api/objects.js';
-import { isPaused, wakeReplicas } from '../../record.js';
+import { isDraining, isPaused, wakeReplicas } from '../../record.js';
 import type { Announcer } from '../cluster/announcer.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
@@ -28,6 +28,10 @@ export class TrackedWorkload implements LoopOwner {
   isWanted = false;
   /** The last time at which it had a reason to be awake that the proxies know nothing of. */
   private activeAt: number;
+  /** When it was last seen to have a request. */
+  usedAt = Number.NEGATIVE_INFINITY;
+  /** Set when ticks have been left out. It had no load then, up to the last tick of the others. */
+  quietUntil: number | undefined;
 
   constructor(
     public workload: Workload,
@@ -50,6 +54,23 @@ export class TrackedWorkload implements LoopOwner {
     return scheduled ? Math.min(replicas, Math.max(1, scheduled.app.originalReplicas ?? 1)) : replicas;
   }
 
+  /** For how long nothing but news from outside can change its decision. */
+  get dormantForMs(): number {
+    const { members, workload, decision, loop } = this;
+    const isStill = ({ app, settings, published, figures, readyPods }: Member): boolean =>
+      figures.inFlight + figures.load.requestRate + readyPods === 0 &&
+      !app.isWiring &&
+      !isDraining(published.sleep) &&
+      settings.externalProxyMetricKey === undefined;
+    const isAsleep = workload.replicas + decision.replicas === 0 && !this.isChanging && !this.isWanted;
+    if (!isAsleep || loop.average.requestRate + loop.average.concurrency > 0 || !members.every(isStill)) return 0;
+    const now = Date.now();
+    return (
+      Math.min(...members.map(({ planner, settings, figures }) => planner.nextChange(settings, now, figures.idleMs))) -
+      now
+    );
+  }
+
   setMembers(members: readonly Member[]): void {
     for (const { app, figures } of members) {
       const before = this.members.find((member) => member.app.name === app.name)?.figures.leftOut ?? [];
@@ -57,6 +78,7 @@ export class TrackedWorkload implements LoopOwner {
         this.surroundings.announcer.tell(app, 'problem', `the pod ${describeLeftOut(one)}`);
     }
     this.members = members;
+    if (members.some(({ figures }) => figures.inFlight + figures.load.requestRate > 0)) this.usedAt = performance.now();
   }
 
   read(now: number): Reading {
@@ -83,7 +105,7 @@ export class TrackedWorkload implements LoopOwner {
     }));
     const isPartial = members.some((member) => isPartlySeen(member, state));
     const doubts = replicas > 0 && doubtsAbout(members, cluster.unreadIn(workload.metadata.namespace), state, now);
-    return { apps, replicas, ready, restingReplicas, isPartial, ...doubts };
+    return { apps, replicas, ready, restingReplicas, isPartial, loadSince: this.quietUntil, ...doubts };
   }
 
   /** Only keeps the decision. The leader carries it out. */
@@ -105,6 +127,13 @@ export class TrackedWorkload implements LoopOwner {
     const why = isOurs ? `: ${this.decision.reason}` : '';
     this.loop.noteCount(before, replicas, now);
     if (before === 0) {
+      // The time since its last tick was spent asleep.
+      for (const { planner, settings, published } of this.members)
+        planner.observe(settings, Date.now(), {
+          hadLoad: false,
+          replicas: 0,
+          baselineReplicas: wakeReplicas(published),
+        });
       this.activeAt = now;
       this.isWanted = true;
       this.tellAll('wake', `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}`);

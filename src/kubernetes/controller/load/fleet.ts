@@ -1,4 +1,4 @@
-import type { Load } from '../../../scaling/index.js';
+import { type Load, NO_LOAD } from '../../../scaling/index.js';
 import { type NamedCause, newlyLeftOut } from '../../../status/index.js';
 import type { Log } from '../../../support/log.js';
 import { keyOf } from '../../api/objects.js';
@@ -62,16 +62,24 @@ export class Fleet {
     }
   }
 
-  async poll(): Promise<void> {
+  /** Resolves with the apps of which some proxy has news. */
+  async poll(): Promise<Set<string>> {
     this.refresh();
-    await Promise.all([...this.proxies.values()].map((proxy) => this.pollOne(proxy)));
+    return new Set((await Promise.all([...this.proxies.values()].map((proxy) => this.pollOne(proxy)))).flat());
+  }
+
+  /** Changes when the proxies that can serve an app may have changed, for every app at once. */
+  get lineUp(): string {
+    return JSON.stringify(
+      this.living().map(({ pod, isUsable, report }) => [pod.id, pod.entries.size, isUsable, report?.instance]),
+    );
   }
 
   /** The proxies that can take this app's traffic on these ports now. */
   serving(app: AppRecord, ports: readonly ProxyPort[]): ServingProxy[] {
     return this.living()
       .flatMap(({ isUsable, pod, report }) => {
-        const load = report?.apps[keyOf(app)];
+        const load = report?.get(keyOf(app));
         return isUsable && hasPorts(load, ports) ? [{ pod, reach: load?.reach }] : [];
       })
       .sort((a, b) => (a.pod.id < b.pod.id ? -1 : 1));
@@ -79,7 +87,7 @@ export class Fleet {
 
   tlsProblemOf(app: AppRecord): string | undefined {
     return this.living()
-      .map(({ report }) => report?.apps[keyOf(app)]?.tlsProblem)
+      .map(({ report }) => report?.get(keyOf(app))?.tlsProblem)
       .find((problem) => problem !== undefined);
   }
 
@@ -91,8 +99,8 @@ export class Fleet {
     const leftOut: NamedCause[] = [];
     let gap = proxies.length === 0 ? 'no proxy is running' : undefined;
     for (const proxy of proxies) {
-      const counts = proxy.report?.apps[appKey];
-      const { requestRate, concurrency } = proxy.loadOf(appKey);
+      const counts = proxy.report?.get(appKey);
+      const { requestRate, concurrency } = proxy.report?.rateOf(appKey) ?? NO_LOAD;
       sum.requestRate += requestRate;
       sum.concurrency += concurrency;
       sum.inFlight += counts?.inFlight ?? 0;
@@ -131,14 +139,15 @@ export class Fleet {
     return [...this.proxies.values()].filter((proxy) => !proxy.isDead);
   }
 
-  private async pollOne(proxy: PolledProxy): Promise<void> {
+  private async pollOne(proxy: PolledProxy): Promise<string[]> {
     const { isAnswering: wasAnswering, report: earlier } = proxy;
-    await proxy.poll();
+    const news = await proxy.poll();
     if (earlier && (proxy.isDead || proxy.report?.instance !== earlier.instance)) this.blindAt = performance.now();
     if (proxy.isDead) proxy.report = undefined;
     if (wasAnswering && !proxy.isAnswering && !proxy.pod.isTerminating) {
       this.log.warn('%s', `the proxy ${proxy.name} does not answer: ${proxy.lastError}`);
     }
+    return news;
   }
 }
 

@@ -1,10 +1,10 @@
-import { type Load, loadBetween, NO_LOAD } from '../../../scaling/index.js';
 import { formatAddress } from '../../../support/address.js';
 import { codeOf, messageOf } from '../../../support/errors.js';
 import { fetchText } from '../../../support/fetch-text.js';
 import { LOAD_PATH, LOAD_REPORT, type LoadReport } from '../../load-report.js';
 import { ADMIN_PORT_NAME } from '../../names.js';
 import type { Pod } from '../../pods.js';
+import { ReportedApps } from './reported-apps.js';
 
 const TIMEOUT_MS = 900;
 const MISSES_TO_LEAVE_OUT = 2;
@@ -13,10 +13,10 @@ const GIVE_UP_MS = 10 * 60_000;
 
 /** One proxy, as polling shows it. */
 export class PolledProxy {
-  /** The latest that it gave, however old. */
-  report: LoadReport | undefined;
+  /** The latest that it gave, however old. While it is silent, its load is taken to stay as it was. */
+  report: ReportedApps | undefined;
   lastError: string | undefined;
-  private earlier: LoadReport | undefined;
+  private saysReady = false;
   private misses = 0;
   private isRefusing = false;
   private answeredAt = performance.now();
@@ -33,7 +33,13 @@ export class PolledProxy {
 
   /** Whether it should get traffic. One late answer is forgiven. */
   get isUsable(): boolean {
-    return this.pod.isReady && this.report?.isReady === true && !this.isRefusing && this.misses < MISSES_TO_LEAVE_OUT;
+    return (
+      this.pod.isReady &&
+      this.report !== undefined &&
+      this.saysReady &&
+      !this.isRefusing &&
+      this.misses < MISSES_TO_LEAVE_OUT
+    );
   }
 
   /** Whether it can have no request inside. A refusal alone could be a firewall's, so the kubelet must agree. */
@@ -42,34 +48,33 @@ export class PolledProxy {
     return (this.isRefusing && !this.pod.isServing) || isLost;
   }
 
-  async poll(): Promise<void> {
+  /** Resolves with the apps of which it has news. */
+  async poll(): Promise<string[]> {
     try {
-      const report = await this.ask([]);
-      this.earlier = this.report?.instance === report.instance ? this.report : undefined;
-      this.report = report;
+      const { instance = '', at = 0 } = this.report ?? {};
+      const report = await this.fetch(new URLSearchParams({ instance, since: String(at) }));
+      if (this.report?.instance !== report.instance) this.report = new ReportedApps(report.instance);
+      this.saysReady = report.isReady;
       this.misses = 0;
       this.isRefusing = false;
       this.answeredAt = performance.now();
+      return this.report.take(report);
     } catch (error) {
       this.misses++;
       this.isRefusing = codeOf(error) === 'ECONNREFUSED';
       this.lastError = messageOf(error);
+      return [];
     }
   }
 
-  /** With no app named, it reports on all. */
-  async ask(appKeys: readonly string[]): Promise<LoadReport> {
-    const port = this.pod.ports.get(ADMIN_PORT_NAME);
-    if (port === undefined) throw new Error(`its Service has no port named ${ADMIN_PORT_NAME}`);
-    const query = new URLSearchParams(appKeys.map((key): [string, string] => ['app', key]));
-    const url = `http://${formatAddress({ host: this.pod.host, port })}${LOAD_PATH}?${query}`;
-    return LOAD_REPORT.parse(JSON.parse(await fetchText(url, TIMEOUT_MS)));
+  ask(appKeys: readonly string[]): Promise<LoadReport> {
+    return this.fetch(new URLSearchParams(appKeys.map((key): [string, string] => ['app', key])));
   }
 
-  /** Between its last two reports. While it is silent, its load is taken to stay as it was. */
-  loadOf(appKey: string): Load {
-    const [before, after] = [this.earlier?.apps[appKey], this.report?.apps[appKey]];
-    if (!this.earlier || !this.report || !before || !after || after.requests < before.requests) return NO_LOAD;
-    return loadBetween({ ...before, at: this.earlier.at }, { ...after, at: this.report.at });
+  private async fetch(query: URLSearchParams): Promise<LoadReport> {
+    const port = this.pod.ports.get(ADMIN_PORT_NAME);
+    if (port === undefined) throw new Error(`its Service has no port named ${ADMIN_PORT_NAME}`);
+    const url = `http://${formatAddress({ host: this.pod.host, port })}${LOAD_PATH}?${query}`;
+    return LOAD_REPORT.parse(JSON.parse(await fetchText(url, TIMEOUT_MS)));
   }
 }

@@ -10,7 +10,7 @@ import type { Service } from '../../ways/selector-mark.js';
 import { HostClaims } from './host-claims.js';
 import { giveSelectorBack, takenSelector } from './in-place.js';
 import { type PathContext, PathKeeper } from './path-keeper.js';
-import { PortPool } from './port-pool.js';
+import { NoPortLeft, PortPool } from './port-pool.js';
 import { assignPorts } from './proxy-ports.js';
 import { publish } from './publish.js';
 import { resolveApp } from './resolve.js';
@@ -50,6 +50,9 @@ export class AppKeeper {
       path.failure = undefined;
       return hadFailed ? 0 : pauseMs;
     } catch (error) {
+      // Its record cannot be published, and so cannot tell.
+      if (error instanceof NoPortLeft && path.failure === undefined)
+        this.context.announcer.tell(service.metadata, 'problem', error.message);
       // A conflict only means that we acted on old news.
       if (!hasStatus(error, 409)) path.failure ??= printable(messageOf(error));
       throw error;

@@ -8,6 +8,14 @@ const LAST_PORT = 32_767;
 const BLOCK = 32;
 const NAME = 'wakegate-ports';
 
+export class NoPortLeft extends Error {
+  constructor() {
+    super(
+      `it is not served, as every proxy port from ${FIRST_PORT} to ${LAST_PORT} is in use; it will be once another app has left`,
+    );
+  }
+}
+
 /** Where the next block begins. */
 export function firstPortIn(stored: ConfigMap | undefined): number {
   const next = Number(stored?.data?.next);
@@ -33,12 +41,19 @@ export class PortPool {
       const port = this.block.shift();
       if (port !== undefined && !this.isInUse(port)) return port;
       if (port !== undefined) continue;
+      // Going round a full circle would take hundreds of writes.
+      if (!this.hasFreePort()) break;
       this.reserving ??= this.reserve().finally(() => {
         this.reserving = undefined;
       });
       await this.reserving;
     }
-    throw new Error(`every proxy port from ${FIRST_PORT} to ${LAST_PORT} is in use`);
+    throw new NoPortLeft();
+  }
+
+  private hasFreePort(): boolean {
+    for (let port = LAST_PORT; port >= FIRST_PORT; port--) if (!this.isInUse(port)) return true;
+    return false;
   }
 
   private async reserve(): Promise<void> {
