@@ -3,6 +3,7 @@ import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { backoffMs } from '../../support/wait.js';
 import { type ApiClient, ApiError, hasStatus, retryAfterMs } from './client.js';
+import { untilGroupMayExist } from './groups.js';
 import { type Kind, pathOf } from './kinds.js';
 import { type KubeObject, keyOf } from './objects.js';
 import type { Store } from './store.js';
@@ -34,7 +35,6 @@ type WatchEvent<Raw> =
 
 const WATCH_SECONDS = 20;
 const SILENCE_SLACK_MS = 3000;
-const ABSENT_KIND_MS = 5000;
 const LIST_TIMEOUT_MS = 60_000;
 
 /** Mirrors one kind, in one namespace or all, into a store: list, watch, and again whatever goes wrong. */
@@ -57,7 +57,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
   ) {}
 
   async run(): Promise<void> {
-    const { signal, log } = this.connection;
+    const { api, signal, log } = this.connection;
     for (let failures = 0; !signal.aborted; ) {
       const startedAt = performance.now();
       let pauseMs = 0;
@@ -71,9 +71,11 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
         // 504 is the answer to a version that the server has not reached, as after a restore of its data.
         if (hasStatus(error, 404, 410, 504)) this.version = undefined;
         if (hasStatus(error, 404) && this.source.kind.isOptional) {
-          const isAbsent = this.tryNextVersion();
-          if (isAbsent) this.replaceAll([], undefined);
-          pauseMs = isAbsent ? ABSENT_KIND_MS : 1;
+          pauseMs = 1;
+          if (this.tryNextVersion()) {
+            this.replaceAll([], undefined);
+            await untilGroupMayExist(api, this.source.kind.apiVersion, signal);
+          }
         } else if (!signal.aborted && !hasStatus(error, 410)) {
           this.lastError = error;
           this.refusals = error instanceof ApiError ? this.refusals + Math.max(1, error.retryAfterMs / 1000) : 0;
