@@ -10,10 +10,10 @@ const HEADINGS = [
   'COLD STARTS',
   'WAKES',
   'HELD',
-  'SHORT',
   'REPLICA HOURS',
   'IDLE HOURS',
   'PEAK REPLICAS',
+  'SHORT',
 ];
 const [BLUE, ORANGE] = ['#2f7ed8', '#d9730d'];
 
@@ -40,17 +40,18 @@ export function jsonOf(results: readonly AppResult[]): object {
 }
 
 export function rowsOf(results: readonly AppResult[]): (string | number)[][] {
-  const cells = (tally: Tally): number[] => [
+  const cells = (tally: Tally, peakReplicas: number | ''): (string | number)[] => [
     tally.requests,
     tally.coldStarts,
     tally.wakes,
     tally.heldRequests,
-    tally.shortRequests,
     round(tally.replicaSeconds / 3600, 2),
     round(tally.idleReplicaSeconds / 3600, 2),
+    peakReplicas,
+    tally.shortRequests,
   ];
-  const rows = results.map(({ name, tally, peakReplicas }) => [name, ...cells(tally), peakReplicas]);
-  return [HEADINGS, ...rows, ['total', ...cells(totalOf(results)), '']];
+  const rows = results.map(({ name, tally, peakReplicas }) => [name, ...cells(tally, peakReplicas)]);
+  return [HEADINGS, ...rows, ['total', ...cells(totalOf(results), '')]];
 }
 
 interface Run {
