@@ -37,6 +37,8 @@ export class ReplicaSet implements ReplicaOwner {
   desired = 0;
   readonly restarts = new Restarts(() => this.reconcile());
   private readonly replicas = new Set<Replica>();
+  /** As it was at each death. By the time that a replica has gone, its successor may have died too. */
+  private readonly outlooks = new WeakMap<Replica, string>();
   private published: Endpoint[] = [];
   private serial = 0;
   private lastDeath: { readonly message: string; readonly wasBrief: boolean } | undefined;
@@ -149,6 +151,7 @@ export class ReplicaSet implements ReplicaOwner {
     if (replica.recipe.kind !== 'process') this.noteDeath(replica, ending);
     if (kind === 'finished') this.restarts.noteFinished(performance.now());
     else this.restarts.noteDeath(wasSteady(replica), replica.recipe.kind === 'container' ? CONTAINER_PAUSE_MS : 0);
+    this.outlooks.set(replica, this.restarts.outlook);
     this.owner.onDeath(kind === 'stopped');
     this.reconcile();
   }
@@ -158,7 +161,7 @@ export class ReplicaSet implements ReplicaOwner {
     if (ending) {
       const message = `${replica.id} ${ending.cause}`;
       this.noteDeath(replica, ending);
-      this.owner.onProblem(this.desired > 0 ? `${message}; ${this.restarts.outlook}` : message);
+      this.owner.onProblem(this.desired > 0 ? `${message}; ${this.outlooks.get(replica)}` : message);
     }
     if (this.isEmpty) this.owner.onEmpty();
     if (this.desired > 0) this.reconcile();
