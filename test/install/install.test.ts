@@ -37,7 +37,8 @@ test.each(Object.keys(SOURCES))('installed from %s, it wakes, scales and sleeps 
     { command: [join(project, 'node_modules/.bin/wakegate')], args: ['--scaler-listen', '0'] },
   );
   expect((await call(gate.port)).text).toMatch(/^Hello/);
-  const load = steadyLoad(20, () => call(gate.port, '/?ms=100'));
+  // Long requests, so that a slow client still keeps nearly all twenty in flight.
+  const load = steadyLoad(20, () => call(gate.port, '/?ms=500'));
   await gate.reaches({ replicas: { ready: 4 } });
   expect(await load.failures()).toEqual([]);
   await gate.reaches({ state: 'asleep' });
