@@ -130,6 +130,7 @@ scenario('a sleeper keeps its workload and its count through a lost ConfigMap an
 for (const [plural, group, spec] of [
   ['ingressroutes', 'traefik.io', { routes: [{ services: [{ name: 'shop-wakegate', port: 80 }] }] }],
   ['virtualservers', 'k8s.nginx.org', { upstreams: [{ service: 'shop-wakegate' }] }],
+  ['virtualserverroutes', 'k8s.nginx.org', { upstreams: [{ service: 'shop-wakegate', 'use-cluster-ip': true }] }],
 ]) {
   scenario(`a front Service that one of the ${plural} names outlives the opt-out`, async (world) => {
     await world.add(plural, 'web', { group, spec });

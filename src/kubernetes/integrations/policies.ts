@@ -27,6 +27,8 @@ export interface Policy extends KubeObject {
   readonly kind: string;
   /** The Services that it names, as `namespace/name`. */
   readonly services: readonly string[];
+  /** For a kind of route: every Service that it sends traffic to. */
+  readonly routesTo: readonly string[];
   readonly stickiness: AffinityKind | undefined;
 }
 
@@ -47,22 +49,23 @@ export function readPolicy(kind: string, raw: KubeObject): Policy {
     .map((place) => ({ namespace, name: textAt(place, 'name') ?? '' }));
   const meshHost = kind === 'DestinationRule' ? textAt(root, 'spec/host') : undefined;
   const host = serviceOfHost(kind === 'ServiceProfile' ? name : meshHost, namespace);
-  const upstreams = find(root, 'spec/upstreams/*')
-    .filter((place) => !find(place, 'use-cluster-ip').some(({ value }) => String(value) === 'true'))
-    .map((place) => ({ namespace, name: textAt(place, 'service') ?? '' }));
-  const services = [...references, ...upstreams, ...(host ? [host] : [])].map(keyOf);
-  return { kind, metadata: identityOf(raw.metadata), services, stickiness: stickinessOf(raw) };
+  const upstreams = find(root, 'spec/upstreams/*');
+  const keyAt = (place: Place): string => `${namespace}/${textAt(place, 'service') ?? ''}`;
+  const readsEndpoints = (place: Place): boolean =>
+    !find(place, 'use-cluster-ip').some(({ value }) => String(value) === 'true');
+  return {
+    kind,
+    metadata: identityOf(raw.metadata),
+    services: [...[...references, ...(host ? [host] : [])].map(keyOf), ...upstreams.filter(readsEndpoints).map(keyAt)],
+    routesTo: upstreams.map(keyAt),
+    stickiness: stickinessOf(raw),
+  };
 }
 
 export const INGRESS_ROUTE = watchedKind('IngressRoute', 'traefik.io', 'v1alpha1');
 
 /** Traefik's own kind of route is not rewired. Its `services` are those on which it is sticky. */
-export interface IngressRoute extends Policy {
-  /** Every Service that it names. */
-  readonly routesTo: readonly string[];
-}
-
-export function readIngressRoute(raw: KubeObject): IngressRoute {
+export function readIngressRoute(raw: KubeObject): Policy {
   const all = find(rootOf(raw), 'spec/routes/*/services/*');
   const keyAt = (place: Place): string =>
     `${textAt(place, 'namespace') ?? raw.metadata.namespace}/${textAt(place, 'name')}`;

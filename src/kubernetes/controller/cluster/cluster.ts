@@ -17,14 +17,7 @@ import {
 import type { Connection } from '../../api/reflector.js';
 import type { Lookup } from '../../api/store.js';
 import { type OtherScaler, type RawScaler, readScaler } from '../../integrations/other-scalers.js';
-import {
-  INGRESS_ROUTE,
-  type IngressRoute,
-  POLICY_KINDS,
-  type Policy,
-  readIngressRoute,
-  readPolicy,
-} from '../../integrations/policies.js';
+import { INGRESS_ROUTE, POLICY_KINDS, type Policy, readIngressRoute, readPolicy } from '../../integrations/policies.js';
 import { stickinessOf } from '../../integrations/stickiness.js';
 import type { RelatedObjects } from '../../interception/modes.js';
 import { asWritten, lastingSelector, type Service } from '../../interception/selector-mark.js';
@@ -79,8 +72,8 @@ export class Cluster {
   readonly records: Records;
   readonly routes: Routes;
   readonly policies: readonly Informer<KubeObject, Policy>[];
-  readonly ingressRoutes: Informer<KubeObject, IngressRoute>;
-  readonly ingressRoutesTo: Lookup<IngressRoute>;
+  readonly ingressRoutes: Informer<KubeObject, Policy>;
+  readonly ingressRoutesTo: Lookup<Policy>;
   readonly workloads: WorkloadStore;
   /** KEDA first: it makes an HPA of its own. */
   readonly scalers: readonly Informer<RawScaler, OtherScaler>[];
@@ -93,6 +86,7 @@ export class Cluster {
   private readonly recordsOnPort: Lookup<Published>;
   private readonly servicesTargeting: Lookup<Service>;
   private readonly policiesByService: readonly Lookup<Policy>[];
+  private readonly uneditedRoutesTo: readonly Lookup<Policy>[];
   private readonly stickyRoutesTo: Lookup<Policy>;
   private readonly servicesByLabel: Lookup<Service>;
   private readonly scalersOf: readonly Lookup<OtherScaler>[];
@@ -141,6 +135,10 @@ export class Cluster {
       ({ app, settings }) => settings?.wakeWith.map((name) => `${app?.namespace}/${name}`) ?? [],
     );
     this.ingressRoutesTo = this.ingressRoutes.index(({ routesTo }) => routesTo);
+    this.uneditedRoutesTo = [
+      this.ingressRoutesTo,
+      ...this.policies.map((informer) => informer.index(({ routesTo }) => routesTo)),
+    ];
     this.frontsRestoring = this.services.index((service) => {
       const restore = restoreIn(service);
       const refs = [restore, ...(restore?.companions ?? [])].flatMap((one) => one?.workload ?? []);
@@ -187,6 +185,11 @@ export class Cluster {
   /** Whoever has written them. */
   policiesNaming(service: Named): Policy[] {
     return this.policiesByService.flatMap((lookup) => lookup(keyOf(service)));
+  }
+
+  /** Whether a route of Traefik's or F5's own kinds names the Service. */
+  hasUneditedRoute(service: Named): boolean {
+    return this.uneditedRoutesTo.some((lookup) => lookup(keyOf(service)).length > 0);
   }
 
   /** The stickiness that the Service asks for, or something that leads to it. */

@@ -15,7 +15,7 @@ import { isSameJson } from '../../../support/json.js';
 import { type KubeObject, keyOf, type Labels, type Named } from '../../api/objects.js';
 import type { Lookup, Store } from '../../api/store.js';
 import type { OtherScaler } from '../../integrations/other-scalers.js';
-import type { IngressRoute } from '../../integrations/policies.js';
+import type { Policy } from '../../integrations/policies.js';
 import {
   type Environment,
   planEnvironment,
@@ -40,7 +40,7 @@ interface Cluster {
   readonly workloads: WorkloadStore;
   readonly scalers: readonly Store<OtherScaler>[];
   readonly routes: Routes;
-  readonly ingressRoutes: Store<IngressRoute>;
+  readonly ingressRoutes: Store<Policy>;
   readonly recordsByWorkload: Lookup<Published>;
   servicesSelecting(workload: Workload): Service[];
   isRouted(service: Named): boolean;

@@ -1,6 +1,5 @@
 import { isSameJson } from '../../../support/json.js';
 import { keyOf, type Named } from '../../api/objects.js';
-import { F5_ROUTE_KINDS } from '../../integrations/policies.js';
 import { lastingSelector, type Service } from '../../interception/selector-mark.js';
 import { frontName } from '../../names.js';
 import type { WorkloadRef } from '../../record.js';
@@ -105,8 +104,7 @@ export class HandBack {
     const front = { namespace: app.namespace, name: frontName(app.name) };
     const isHandWired =
       routes.naming(front).some((route) => backendsNaming(route, front).length > ourBackends(route, app).length) ||
-      this.cluster.ingressRoutesTo(keyOf(front)).length > 0 ||
-      this.cluster.policiesNaming(front).some(({ kind }) => F5_ROUTE_KINDS.includes(kind));
+      this.cluster.hasUneditedRoute(front);
     for (const route of routes.naming(app).filter((one) => isWiredFor(one, app))) {
       await this.options.act(app, `restore ${describeRoute(route)}`, () =>
         routes.patch(route, restoringPatch(route, app)),
