@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { cpuChart } from './chart.js';
 import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
-import { nodeWake } from './real-node/wake.js';
+import { NODE_SCENARIOS } from './real-node/scenarios.js';
 import { type Result, runScenarios, tableOf } from './report.js';
 import { badReplica } from './scenarios/bad-replica.js';
 import { BESIDE_PEERS } from './scenarios/beside-peers.js';
@@ -22,7 +22,7 @@ const asked = process.argv.slice(2);
 const names = [
   'local',
   'cluster',
-  ...[...LOCAL_SCENARIOS, containerWake, ...CLUSTER_SCENARIOS, nodeWake].map(({ name }) => name),
+  ...[...LOCAL_SCENARIOS, containerWake, ...CLUSTER_SCENARIOS, ...NODE_SCENARIOS].map(({ name }) => name),
 ];
 const unknown = asked.find((name) => !names.includes(name));
 if (unknown !== undefined) {
@@ -57,7 +57,7 @@ const namesOf = (scenarios: readonly { name: string }[]): string[] => scenarios.
 results.push(
   ...runInside('../test/containers/engine/up', 'beside-engine.ts', namesOf([containerWake].filter(isAsked('local')))),
   ...runInside('../test/e2e/testbed/up', 'cluster/main.ts', namesOf(CLUSTER_SCENARIOS.filter(isAsked('cluster')))),
-  ...runInside('../test/e2e/testbed/up', 'real-node/main.ts', namesOf([nodeWake].filter(isAsked('cluster'))), [
+  ...runInside('../test/e2e/testbed/up', 'real-node/main.ts', namesOf(NODE_SCENARIOS.filter(isAsked('cluster'))), [
     '--real-node',
   ]),
 );

@@ -81,6 +81,10 @@ rules:
   - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [get, list, watch, patch]}
   - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
   - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+  - {apiGroups: [""], resources: [pods], verbs: [patch]}
+  - {apiGroups: [""], resources: [pods], verbs: [watch]}
+  - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
+  - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
@@ -240,6 +244,8 @@ spec:
             - --proxy-min-ready=3s
             - --route-namespaces=istio-system,istio-ingress
             - --yield-replicas=true
+            - --prompt-probes=true
+            - --standby=true
             - --scaler-listen=:9091
           ports:
             - {name: scaler, containerPort: 9091}
@@ -352,20 +358,30 @@ spec:
       - apiGroups: [""]
         apiVersions: [v1]
         operations: [UPDATE]
-        resources: [pods]
+        resources: [pods, pods/resize]
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-controller'
   validations:
     - expression: >-
-        object.spec == oldObject.spec &&
-        object.metadata.?labels == oldObject.metadata.?labels &&
+        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec) &&
+        [object, oldObject].all(one, one.metadata.?labels.orValue({}).all(key,
+          (request.kind.kind == 'Pod' && key == 'wakegate.dev/standby') ||
+          object.metadata.?labels[key] == oldObject.metadata.?labels[key])) &&
         [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
-          key == 'controller.kubernetes.io/pod-deletion-cost' ||
+          (request.kind.kind == 'Pod' && key in
+            ['controller.kubernetes.io/pod-deletion-cost', 'wakegate.dev/probe-asked', 'wakegate.dev/original-requests']) ||
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload, and the deletion cost of a pod
+      message: Wakegate may change only the managedFields of a workload, and the deletion cost and its own label and annotations on a pod
+    - expression: >-
+        request.?subResource.orValue('') != 'resize' ||
+        (object.spec.?resources == oldObject.spec.?resources &&
+        (object.spec.containers + object.spec.?initContainers.orValue([])).all(now,
+          (oldObject.spec.containers + oldObject.spec.?initContainers.orValue([])).all(before, before.name != now.name ||
+            (before.?resources.?limits == now.?resources.?limits && before.?resizePolicy == now.?resizePolicy))))
+      message: Wakegate may resize only the requests of a pod's containers
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -16,6 +16,12 @@ function isWakeCall({ verb, user, objectRef }: AuditEntry): boolean {
   return verb === 'update' && objectRef?.subresource === 'scale' && user.username.endsWith('wakegate-proxy');
 }
 
+/** When the API server received it, in milliseconds since the epoch. */
+export function lastWakeCallAt(): number {
+  const call: AuditEntry = auditLog().findLast(isWakeCall);
+  return Date.parse(call.requestReceivedTimestamp);
+}
+
 export const clusterWake: Scenario = {
   name: 'cluster-wake',
   async run(progress) {
@@ -39,8 +45,7 @@ export const clusterWake: Scenario = {
       const sentAt = Date.now();
       stream.once('data', () => toPush.push(Date.now() - sentAt));
       const { waitedMs } = JSON.parse((await app.call('/?since-listening')).text);
-      const call: AuditEntry = auditLog().findLast(isWakeCall);
-      toCall.push(Date.parse(call.requestReceivedTimestamp) - sentAt);
+      toCall.push(lastWakeCallAt() - sentAt);
       toForward.push(waitedMs);
     }
     stream.cancel();

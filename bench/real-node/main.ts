@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { deployWakegate } from '../../test/real-node/support/install.js';
 import { runScenarios } from '../report.js';
-import { nodeWake } from './wake.js';
+import { NODE_SCENARIOS } from './scenarios.js';
 
-const [file = ''] = process.argv.slice(2);
+const [file = '', ...names] = process.argv.slice(2);
 await deployWakegate('install');
-writeFileSync(file, JSON.stringify(await runScenarios([nodeWake])));
+writeFileSync(file, JSON.stringify(await runScenarios(NODE_SCENARIOS.filter(({ name }) => names.includes(name)))));
 process.exit();

@@ -117,6 +117,12 @@ controller:
   yieldReplicas: true
   # Annotates pods so that scaling down removes the idlest, and long streams and sessions survive. This needs `patch` on pods.
   podDeletionCost: false
+  # Annotates a starting pod while requests wait, so that the kubelet runs an `exec` readiness probe sooner. This needs `patch`
+  # on pods, so `auto` turns it on only where the admission policies confine that.
+  promptProbes: auto
+  # Allows `sleep-by: shrink`. This needs `patch` and `watch` on pods, so `auto` turns it on only with the admission policies,
+  # and from Kubernetes 1.33. Before you turn it off, remove that setting from every app, or their pods stay shrunk.
+  standby: auto
   # The container's requests and limits.
   resources:
     requests: {cpu: 50m, memory: 192Mi}

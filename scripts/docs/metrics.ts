@@ -1,5 +1,10 @@
 import { Registry } from 'prom-client';
-import { addControllerMetrics, addScalingMetrics, TrafficMetrics } from '../../src/admin/metrics.js';
+import {
+  addControllerMetrics,
+  addScalingMetrics,
+  addWakePhaseMetrics,
+  TrafficMetrics,
+} from '../../src/admin/metrics.js';
 import { code, type Sections, table } from './markdown.js';
 
 const IDLE_CONTROLLER = { isLeading: false, isBypassed: false, fleet: { usableCount: 0 } };
@@ -7,7 +12,10 @@ const IDLE_CONTROLLER = { isLeading: false, isBypassed: false, fleet: { usableCo
 export function metricSections(): Sections {
   return {
     traffic: tableOf((registry) => new TrafficMetrics(registry, () => [])),
-    scaling: tableOf((registry) => addScalingMetrics(registry, () => [])),
+    scaling: tableOf((registry) => {
+      addScalingMetrics(registry, () => []);
+      addWakePhaseMetrics(registry, { onTimedWake: () => undefined });
+    }),
     controller: tableOf((registry) => addControllerMetrics(registry, IDLE_CONTROLLER)),
   };
 }

@@ -22,5 +22,9 @@ function sumOf(costs: readonly Cost[]): Omit<Cost, 'since'> {
   const money = costs.some(({ moneyUsed }) => moneyUsed !== undefined)
     ? { moneyUsed: sum('moneyUsed'), moneySaved: sum('moneySaved') }
     : {};
-  return { replicaHoursUsed: sum('replicaHoursUsed'), replicaHoursSaved: sum('replicaHoursSaved'), ...money };
+  const requests = costs.some(({ coreHoursSaved }) => coreHoursSaved !== undefined)
+    ? { coreHoursSaved: sum('coreHoursSaved'), gibHoursSaved: sum('gibHoursSaved') }
+    : {};
+  const replicas = { replicaHoursUsed: sum('replicaHoursUsed'), replicaHoursSaved: sum('replicaHoursSaved') };
+  return { ...replicas, ...requests, ...money };
 }

@@ -1,6 +1,6 @@
-import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { App, AppId, Outcome } from '../proxy/index.js';
-import type { AppStatus, WakeMetrics } from '../status/index.js';
+import { type AppStatus, type Journal, PHASE_NAMES, phasesIn, type WakeMetrics } from '../status/index.js';
 import { AppHistogram } from './app-histogram.js';
 
 const APP_LABELS = ['namespace', 'app'];
@@ -124,6 +124,21 @@ export class TrafficMetrics implements WakeMetrics {
   }
 }
 
+/** It has no label for the app, which would cost 66 series for each. */
+export function addWakePhaseMetrics(registry: Registry, journal: Pick<Journal, 'onTimedWake'>): void {
+  const histogram = new Histogram({
+    name: 'wakegate_wake_phase_duration_seconds',
+    help: 'The time that each phase of a wake took, over all apps. In a cluster, the leader counts them.',
+    labelNames: ['phase'],
+    buckets: [0.025, 0.1, 0.5, 1, 2.5, 10, 30, 120],
+    registers: [registry],
+  });
+  journal.onTimedWake((_, { phases }) => {
+    for (const [phase, ms] of phasesIn(phases))
+      histogram.observe({ phase: PHASE_NAMES[phase].replace(' ', '_') }, ms / 1000);
+  });
+}
+
 type AppFigure = readonly [name: string, help: string, read: (status: AppStatus) => number | undefined];
 
 const SCALING_METRICS: readonly AppFigure[] = [
@@ -134,6 +149,9 @@ const SCALING_METRICS: readonly AppFigure[] = [
   ['bypassed', '1 while the traffic of the app goes around the proxies.', (status) => +(status.state === 'bypassed')],
   ['replica_hours_used_total', 'Replica time, starting included.', ({ cost }) => cost?.replicaHoursUsed],
   ['replica_hours_saved_total', 'Replica time saved against never sleeping.', ({ cost }) => cost?.replicaHoursSaved],
+  ['core_hours_saved_total', 'CPU requests given back, in a cluster.', ({ cost }) => cost?.coreHoursSaved],
+  ['gib_hours_saved_total', 'Memory requests given back, in a cluster.', ({ cost }) => cost?.gibHoursSaved],
+  ['standby', '1 while the app is in standby.', (status) => +(status.state === 'standby')],
   ['cost_used_total', 'Replica time at replica-cost-per-hour.', ({ cost }) => cost?.moneyUsed],
   ['cost_saved_total', 'Saved replica time at replica-cost-per-hour.', ({ cost }) => cost?.moneySaved],
 ];

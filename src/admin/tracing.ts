@@ -12,9 +12,11 @@ import { setGlobalErrorHandler, W3CTraceContextPropagator } from '@opentelemetry
 import { defaultResource, detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { healthCheckOf, type Outcome, type Tracer } from '../proxy/index.js';
+import type { Journal } from '../status/index.js';
 import { messageOf, UserError } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { quote } from '../support/text.js';
+import { WakeSpans } from './wake-spans.js';
 
 export interface Tracing {
   readonly tracer: Tracer;
@@ -40,7 +42,7 @@ const FROM_LIST: TextMapGetter<readonly string[]> = {
 const TO_LIST: TextMapSetter<string[]> = { set: (headers, name, value) => void headers.splice(2, 0, name, value) };
 
 /** A span for each request, sent by OTLP as the standard `OTEL_*` variables say. */
-export async function startTracing(log: Log): Promise<Tracing> {
+export async function startTracing(log: Log, journal: Journal): Promise<Tracing> {
   const { OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: own, OTEL_EXPORTER_OTLP_PROTOCOL: common } = process.env;
   const protocol = own || common || 'http/protobuf';
   const load = EXPORTERS.get(protocol.trim().toLowerCase());
@@ -62,13 +64,19 @@ export async function startTracing(log: Log): Promise<Tracing> {
   });
   const spans = provider.getTracer('wakegate');
   const propagator = new W3CTraceContextPropagator();
+  const wakeSpans = new WakeSpans(spans);
+  journal.onTimedWake((id, wake) => wakeSpans.noteWake(id, wake));
 
-  function addHolds(request: Span, { holds = [] }: Outcome, toEpoch: (time: number) => number): void {
+  function addHolds(request: Span, { route, holds = [] }: Outcome, toEpoch: (time: number) => number): void {
     for (const { from, to, wakeEndedAt } of holds) {
       const startTime = toEpoch(from);
       const hold = spans.startSpan('hold', { startTime }, trace.setSpan(ROOT_CONTEXT, request));
-      if (wakeEndedAt !== undefined)
-        spans.startSpan('wake', { startTime }, trace.setSpan(ROOT_CONTEXT, hold)).end(toEpoch(wakeEndedAt));
+      if (route && wakeEndedAt !== undefined) {
+        const wake = spans.startSpan('wake', { startTime }, trace.setSpan(ROOT_CONTEXT, hold));
+        const context = trace.setSpan(ROOT_CONTEXT, wake);
+        wake.end(toEpoch(wakeEndedAt));
+        wakeSpans.noteSpan(route.app.id, { context, from: startTime, to: toEpoch(wakeEndedAt) });
+      }
       hold.end(toEpoch(to));
     }
   }

@@ -33,6 +33,8 @@ export interface ControllerOptions extends ServerOptions {
   readonly proxyMinReady: number;
   readonly routeNamespaces: readonly string[];
   readonly podDeletionCost: boolean;
+  readonly promptProbes: boolean;
+  readonly standby: boolean;
   readonly yieldReplicas: boolean;
   readonly scalerListen?: Address;
   readonly envoyScrape: readonly string[];
@@ -122,6 +124,15 @@ export function withControllerOptions(command: Command): Command {
     .addOption(
       typed('--pod-deletion-cost <boolean>', 'annotate pods, so that scaling down takes the idlest', boolean, 'false'),
     )
+    .addOption(
+      typed(
+        '--prompt-probes <boolean>',
+        'annotate starting pods, so that the kubelet probes them sooner',
+        boolean,
+        'false',
+      ),
+    )
+    .addOption(typed('--standby <boolean>', 'watch, label and resize pods, for sleep-by: shrink', boolean, 'false'))
     .addOption(typed('--scaler-listen <address>', "the gRPC port, for KEDA and for Envoy's metrics sink", address))
     .addOption(
       typed('--envoy-scrape <targets>', 'Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT', listOf(scrapeTarget), ''),

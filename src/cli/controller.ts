@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { openExternalMetrics } from '../admin/external-metrics.js';
 import { openGrpcPort } from '../admin/grpc-port.js';
 import { kedaScaler } from '../admin/keda-scaler.js';
-import { addControllerMetrics, addScalingMetrics, createRegistry } from '../admin/metrics.js';
+import { addControllerMetrics, addScalingMetrics, addWakePhaseMetrics, createRegistry } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
 import { loadCredentials } from '../kubernetes/api/credentials.js';
@@ -32,6 +32,8 @@ export async function controller(options: ControllerOptions): Promise<void> {
     routeNamespaces: options.routeNamespaces,
     yieldsReplicas: options.yieldReplicas,
     setsDeletionCost: options.podDeletionCost,
+    promptsProbes: options.promptProbes,
+    resizesPods: options.standby,
   };
   const credentials = await loadCredentials();
   // The Lease has connections of its own, so that no amount of other work can delay it.
@@ -72,6 +74,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const statuses = control.scaling.statuses.bind(control.scaling);
   const statusOf = control.scaling.statusOf.bind(control.scaling);
   addScalingMetrics(registry, statuses);
+  addWakePhaseMetrics(registry, journal);
   addControllerMetrics(registry, control);
   await openAdminPort(options.admin, {
     registry,

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { address } from '../settings/network-values.js';
+import { requests } from '../settings/resources.js';
 import { duration, oneOf, whole } from '../settings/values.js';
 import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
 import { withControllerOptions, withDetachOptions, withProxyOptions } from './cluster-options.js';
@@ -49,6 +50,14 @@ program
   ])
   .addOption(typed('--boot <duration>', 'how long a replica takes to start', duration(), '5s'))
   .addOption(typed('--service-time <duration>', 'how long a request takes', duration(), '100ms'))
+  .addOption(
+    typed(
+      '--requests <list>',
+      "one replica's requests, for the cost of each tier with sleep-by",
+      requests,
+      'cpu=1,memory=1Gi',
+    ),
+  )
   .addOption(new Option('--values <kind>', "what a table's values are; rates are per second").choices(VALUE_KINDS))
   .addOption(new Option('--app-by <key>', "what names a log line's app").choices(APP_KEYS))
   .option('--recommend', 'compare cooldowns, and print settings from thrifty to generous')

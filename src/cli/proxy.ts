@@ -34,7 +34,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   const journal = new Journal(log);
   const metrics = new TrafficMetrics(registry, () => view.apps());
   const server = new ProxyServer({ log, onRequestEnded: metrics.onRequestEnded });
-  const tracing = await tracingIfAsked(log);
+  const tracing = await tracingIfAsked(log, journal);
   server.tracer = tracing?.tracer;
   server.hasAccessLog = options.accessLog;
   server.trusted.set(options.trustedProxies);

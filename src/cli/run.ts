@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { isatty } from 'node:tty';
 import type { GrpcPort } from '../admin/grpc-port.js';
-import { addScalingMetrics, createRegistry, TrafficMetrics } from '../admin/metrics.js';
+import { addScalingMetrics, addWakePhaseMetrics, createRegistry, TrafficMetrics } from '../admin/metrics.js';
 import { openAdminPort } from '../admin/server.js';
 import { executeCommand } from '../local/commands.js';
 import { Containers } from '../local/containers/containers.js';
@@ -44,7 +44,7 @@ export async function run(options: RunOptions): Promise<void> {
     if (wasOnTerminal && !isatty(1)) process.kill(process.pid, 'SIGTERM');
     else instance.reload();
   });
-  const tracing = await tracingIfAsked(log);
+  const tracing = await tracingIfAsked(log, instance.journal);
   instance.proxy.tracer = tracing?.tracer;
   const control = await openControlSocket(instance.file, (action, app) =>
     executeCommand(instance.platform, action, app),
@@ -70,7 +70,7 @@ class Instance {
   readonly proxy: ProxyServer;
   readonly platform: LocalPlatform;
   private readonly ports: Readonly<Record<'listen' | 'tls-listen' | 'admin', MovablePort>>;
-  private readonly journal: Journal;
+  readonly journal: Journal;
   private isReady = false;
   private readonly containers: Containers;
   private readonly source: SettingsSource;
@@ -98,6 +98,7 @@ class Instance {
     this.platform = new LocalPlatform(this.proxy, { log, journal, metrics, folder, watchdog, containers });
     const statuses = this.platform.statuses.bind(this.platform);
     addScalingMetrics(registry, statuses);
+    addWakePhaseMetrics(registry, journal);
     this.ports = {
       listen: new MovablePort(
         (address) => this.proxy.openSharedPort(address),

@@ -1,6 +1,7 @@
 import { stat, writeFile } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import type { Requests } from '../settings/resources.js';
 import { readSimulated } from '../settings/simulated-settings.js';
 import { explainFileError } from '../settings/text-file.js';
 import { readInto } from '../simulate/read/read-file.js';
@@ -18,6 +19,7 @@ import {
 import { type AppResult, replay } from '../simulate/replay.js';
 import { htmlOf, jsonOf, rowsOf, totalOf } from '../simulate/report.js';
 import { emptyTally, type Model, type Tally } from '../simulate/simulated-app.js';
+import { tierRows, tiersOf } from '../simulate/tiers.js';
 import { Timeline } from '../simulate/timeline.js';
 import { Trace } from '../simulate/trace.js';
 import { warningsAbout } from '../simulate/warnings.js';
@@ -30,6 +32,7 @@ export interface SimulateOptions extends Omit<ReadOptions, 'settings'> {
   readonly set?: readonly string[];
   readonly boot: number;
   readonly serviceTime: number;
+  readonly requests: Requests;
   readonly recommend?: boolean;
   readonly json?: boolean;
   readonly html?: string;
@@ -53,6 +56,8 @@ const EXPECTED =
 
 export async function simulate(files: readonly string[], options: SimulateOptions): Promise<void> {
   const main = modelOf(options, {});
+  if (options.recommend && main.settings.sleepBy !== 'stop')
+    throw new UserError('--recommend weighs cold starts against replica time, so it cannot be combined with sleep-by');
   const choices = options.recommend ? CHOICES : options.html === undefined ? [] : [...FIXED, ...AUTO];
   const models = choices.map((choice) => ({ choice, model: modelOf(options, choice) }));
   const progress = new Progress();
@@ -66,11 +71,14 @@ export async function simulate(files: readonly string[], options: SimulateOption
   progress.clear();
 
   const advice = options.recommend ? adviceOf(trace, compared, main) : undefined;
-  if (options.json) console.log(JSON.stringify({ ...jsonOf(results), recommendations: advice }, null, 2));
+  const tiers =
+    main.settings.sleepBy === 'stop' ? undefined : tiersOf(totalOf(results), main.settings, options.requests);
+  if (options.json) console.log(JSON.stringify({ ...jsonOf(results), tiers, recommendations: advice }, null, 2));
   else
     console.log(
       formatTable(advice ? recommendationRows([...advice.apps, { name: 'total', ...advice.total }]) : rowsOf(results)),
     );
+  if (tiers && !options.json) console.log(`\n${formatTable(tierRows(tiers))}`);
   if (!timeline || options.html === undefined) return;
   const others = compared.filter((one) => one.results !== results && 'cooldown-period' in one.choice);
   const page = htmlOf(

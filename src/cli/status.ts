@@ -1,11 +1,12 @@
 import { z } from 'zod';
-import { APP_STATUS, type AppStatus, EXCLUSION } from '../status/index.js';
+import { APP_STATUS, type AppStatus, EXCLUSION, PHASE_NAMES, phasesIn } from '../status/index.js';
 import { bearerHeader } from '../support/bearer.js';
 import { codeOf, messageOf, UserError } from '../support/errors.js';
-import { printable, round } from '../support/text.js';
+import { formatDuration, printable, round } from '../support/text.js';
 import { formatTable } from './table.js';
 
 const TIMEOUT_MS = 5000;
+const SHOWN_WAKES = 5;
 const HEADINGS = ['NAMESPACE', 'NAME', 'STATE', 'READY', 'REQ/S', 'IN FLIGHT', 'HELD', 'REASON'];
 
 export async function status(options: { url: string; json?: boolean; adminToken?: string[] }): Promise<void> {
@@ -20,7 +21,21 @@ export async function status(options: { url: string; json?: boolean; adminToken?
   const lines = left.map(({ namespace, name, reason }) =>
     printable(`${namespace}/${name} is excluded, and stays awake: ${reason}`),
   );
-  console.log(options.json ? JSON.stringify(body, null, 2) : [table, ...lines].join('\n'));
+  console.log(options.json ? JSON.stringify(body, null, 2) : [table, ...lines, ...slowestWakes(apps)].join('\n'));
+}
+
+function slowestWakes(apps: readonly AppStatus[]): string[] {
+  const wakes = apps.flatMap(({ namespace, name, lastWakePhases, wakeAdvice = '' }) => {
+    const phases = phasesIn(lastWakePhases ?? {});
+    const totalMs = phases.reduce((sum, [, ms]) => sum + ms, 0);
+    const parts = phases.map(([phase, ms]) => `${PHASE_NAMES[phase]} ${formatDuration(ms)}`).join(', ');
+    const lines = ['', `${namespace}/${name} last woke in ${formatDuration(totalMs)}: ${parts}.`, wakeAdvice];
+    return phases.length > 0 ? [{ totalMs, lines: lines.map(printable) }] : [];
+  });
+  return wakes
+    .sort((a, b) => b.totalMs - a.totalMs)
+    .slice(0, SHOWN_WAKES)
+    .flatMap(({ lines }) => lines);
 }
 
 async function fetchApps(base: string, token: string | undefined): Promise<unknown> {

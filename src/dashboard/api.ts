@@ -11,10 +11,14 @@ export interface App {
   readonly held: number;
   readonly problem?: string;
   readonly lastWakeMs?: number;
+  readonly lastWakePhases?: Readonly<Record<string, number>>;
+  readonly wakeAdvice?: string;
   readonly nextWakeAt?: string;
   readonly cost?: {
     readonly replicaHoursUsed: number;
     readonly replicaHoursSaved: number;
+    readonly coreHoursSaved?: number;
+    readonly gibHoursSaved?: number;
     readonly moneySaved?: number;
   };
 }

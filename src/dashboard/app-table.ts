@@ -13,12 +13,24 @@ const COLUMNS: readonly (readonly [heading: string, className: string, read: (ap
   ['Why', 'why', ({ reason, problem }) => (problem && !reason.includes(problem) ? `${reason}; ${problem}` : reason)],
 ];
 
+export function sumOf(apps: readonly App[], read: (app: App) => number | undefined): number {
+  return apps.reduce((all, app) => all + (read(app) ?? 0), 0);
+}
+
+/** Empty where no requests are known. */
+export function requestsSavedOf(apps: readonly App[]): string {
+  const [cores, gib] = [
+    sumOf(apps, ({ cost }) => cost?.coreHoursSaved),
+    sumOf(apps, ({ cost }) => cost?.gibHoursSaved),
+  ];
+  return cores + gib > 0 ? `${formatNumber(cores)} core hours, ${formatNumber(gib)} GiB hours` : '';
+}
+
 export function savingsOf(apps: readonly App[]): string {
-  const sum = (read: (app: App) => number | undefined): number => apps.reduce((all, app) => all + (read(app) ?? 0), 0);
   const hasPrices = apps.some(({ cost }) => cost?.moneySaved !== undefined);
   return formatSavings(
-    sum(({ cost }) => cost?.replicaHoursSaved),
-    hasPrices ? sum(({ cost }) => cost?.moneySaved) : undefined,
+    sumOf(apps, ({ cost }) => cost?.replicaHoursSaved),
+    hasPrices ? sumOf(apps, ({ cost }) => cost?.moneySaved) : undefined,
   );
 }
 
@@ -65,7 +77,12 @@ function newGroupRow(namespace: string): HTMLTableRowElement {
 
 function fillGroup(row: HTMLTableRowElement, apps: readonly App[]): HTMLTableRowElement {
   const asleep = apps.filter(({ state }) => state === 'asleep').length;
-  setText(row.cells[1], `${asleep} of ${apps.length} asleep; saved ${savingsOf(apps)}`);
+  setText(
+    row.cells[1],
+    [`${asleep} of ${apps.length} asleep`, `saved ${savingsOf(apps)}`, requestsSavedOf(apps)]
+      .filter(Boolean)
+      .join('; '),
+  );
   return row;
 }
 

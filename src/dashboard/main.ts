@@ -1,6 +1,7 @@
 import { type App, type Decision, Feed, keyOf, type Metrics } from './api.js';
-import { AppTable, savingsOf } from './app-table.js';
+import { AppTable, requestsSavedOf, savingsOf, sumOf } from './app-table.js';
 import { byId, formatNumber, formatTime, make, setText } from './dom.js';
+import { LastWake } from './last-wake.js';
 import { ALL_APPS, Plots } from './plots.js';
 
 const POLL_MS = 1000;
@@ -15,6 +16,7 @@ const more = byId('more', HTMLButtonElement);
 const table = new AppTable(byId('apps', HTMLTableElement));
 const feed = new Feed();
 const plots = new Plots(text('plots'));
+const lastWake = new LastWake(text('last-wake'));
 
 let metrics: Metrics = { apps: [], events: [] };
 let freshAt: number | undefined;
@@ -27,9 +29,12 @@ function chosenApp(): string {
 }
 
 function showTotals(apps: readonly App[]): void {
-  const sum = (read: (app: App) => number | undefined): number => apps.reduce((all, app) => all + (read(app) ?? 0), 0);
+  const sum = (read: (app: App) => number | undefined): number => sumOf(apps, read);
   const [saved, used] = [sum(({ cost }) => cost?.replicaHoursSaved), sum(({ cost }) => cost?.replicaHoursUsed)];
   setText(text('asleep'), `${sum(({ state }) => Number(state === 'asleep'))} of ${apps.length}`);
+  const inStandby = sum(({ state }) => Number(state === 'standby'));
+  setText(text('standby'), inStandby > 0 ? `and ${inStandby} in standby` : '');
+  setText(text('requests'), requestsSavedOf(apps));
   setText(text('rate'), formatNumber(sum((app) => app.requestRate)));
   setText(text('held'), formatNumber(sum((app) => app.held)));
   setText(text('problems'), String(sum(({ problem }) => Number(problem !== undefined))));
@@ -67,6 +72,7 @@ function show(): void {
   setText(text('subject'), chosen || 'All apps');
   text('all').hidden = chosen === ALL_APPS;
   plots.show(chosen);
+  lastWake.show(metrics.apps.find((app) => keyOf(app) === chosen));
   showDecisions(metrics.events, chosen);
 }
 

@@ -2,13 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DISMISSAL_MS } from '../scaling/index.js';
 import { ignore, messageOf, UserError } from '../support/errors.js';
+import { isSameJson } from '../support/json.js';
 import { formatDuration } from '../support/text.js';
 import { type ApiClient, ApiError, unlessMissing } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
 import { type KubeObject, keyOf, type Named } from './api/objects.js';
-import { frontName, SLEEP_ANNOTATION } from './names.js';
+import { frontName, SLEEP_ANNOTATION, WAKE_ANNOTATION } from './names.js';
 import { restoreIn } from './restore-mark.js';
 import { changeScale } from './scale.js';
+import { listStandbyPods } from './standby/standby-pods.js';
 
 // Commands by hand. They use the client's own rights, and only in the app's namespace.
 
@@ -42,27 +44,39 @@ async function execute(api: ApiClient, action: string, app: Named): Promise<stri
   if (!restore?.workload) throw new UserError(`${keyOf(app)} is no opted-in Service with a workload`);
   const { workload, replicas } = restore;
   const path = pathOf(KINDS[workload.kind], namespace, workload.name);
-  const reach = async (state: string, limitMs: number, isDone: (counts: Counts) => boolean): Promise<string> => {
+  const reach = async (
+    state: string,
+    limitMs: number,
+    isDone: (counts: Counts) => boolean | Promise<boolean>,
+  ): Promise<string> => {
     for (const deadline = performance.now() + limitMs; performance.now() < deadline; await sleep(LOOK_MS))
-      if (isDone(await api.call<Counts>({ path }))) return `${keyOf(app)} is ${state}.`;
+      if (await isDone(await api.call<Counts>({ path }))) return `${keyOf(app)} is ${state}.`;
     throw new UserError(`${keyOf(app)} is not ${state} after ${formatDuration(limitMs)}; \`wakegate status\` says why`);
+  };
+  const isShrunk = async (): Promise<boolean> =>
+    restore.standbyCounts !== undefined &&
+    (await listStandbyPods(api, namespace)).some(
+      ({ mark, size }) => size === 'shrunk' && isSameJson(mark?.workload, workload),
+    );
+  const askController = async (annotation: string, wait: () => Promise<string>): Promise<string> => {
+    const write = (value: string | null): Promise<unknown> =>
+      api.call({ method: 'PATCH', path: frontPath, body: { metadata: { annotations: { [annotation]: value } } } });
+    await write(randomUUID());
+    return wait().finally(() => write(null).catch(ignore));
   };
 
   if (action === 'wake') {
+    if (await isShrunk())
+      return askController(WAKE_ANNOTATION, () => reach('awake', SLEEP_LIMIT_MS, async () => !(await isShrunk())));
     // The controller wakes the rest of its group.
     await changeScale(api, { namespace, workload, choose: (current) => current || replicas });
     return reach('awake', START_LIMIT_MS, ({ status }) => Boolean(status?.readyReplicas));
   }
   if (action === 'sleep') {
     // Only a controller can have the proxies agree first.
-    const ask = (value: string | null): Promise<unknown> =>
-      api.call({
-        method: 'PATCH',
-        path: frontPath,
-        body: { metadata: { annotations: { [SLEEP_ANNOTATION]: value } } },
-      });
-    await ask(randomUUID());
-    return reach('asleep', SLEEP_LIMIT_MS, ({ spec }) => spec?.replicas === 0).finally(() => ask(null).catch(ignore));
+    return askController(SLEEP_ANNOTATION, () =>
+      reach('asleep', SLEEP_LIMIT_MS, ({ spec }) => spec?.replicas === 0 || isShrunk()),
+    );
   }
   if ((await api.call<Counts>({ path })).spec?.replicas === 0)
     return `${keyOf(app)} is asleep, and starts anew at its next wake.`;

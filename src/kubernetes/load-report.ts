@@ -3,6 +3,16 @@ import { z } from 'zod';
 /** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it, and so does `?instance=I&since=AT` from an earlier report. */
 export const LOAD_PATH = '/internal/v1/load';
 
+/** A wake as the proxy that made it saw it. `startedAt` is since the epoch, and the other times are since then. */
+const SEEN_WAKE = z.object({
+  pod: z.object({ uid: z.string(), name: z.string() }),
+  startedAt: z.number(),
+  scaledMs: z.number(),
+  listedMs: z.number(),
+  listeningMs: z.number(),
+  readyMs: z.number(),
+});
+
 const APP_LOAD = z.object({
   requests: z.number(),
   busyMs: z.number(),
@@ -21,6 +31,11 @@ const APP_LOAD = z.object({
   busyness: z.record(z.string(), z.number()).optional(),
   /** The drain mark for which this proxy forwards nothing. */
   drained: z.string().optional(),
+  /** Requests wait for a pod that this proxy cannot probe itself. */
+  awaitsKubelet: z.boolean().optional(),
+  wake: SEEN_WAKE.optional(),
+  /** The pod that is being replaced, once this proxy has no request on it and sends it none. */
+  vacated: z.string().optional(),
   /** Only proxies read Secrets, so they tell the controller. */
   tlsProblem: z.string().optional(),
 });
@@ -37,5 +52,6 @@ export const LOAD_REPORT = z.object({
   gone: z.array(z.string()).optional(),
 });
 
+export type SeenWake = z.infer<typeof SEEN_WAKE>;
 export type AppLoad = z.infer<typeof APP_LOAD>;
 export type LoadReport = z.infer<typeof LOAD_REPORT>;

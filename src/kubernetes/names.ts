@@ -10,12 +10,20 @@ export const LABELS = {
   podsOf: 'wakegate.dev/pods-of',
   /** On our EndpointSlices: `proxies` or `pods`. */
   routesTo: 'wakegate.dev/leads-to',
+  /** On a pod, from just before it is shrunk until it has grown back. */
+  standby: 'wakegate.dev/standby',
   serviceName: 'kubernetes.io/service-name',
   managedBy: 'endpointslice.kubernetes.io/managed-by',
 };
 
 /** On a front Service, while `wakegate sleep` waits. Each new value is a new wish. */
 export const SLEEP_ANNOTATION = 'wakegate.dev/sleep-asked';
+/** The same for `wakegate wake`, on an app that has a standby. */
+export const WAKE_ANNOTATION = 'wakegate.dev/wake-asked';
+export const DELETION_COST_ANNOTATION = 'controller.kubernetes.io/pod-deletion-cost';
+
+/** On a starting pod. Nothing reads it: each change makes the kubelet run the pod's readiness probe. */
+export const PROMPT_ANNOTATION = 'wakegate.dev/probe-asked';
 
 export const SLICE_MANAGER = 'wakegate.dev';
 export const CONTROLLER_NAME = 'wakegate-controller';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type ClusterSettings, readAccepted } from '../settings/cluster-settings.js';
 import { OBJECT_NAME, WORKLOAD_KINDS, workloadNamedBy } from '../settings/workload-names.js';
+import { TIMED_WAKE, type TimedWake } from '../status/index.js';
 import { parseJson } from '../support/json.js';
 import { Informer } from './api/informer.js';
 import { KINDS } from './api/kinds.js';
@@ -13,7 +14,15 @@ export const RECORD_VERSION = '1';
 
 export const WORKLOAD_REF = z.object({ kind: z.enum(WORKLOAD_KINDS), name: z.string().regex(OBJECT_NAME) });
 
-const PROBE = z.object({ port: z.number(), path: z.string(), headers: z.record(z.string(), z.string()) });
+const PROBE = z.object({
+  /** Missing for plain HTTP. */
+  protocol: z.string().optional(),
+  port: z.number(),
+  path: z.string(),
+  headers: z.record(z.string(), z.string()),
+  service: z.string().optional(),
+  timeoutMs: z.number().optional(),
+});
 
 /** `name` is the port's name on the app's Service, and `backendPort` that on the backend's. */
 const PROXY_PORT = z.object({
@@ -75,6 +84,10 @@ const APP_RECORD = z.object({
     .optional(),
   /** All must pass for a pod to be used before the kubelet says so. Empty where that cannot be known. */
   probes: z.array(PROBE),
+  /** In place of `probes` if one has a `protocol`, which the proxies of earlier releases would overlook. */
+  extendedProbes: z.array(PROBE).optional(),
+  /** Whether the kubelet may be made to probe a starting pod sooner. */
+  mayBePrompted: z.boolean().optional(),
   problems: z.array(z.string()),
   /** Ways to the app that go around Wakegate. While there is one, the app is kept awake. */
   obstacles: z.array(z.string()),
@@ -93,6 +106,8 @@ const DRAIN_MARK = z.object({
   /** The workload's generation, and the uids of its pods, when the drain began. */
   generation: z.number().optional(),
   pods: z.array(z.string()).optional(),
+  /** The count that follows, if it is not 0. */
+  replicas: z.number().optional(),
 });
 
 /** It belongs to the workload, so the records of all of its Services have the same. */
@@ -106,6 +121,8 @@ const SLEEP_RECORD = z.object({
   /** The hash of its pod template at the latest sleep. */
   template: z.string().optional(),
   drain: DRAIN_MARK.optional(),
+  /** The uid of a pod that could not grow back from standby. It gets no new request while another pod can. */
+  replacedPod: z.string().optional(),
 });
 
 export type DrainMark = z.infer<typeof DRAIN_MARK>;
@@ -121,6 +138,8 @@ export interface Published extends KubeObject {
   readonly app: AppRecord | undefined;
   readonly settings: ClusterSettings | undefined;
   readonly sleep: SleepRecord | undefined;
+  /** The phases of the last wake that a request made. */
+  readonly wake?: TimedWake | undefined;
   /** Only controllers read it. */
   readonly history: string | undefined;
   readonly isLaterFormat: boolean;
@@ -140,6 +159,7 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
     app,
     settings: app?.annotations && readAccepted(app.annotations),
     sleep: parseJson(SLEEP_RECORD, data.sleep),
+    wake: parseJson(TIMED_WAKE, data.wake),
     history: data.history,
     isLaterFormat: Number(data.version) > Number(RECORD_VERSION),
   };

@@ -13,6 +13,8 @@ const RESTORE = z.object({
   /** The count for a workload that is found asleep, and the least for one that is not. */
   replicas: z.number().int().min(1),
   atLeast: z.number().int(),
+  /** Only with `sleep-by: shrink`: the counts above zero that are Wakegate's doing, and so are restored too. */
+  standbyCounts: z.array(z.number()).optional(),
   /** The workloads that wake with it, and have no front Service to carry a mark. */
   companions: z.array(z.object({ workload: WORKLOAD_REF, replicas: z.number().int().min(1) })).optional(),
 });
@@ -27,5 +29,8 @@ export function restoreOf(published: Published | undefined, front?: KubeObject):
   if (!published?.app) return restoreIn(front);
   const { backend, workload, originalReplicas = 0, scaler } = published.app;
   const atLeast = published.settings?.autoscale && !scaler ? originalReplicas : 0;
-  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast };
+  const { scaled = [] } = published.sleep ?? {};
+  const hasStandby = published.settings?.sleepBy === 'shrink' || scaled.includes(1);
+  const standbyCounts = hasStandby ? scaled.filter((count) => count > 0) : undefined;
+  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast, standbyCounts };
 }

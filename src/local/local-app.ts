@@ -7,13 +7,14 @@ import {
   type LoopOwner,
   loadBetween,
   type Reading,
+  type Savings,
   type ScaledApp,
   ScalingLoop,
   type SleepPlanner,
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
-import type { AppStatus, Demand, Journal, WakeMetrics } from '../status/index.js';
-import { describeEjected, newlyEjected, plannedStatus, withEjected } from '../status/index.js';
+import type { AppStatus, Demand, Journal, TimedWake, WakeMetrics } from '../status/index.js';
+import { describeEjected, newlyEjected, plannedStatus, wakeStatus, withEjected } from '../status/index.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
 import { explain, stateOf } from './explain.js';
@@ -53,6 +54,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   private counters: LoadCounters;
   private reason = 'no request yet';
   private isOverBudget = false;
+  private lastWake: TimedWake | undefined;
   private ejected: readonly Ejected[] = [];
   private deafSince: number | undefined;
   /** When the first replica of this wake was ready, or had failed. The cooldown starts no earlier. */
@@ -108,7 +110,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.counters = meter.read(now);
     const load = loadBetween(earlier, this.counters);
     const idleMs = Math.min(meter.idleMs(now), now - (this.bootedAt ?? now));
-    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, baselineReplicas: 1 }];
+    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, savings: this.savings }];
     const awaits = replicas > 0 ? this.sleepBlocker() : undefined;
     const isDismissed = this.dismissal.follow(now, replicas, load.requestRate);
     return { apps, replicas, ready, restingReplicas: 1, loadSince: earlier.at, awaits, isDismissed };
@@ -135,7 +137,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     return (
       isQuiet &&
       replicas.desired === 0 &&
-      (replicas.isEmpty || replicas.isFrozen) &&
+      (replicas.isEmpty || (replicas.isFrozen && settings.stopAfter === Number.POSITIVE_INFINITY)) &&
       !settings.isCooldownAuto &&
       settings.schedule.length === 0
     );
@@ -146,7 +148,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.planner.observe(this.settings, Date.now(), {
       hadLoad: false,
       replicas: this.replicas.desired,
-      baselineReplicas: 1,
+      savings: this.savings,
     });
   }
 
@@ -177,7 +179,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   status(): AppStatus {
     const { app, replicas } = this;
-    const usage = this.planner.usageAt(Date.now(), replicas.desired, 1);
+    const usage = this.planner.usageAt(Date.now(), replicas.desired, this.savings);
     const { leaving } = replicas;
     const { requestRate, concurrency } = this.loop.average;
     const status = {
@@ -198,6 +200,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
         this.pageFiles.problem,
       leaving: leaving.length > 0 ? leaving : undefined,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
+      ...wakeStatus(this.lastWake),
     };
     return withEjected(status, app.ejected(performance.now()));
   }
@@ -228,6 +231,9 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     if (tookMs === undefined) return;
     context.metrics.onAwake(app.id, tookMs);
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
+    const phases = this.replicas.startPhases;
+    this.lastWake = phases && { startedAt: Math.round(Date.now() - tookMs), phases };
+    if (this.lastWake) context.journal.recordTimedWake(app.id, this.lastWake);
   }
 
   onProblem(message: string): void {
@@ -250,6 +256,10 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   private get scaled(): ScaledApp {
     return { key: this.name, settings: this.settings, planner: this.planner };
+  }
+
+  private get savings(): Savings {
+    return { replicas: Number(this.replicas.desired === 0) };
   }
 
   private get engineProblem(): string | undefined {

@@ -15,6 +15,9 @@ export interface Usage {
   readonly since: number;
   readonly usedSeconds: number;
   readonly savedSeconds: number;
+  /** The requests that were given back, where those are known. */
+  readonly savedCoreSeconds?: number | undefined;
+  readonly savedGibSeconds?: number | undefined;
 }
 
 const amount = z.number().min(0).max(1e15);
@@ -43,7 +46,13 @@ const STORED = z.object({
   trust: z.array(z.number().gt(0).max(1)),
   /** Where it is missing or damaged, it is learned from the gaps. */
   habit: HABIT.optional().catch(undefined),
-  usage: z.object({ since: amount, usedSeconds: amount, savedSeconds: amount }),
+  usage: z.object({
+    since: amount,
+    usedSeconds: amount,
+    savedSeconds: amount,
+    savedCoreSeconds: amount.optional(),
+    savedGibSeconds: amount.optional(),
+  }),
 });
 
 export function storeHistory({ gaps, trust, habit, usage, ...times }: History): z.infer<typeof STORED> {
@@ -53,7 +62,13 @@ export function storeHistory({ gaps, trust, habit, usage, ...times }: History): 
     gaps: gaps.map(({ endedAt, ms }) => [Math.round(endedAt / 1000), round(ms / 1000)]),
     trust: trust.map((share) => round(share, 6)),
     habit: habit && storeHabit(habit),
-    usage: { since: usage.since, usedSeconds: round(usage.usedSeconds), savedSeconds: round(usage.savedSeconds) },
+    usage: {
+      since: usage.since,
+      usedSeconds: round(usage.usedSeconds),
+      savedSeconds: round(usage.savedSeconds),
+      savedCoreSeconds: usage.savedCoreSeconds && round(usage.savedCoreSeconds, 3),
+      savedGibSeconds: usage.savedGibSeconds && round(usage.savedGibSeconds, 3),
+    },
   };
 }
 

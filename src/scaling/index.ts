@@ -8,4 +8,4 @@ export type { Decision } from './replica-count.js';
 export { safetyNetLingerMs, wantsSafetyNet } from './safety-net.js';
 export { type LoopOwner, primaryOf, type Reading, type ScaledApp, ScalingLoop } from './scaling-loop.js';
 export { type SettingsOf, wakeDependenciesOf } from './sleep.js';
-export { SleepPlanner } from './sleep-planner.js';
+export { type Savings, SleepPlanner } from './sleep-planner.js';

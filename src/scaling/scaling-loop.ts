@@ -3,7 +3,7 @@ import { Autoscaler } from './autoscaler.js';
 import { type Load, NO_LOAD } from './load-window.js';
 import type { Decision } from './replica-count.js';
 import { type SettingsOf, withDependencies } from './sleep.js';
-import type { SleepPlanner } from './sleep-planner.js';
+import type { Savings, SleepPlanner } from './sleep-planner.js';
 
 export interface ScaledApp {
   /** What `wake-with` calls it. */
@@ -18,8 +18,7 @@ export interface AppReading extends ScaledApp {
   readonly inFlight: number;
   /** How long it is known to have been idle. */
   readonly idleMs: number;
-  /** The count that it would have if it never slept. */
-  readonly baselineReplicas: number;
+  readonly savings: Savings;
   /** Why clients may reach it unseen. That wakes it, and keeps it awake. */
   readonly unseenBecause?: string | undefined;
 }
@@ -35,6 +34,8 @@ export interface Reading {
   readonly loadSince?: number;
   /** Somebody has asked that it sleep, so no cooldown or forecast keeps it awake. */
   readonly isDismissed?: boolean;
+  /** Its one replica serves, but counts as asleep: any request wakes it, and no cooldown does. */
+  readonly isInStandby?: boolean;
   /** Some of the load may be missing, so the count is not lowered on it. */
   readonly isPartial?: boolean;
   /** What must still happen before a sleep that is due. */
@@ -116,16 +117,19 @@ export class ScalingLoop {
   }
 
   private observe(reading: Reading, now: number, wallNow: number, onReason: (key: string, why: string) => void): void {
-    const { apps, replicas, isDismissed } = reading;
+    const { apps, replicas, isDismissed, isInStandby } = reading;
+    const isRunning = replicas > 0 && !isDismissed && !isInStandby;
     const total = { requestRate: 0, concurrency: 0 };
-    for (const { key, settings, planner, load, inFlight, idleMs, baselineReplicas, unseenBecause } of apps) {
+    for (const { key, settings, planner, load, inFlight, idleMs, savings, unseenBecause } of apps) {
       total.requestRate += load.requestRate;
       total.concurrency += load.concurrency;
       const hadLoad = unseenBecause !== undefined || inFlight + load.requestRate + load.concurrency > 0;
-      planner.observe(settings, wallNow, { hadLoad, replicas, baselineReplicas });
+      planner.observe(settings, wallNow, { hadLoad, replicas, savings });
       const why =
         unseenBecause ??
-        planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning: replicas > 0 && !isDismissed });
+        (isInStandby && hadLoad
+          ? 'a request arrived'
+          : planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning }));
       if (why !== undefined) onReason(key, why);
     }
     const settings = primaryOf(apps)?.settings;

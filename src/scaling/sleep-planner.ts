@@ -8,12 +8,19 @@ import type { History, Usage } from './history.js';
 import { Schedule } from './schedule.js';
 import { type Activity, ownReasonToBeAwake } from './sleep.js';
 
+/** What an app does not use, and would if it never slept. */
+export interface Savings {
+  readonly replicas: number;
+  readonly cores?: number;
+  readonly gib?: number;
+}
+
 export interface Moment {
   /** Whether there was any load since the last moment. */
   readonly hadLoad: boolean;
-  /** Replicas that ran since then, and how many would have if the app never slept. */
+  /** What ran since then, and what did not. */
   readonly replicas: number;
-  readonly baselineReplicas: number;
+  readonly savings: Savings;
 }
 
 const ASSUMED_BOOT_MS = 10_000;
@@ -48,11 +55,18 @@ export class SleepPlanner {
   }
 
   /** What `usage` would be if these replicas had run since the last moment. */
-  usageAt(now: number, replicas: number, baselineReplicas: number): Usage {
-    const { since, usedSeconds, savedSeconds } = this.used;
+  usageAt(now: number, replicas: number, savings: Savings): Usage {
+    const { since, usedSeconds, savedSeconds, savedCoreSeconds, savedGibSeconds } = this.used;
     const seconds = Math.max(0, now - this.observedAt) / 1000;
-    const saved = replicas === 0 ? seconds * baselineReplicas : 0;
-    return { since, usedSeconds: usedSeconds + seconds * replicas, savedSeconds: savedSeconds + saved };
+    const add = (sum: number | undefined, rate: number | undefined): number | undefined =>
+      rate === undefined ? sum : (sum ?? 0) + seconds * rate;
+    return {
+      since,
+      usedSeconds: usedSeconds + seconds * replicas,
+      savedSeconds: savedSeconds + seconds * savings.replicas,
+      savedCoreSeconds: add(savedCoreSeconds, savings.cores),
+      savedGibSeconds: add(savedGibSeconds, savings.gib),
+    };
   }
 
   history(): History {
@@ -61,8 +75,8 @@ export class SleepPlanner {
     return { ...learned, savedAt, bootMs, usage };
   }
 
-  observe(settings: AppSettings, now: number, { hadLoad, replicas, baselineReplicas }: Moment): void {
-    this.used = this.usageAt(now, replicas, baselineReplicas);
+  observe(settings: AppSettings, now: number, { hadLoad, replicas, savings }: Moment): void {
+    this.used = this.usageAt(now, replicas, savings);
     this.observedAt = now;
     const rhythm = this.rhythmFor(settings);
     if (!hadLoad) rhythm?.follow(now, settings.coldStartWorth);

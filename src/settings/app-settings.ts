@@ -3,7 +3,18 @@ import { affinity, dependency, exactPath, headerMatch, hostPattern, pathPrefix }
 import { page, pageOrBoolean } from './pages.js';
 import { schedule } from './schedule.js';
 import { optional, type Reading, setting, type ValidationError, type Written } from './schema.js';
-import { boolean, duration, durationOrAuto, limitOrOff, listOf, oneOf, positive, text, whole } from './values.js';
+import {
+  boolean,
+  duration,
+  durationOrAuto,
+  durationOrNever,
+  limitOrOff,
+  listOf,
+  oneOf,
+  positive,
+  text,
+  whole,
+} from './values.js';
 
 const HOUR_MS = 3_600_000;
 const DEFAULT_COOLDOWN_MS = 300_000;
@@ -49,6 +60,11 @@ export const APP_SCHEMA = z.object({
     durationOrAuto,
     '5m',
     'Time with nothing in flight or held before the app sleeps. `auto` learns when the app is used, and wakes it ahead of time.',
+  ),
+  stopAfter: setting(
+    durationOrNever,
+    'never',
+    'With `sleep-by: shrink` or `freeze`: how long the app stays that way before it is [scaled to zero](../how-to/fast-wakes.md#go-on-to-zero).',
   ),
   coldStartWorth: setting(
     duration(1000),
@@ -161,6 +177,9 @@ export function completeApp<Own extends Parsed>(
   if (parsed.budgetPerHour !== undefined && parsed.replicaCostPerHour === undefined) {
     validationErrors.push({ key: 'budget-per-hour', cause: 'it needs replica-cost-per-hour' });
   }
+  // Beside `sleep-by: stop` they may be a Namespace's, and meant for other apps.
+  for (const key of written.has('sleep-by') ? [] : ['stop-after', 'standby-requests'].filter((one) => written.has(one)))
+    validationErrors.push({ key, cause: 'it needs sleep-by' });
   if (granularity > parsed.window) validationErrors.push({ key: 'granularity', cause: 'it is longer than the window' });
   if (parsed.window / granularity > MAX_BUCKETS) {
     validationErrors.push({ key: 'granularity', cause: `it cuts the window into more than ${MAX_BUCKETS} buckets` });

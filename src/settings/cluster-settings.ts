@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { quote } from '../support/text.js';
 import { APP_SCHEMA, type AppSettings, AUTOSCALING_KEYS, completeApp, type PlatformDefaults } from './app-settings.js';
+import { requests } from './resources.js';
 import { keysOf, optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
 import { SOURCE_NAME } from './traffic-sources.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
@@ -16,6 +17,8 @@ const MOST_PORTS = 32;
 export const objectName = scalar('the name of an object in this namespace', (written) =>
   OBJECT_NAME.test(written) ? written : undefined,
 );
+
+const STANDBY_CPU = '10m';
 
 export const CLUSTER_SCHEMA = z.object({
   enabled: setting(
@@ -40,7 +43,17 @@ export const CLUSTER_SCHEMA = z.object({
   earlyReady: setting(
     boolean,
     'true',
-    "While requests are held, run the pod's own HTTP readiness probe instead of waiting for the kubelet.",
+    "While requests are held, [run the pod's probes at once](../how-to/fast-wakes.md#probes) instead of waiting for the kubelet's next turn.",
+  ),
+  sleepBy: setting(
+    oneOf('stop', 'shrink'),
+    'stop',
+    '`shrink` keeps one pod in [standby](../how-to/fast-wakes.md#standby), with lower resource requests, instead of scaling to zero.',
+  ),
+  standbyRequests: setting(
+    requests.transform((named) => ({ cpu: STANDBY_CPU, ...named })),
+    `cpu=${STANDBY_CPU}`,
+    'The requests of each container in standby, as in `cpu=10m,memory=64Mi`. Memory is lowered only if it is named.',
   ),
   trafficAutowire: setting(
     listOf(oneOf('ingress', 'httproute', 'grpcroute', 'virtualservice', 'service', 'false')).refine(
@@ -129,7 +142,7 @@ export function withoutReplicaCounts(defaults: ReadonlyMap<string, string>, own:
 }
 
 /** What Wakegate itself writes on objects, under the same prefix. */
-const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector', 'sleep-asked']);
+const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector', 'sleep-asked', 'wake-asked']);
 
 export function isSettingKey(key: string): boolean {
   return key.startsWith(ANNOTATION_PREFIX) && !OWN_MARKS.has(key.slice(ANNOTATION_PREFIX.length));

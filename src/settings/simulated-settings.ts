@@ -1,6 +1,8 @@
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
-import { CLUSTER_DEFAULTS } from './cluster-settings.js';
-import { keysOf, type Reading, readerOf, type Written } from './schema.js';
+import { CLUSTER_DEFAULTS, CLUSTER_SCHEMA } from './cluster-settings.js';
+import type { Requests } from './resources.js';
+import { keysOf, type Reading, readerOf, setting, type Written } from './schema.js';
+import { oneOf } from './values.js';
 
 const SIMULATED = new Set([
   'scaling-metric',
@@ -11,6 +13,7 @@ const SIMULATED = new Set([
   'max-replicas',
   'scale-down-delay',
   'cooldown-period',
+  'stop-after',
   'cold-start-worth',
   'healthcheck-path',
   'ignore-user-agents',
@@ -20,10 +23,20 @@ const SIMULATED = new Set([
   'budget-per-hour',
 ]);
 
-const readFields = readerOf(APP_SCHEMA);
+export type SimulatedSettings = AppSettings & {
+  readonly sleepBy: 'stop' | 'shrink' | 'freeze';
+  readonly standbyRequests: Requests;
+};
+
+const readFields = readerOf(
+  APP_SCHEMA.extend({
+    sleepBy: setting(oneOf('stop', 'shrink', 'freeze'), 'stop', 'As in a cluster, or on one machine.'),
+    standbyRequests: CLUSTER_SCHEMA.shape.standbyRequests,
+  }),
+);
 
 /** Only the keys that change a simulation are taken. The defaults are a cluster's. */
-export function readSimulated(written: Written): Reading<AppSettings> {
+export function readSimulated(written: Written): Reading<SimulatedSettings> {
   const idle = keysOf(APP_SCHEMA).filter((key) => written.has(key) && !SIMULATED.has(key));
   if (idle.length > 0)
     return { validationErrors: idle.map((key) => ({ key, cause: 'the simulation does not model this' })) };

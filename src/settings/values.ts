@@ -77,6 +77,10 @@ export const durationOrAuto = scalar('a duration such as 500ms, 90s or 1h30m, or
   foldWord(written) === 'auto' ? ('auto' as const) : parseDuration(written),
 ).refine((ms) => ms === 'auto' || ms <= LONGEST_MS, `expected a duration up to ${formatDuration(LONGEST_MS)}`);
 
+export const durationOrNever = scalar('a duration such as 90s or 1h30m, or never', (written) =>
+  foldWord(written) === 'never' ? Number.POSITIVE_INFINITY : parseDuration(written),
+);
+
 export function parseWhole(written: string, least: number): number | undefined {
   const value = Number(written);
   return NUMBER.test(written) && Number.isInteger(value) && value >= least && value < 2 ** 31 ? value : undefined;

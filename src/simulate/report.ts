@@ -31,6 +31,9 @@ export function totalOf(results: readonly AppResult[]): Tally {
     shortRequests: sum('shortRequests'),
     replicaSeconds: sum('replicaSeconds'),
     idleReplicaSeconds: sum('idleReplicaSeconds'),
+    standbySeconds: sum('standbySeconds'),
+    standbyWakes: sum('standbyWakes'),
+    zeroSeconds: sum('zeroSeconds'),
   };
 }
 

@@ -9,12 +9,12 @@ import {
   ScalingLoop,
   SleepPlanner,
 } from '../scaling/index.js';
-import type { AppSettings } from '../settings/app-settings.js';
+import type { SimulatedSettings } from '../settings/simulated-settings.js';
 import { Shortfall } from './shortfall.js';
 import type { Timeline } from './timeline.js';
 
 export interface Model {
-  readonly settings: AppSettings;
+  readonly settings: SimulatedSettings;
   readonly bootMs: number;
   readonly serviceMs: number;
 }
@@ -31,6 +31,11 @@ export interface Tally {
   replicaSeconds: number;
   /** Of replicas that were ready, and had no request. */
   idleReplicaSeconds: number;
+  /** Time with one replica shrunk or frozen, which `replicaSeconds` leaves out, and the wakes that found it so. */
+  standbySeconds: number;
+  standbyWakes: number;
+  /** Time with no replica at all. */
+  zeroSeconds: number;
 }
 
 export function emptyTally(): Tally {
@@ -42,6 +47,9 @@ export function emptyTally(): Tally {
     shortRequests: 0,
     replicaSeconds: 0,
     idleReplicaSeconds: 0,
+    standbySeconds: 0,
+    standbyWakes: 0,
+    zeroSeconds: 0,
   };
 }
 
@@ -66,6 +74,7 @@ export class SimulatedApp implements LoopOwner {
   private ended = 0;
   private held = 0;
   private isCold = false;
+  private standbyUntil = Number.NEGATIVE_INFINITY;
   private activeAt: number;
   private nextTickAt: number;
   /** What has happened since the last tick that had to be taken. */
@@ -104,13 +113,13 @@ export class SimulatedApp implements LoopOwner {
     }
     this.tally.requests++;
     this.period.requests++;
+    if (this.replicas === 0) this.loop.wake(this.app, time, 'a request arrived');
     this.shortfall.note(time, this.ready);
     this.timeline?.addRequest(time);
     if (this.ready > 0) {
       this.endings.push(time + this.model.serviceMs);
       return;
     }
-    if (this.replicas === 0) this.loop.wake(this.app, time, 'a request arrived');
     if (!this.isCold) this.tally.coldStarts++;
     this.isCold = true;
     this.held++;
@@ -139,16 +148,21 @@ export class SimulatedApp implements LoopOwner {
       now > from ? { requestRate: (requests * 1000) / (now - from), concurrency: busyMs / (now - from) } : NO_LOAD;
     if (settings.autoscale && metricOf(load, settings.scalingMetric) > settings.targetValue)
       this.hotUntil = now + settings.window + settings.granularity;
-    const apps = [{ key, settings, planner, load, inFlight, idleMs, baselineReplicas: 1 }];
+    const apps = [{ key, settings, planner, load, inFlight, idleMs, savings: { replicas: Number(replicas === 0) } }];
     return { apps, replicas, ready, restingReplicas: 1, loadSince: from };
   }
 
   apply({ replicas: count }: Decision): void {
-    this.loop.noteCount(this.replicas, count, this.now);
+    const { sleepBy, stopAfter } = this.model.settings;
+    if (this.ready > 0 && count === 0 && sleepBy !== 'stop') this.standbyUntil = this.now + stopAfter;
     if (this.replicas === 0 && count > 0) {
-      this.tally.wakes++;
+      const isFromStandby = this.now < this.standbyUntil;
+      this.tally[isFromStandby ? 'standbyWakes' : 'wakes']++;
       this.isCold = false;
+      this.ready = Number(isFromStandby);
+      this.standbyUntil = Number.NEGATIVE_INFINITY;
     }
+    this.loop.noteCount(this.replicas, count, this.now);
     while (this.replicas < count) this.booting.push(this.now + this.model.bootMs);
     while (this.replicas > count) if (this.booting.pop() === undefined) this.ready--;
     this.peakReplicas = Math.max(this.peakReplicas, count);
@@ -186,6 +200,11 @@ export class SimulatedApp implements LoopOwner {
     if (ms <= 0) return;
     this.tally.replicaSeconds += (this.replicas * ms) / 1000;
     this.tally.idleReplicaSeconds += (Math.max(0, this.ready - this.inFlight) * ms) / 1000;
+    if (this.replicas === 0) {
+      const standbyMs = Math.max(0, Math.min(to, this.standbyUntil) - this.now);
+      this.tally.standbySeconds += standbyMs / 1000;
+      this.tally.zeroSeconds += (ms - standbyMs) / 1000;
+    }
     this.period.busyMs += this.inFlight * ms;
     if (this.replicas > 0) this.timeline?.addReplicas(this.now, to, this.replicas);
     this.now = to;

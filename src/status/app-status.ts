@@ -1,9 +1,13 @@
 import { z } from 'zod';
+import { WAKE_PHASES } from './wake-phases.js';
 
 const COST = z.object({
   since: z.string(),
   replicaHoursUsed: z.number(),
   replicaHoursSaved: z.number(),
+  /** In a cluster: the pods' requests that were given back. */
+  coreHoursSaved: z.number().optional(),
+  gibHoursSaved: z.number().optional(),
   /** With replica-cost-per-hour. */
   moneyUsed: z.number().optional(),
   moneySaved: z.number().optional(),
@@ -12,7 +16,7 @@ const COST = z.object({
 export const APP_STATUS = z.object({
   namespace: z.string(),
   name: z.string(),
-  state: z.enum(['asleep', 'waking', 'awake', 'draining', 'bypassed', 'error']),
+  state: z.enum(['asleep', 'waking', 'awake', 'standby', 'draining', 'bypassed', 'error']),
   reason: z.string(),
   replicas: z.object({ desired: z.number(), ready: z.number() }),
   requestRate: z.number(),
@@ -29,6 +33,8 @@ export const APP_STATUS = z.object({
   /** Replicas that take no new request, and still run. They do not count as ready. */
   leaving: z.array(z.string()).optional(),
   lastWakeMs: z.number().optional(),
+  lastWakePhases: WAKE_PHASES.optional(),
+  wakeAdvice: z.string().optional(),
   nextWakeAt: z.string().optional(),
   cost: COST.optional(),
 });

@@ -4,3 +4,4 @@ export { describeEjected, type NamedCause, newlyEjected, withEjected } from './e
 export { type AppEvent, type EventType, Journal, type WakeMetrics } from './journal.js';
 export { plannedStatus } from './planned-status.js';
 export { RecentKeys, type RecentStatuses } from './recent.js';
+export { PHASE_NAMES, phasesIn, TIMED_WAKE, type TimedWake, type WakePhases, wakeStatus } from './wake-phases.js';

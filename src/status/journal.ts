@@ -1,5 +1,6 @@
 import type { AppId } from '../proxy/index.js';
 import type { Log } from '../support/log.js';
+import type { TimedWake } from './wake-phases.js';
 
 export type EventType = 'wake' | 'ready' | 'scale' | 'sleep' | 'settings' | 'route' | 'bypass' | 'blocked' | 'problem';
 
@@ -25,6 +26,7 @@ export class Journal {
   private readonly kept: AppEvent[] = [];
 
   private readonly listeners: ((event: AppEvent) => void)[] = [];
+  private readonly wakeListeners: ((id: AppId, wake: TimedWake) => void)[] = [];
 
   constructor(private readonly log: Log) {}
 
@@ -35,6 +37,14 @@ export class Journal {
 
   onEvent(listener: (event: AppEvent) => void): void {
     this.listeners.push(listener);
+  }
+
+  onTimedWake(listener: (id: AppId, wake: TimedWake) => void): void {
+    this.wakeListeners.push(listener);
+  }
+
+  recordTimedWake(id: AppId, wake: TimedWake): void {
+    for (const listener of this.wakeListeners) listener(id, wake);
   }
 
   record({ namespace, name }: AppId, type: EventType, message: string): void {

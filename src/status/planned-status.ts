@@ -7,7 +7,7 @@ import type { AppStatus } from './app-status.js';
 export function plannedStatus(
   planner: SleepPlanner,
   settings: AppSettings,
-  { since, usedSeconds, savedSeconds }: Usage,
+  { since, usedSeconds, savedSeconds, savedCoreSeconds, savedGibSeconds }: Usage,
   isAsleep: boolean,
 ): Pick<AppStatus, 'nextWakeAt' | 'lastWakeMs' | 'cost'> {
   const rate = settings.replicaCostPerHour;
@@ -20,6 +20,8 @@ export function plannedStatus(
       since: new Date(since).toISOString(),
       replicaHoursUsed: round(used, 6),
       replicaHoursSaved: round(saved, 6),
+      coreHoursSaved: savedCoreSeconds && round(savedCoreSeconds / 3600, 6),
+      gibHoursSaved: savedGibSeconds && round(savedGibSeconds / 3600, 6),
       moneyUsed: rate && round(used * rate, 6),
       moneySaved: rate && round(saved * rate, 6),
     },

@@ -1,17 +1,20 @@
 import { get, type OutgoingHttpHeaders } from 'node:http';
 import { connect as connectHttp2 } from 'node:http2';
+import { get as getOverTls } from 'node:https';
 import { connect } from 'node:net';
 import { type Address, formatAddress } from './address.js';
 import { codeOf, ignore } from './errors.js';
 
 const TIMEOUT_MS = 1000;
-const MOST_REDIRECTS = 10;
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 export interface HttpProbe {
   readonly path: string;
   readonly headers?: OutgoingHttpHeaders;
-  readonly timeoutMs?: number;
+  readonly timeoutMs?: number | undefined;
+  /** The certificate is not checked. */
+  readonly isTls?: boolean;
+  /** The response counts only once its body has ended, or this much of it has come. */
+  readonly bodyBytes?: number;
 }
 
 /** `silent` also covers a route or a firewall that says no. */
@@ -51,31 +54,22 @@ export function askProbe(address: Address, probe: HttpProbe): Promise<ProbeRespo
   return new Promise<ProbeResponse | 'cut' | 'failed'>((resolve) => {
     const signal = AbortSignal.timeout(probe.timeoutMs ?? TIMEOUT_MS);
     const headers = { 'user-agent': 'wakegate-probe', ...probe.headers };
-    get({ ...address, path: probe.path, headers, signal, agent: false }, (response) => {
-      response.on('error', ignore).resume();
-      resolve({ status: response.statusCode ?? 0, location: response.headers.location });
-    })
-      .on('error', (error) => resolve(codeOf(error) === 'ECONNRESET' ? 'cut' : 'failed'))
-      .on('close', () => resolve('failed'));
+    const options = { ...address, path: probe.path, headers, signal, agent: false };
+    const request = probe.isTls ? getOverTls({ ...options, rejectUnauthorized: false, servername: '' }) : get(options);
+    const fail = (): void => resolve('failed');
+    request.on('error', (error) => resolve(codeOf(error) === 'ECONNRESET' ? 'cut' : 'failed')).on('close', fail);
+    request.on('response', (response) => {
+      const done = (): void => resolve({ status: response.statusCode ?? 0, location: response.headers.location });
+      let leftBytes = probe.bodyBytes ?? 0;
+      request.off('close', fail);
+      response.on('error', ignore).on('end', done).on('close', fail);
+      response.on('data', (chunk: Buffer) => {
+        leftBytes -= chunk.length;
+        if (leftBytes <= 0) done();
+      });
+      if (leftBytes === 0) done();
+    });
   }).catch(() => 'failed');
-}
-
-/** The kubelet follows redirects on the same host, and takes one to another host for success. */
-export async function passesAsForKubelet(address: Address, probe: HttpProbe): Promise<boolean> {
-  let at = { port: address.port, path: probe.path };
-  for (let requests = 0; requests < MOST_REDIRECTS; requests++) {
-    const response = await askProbe({ ...address, port: at.port }, { ...probe, path: at.path });
-    if (typeof response === 'string') return false;
-    if (!REDIRECTS.has(response.status) || !response.location) return isSuccess(response.status);
-    const from = new URL(`http://${formatAddress({ ...address, port: at.port })}${at.path}`);
-    if (!URL.canParse(response.location, from.href)) return false;
-    const next = new URL(response.location, from);
-    if (next.hostname !== from.hostname) return true;
-    // What waits behind TLS is left to the kubelet.
-    if (next.protocol !== 'http:') return false;
-    at = { port: Number(next.port || 80), path: next.pathname + next.search };
-  }
-  return false;
 }
 
 export function askHttp2Probe(address: Address, probe: HttpProbe): Promise<ProbeResponse | 'failed'> {

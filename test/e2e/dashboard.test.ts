@@ -43,6 +43,9 @@ test('the dashboard shows an app wake and sleep, while the waiting page turns in
   );
   expect(await dashboard.locator('td[data-heading="Last wake"]').innerText()).toMatch(/^\d.* s$/);
   expect(await dashboard.locator('#plots canvas').count()).toBe(3);
+  await dashboard.getByRole('link', { name: 'local/app' }).click();
+  await dashboard.getByText("The longest phase was the app's own start").waitFor();
+  expect(await dashboard.locator('#last-wake meter').count()).toBe(2);
 
   await expect.poll(async () => JSON.parse((await call(gate.admin, '/api/v1/history')).text).times).not.toEqual([]);
   await sleep(1000);

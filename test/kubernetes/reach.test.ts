@@ -1,7 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { admitted, blockedPorts, judgeTcpProbes } from '../../src/kubernetes/interception/reachability.js';
 import { ReachabilityCheck } from '../../src/kubernetes/serving/reachability-check.js';
-import { passesAsForKubelet } from '../../src/support/probe.js';
 import { httpApp, rawApp, sleep } from '../support/sockets.js';
 
 test('a refusal is a firewall only where something must be listening', () => {
@@ -67,16 +66,4 @@ test('a server that restarts inside a ready pod is not taken for a firewall', as
   close();
   await sleep(4500);
   expect(check.reach).toEqual({ http: true });
-});
-
-test("early readiness follows redirects as far as the kubelet's probe does", async () => {
-  const places = { '/warm': '/ok', '/cold': 'later', '/away': 'http://elsewhere.invalid/', '/loop': '/loop' };
-  const { port } = await httpApp(({ url }, response) =>
-    (places[url]
-      ? response.writeHead(302, { location: places[url] })
-      : response.writeHead(url === '/ok' ? 200 : 503)
-    ).end(),
-  );
-  const results = Object.keys(places).map((path) => passesAsForKubelet({ host: '127.0.0.1', port }, { path }));
-  expect(await Promise.all(results)).toEqual([true, false, true, false]);
 });

@@ -46,7 +46,7 @@ describe.each(RELEASES)('what %s stored', (release) => {
     }
     const history = JSON.parse(named('app.shop.learner').data.history);
     const planner = new SleepPlanner(history.savedAt, HISTORY.parse(history));
-    planner.observe({}, history.savedAt, { hadLoad: false, replicas: 0, baselineReplicas: 1 });
+    planner.observe({}, history.savedAt, { hadLoad: false, replicas: 0, savings: { replicas: 1 } });
     expect([history.gaps.length > 0, storeHistory(planner.history())]).toEqual([true, history]);
   });
 

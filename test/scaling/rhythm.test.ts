@@ -29,11 +29,11 @@ function learned(gapsInMinutes) {
   let now = START;
   for (const gap of [0, ...gapsInMinutes]) {
     for (let idle = 1; idle < gap; idle++)
-      planner.observe(AUTO, now + idle * MINUTE, { hadLoad: false, replicas: 0, baselineReplicas: 1 });
+      planner.observe(AUTO, now + idle * MINUTE, { hadLoad: false, replicas: 0, savings: { replicas: 1 } });
     now += gap * MINUTE;
-    planner.observe(AUTO, now, { hadLoad: true, replicas: 1, baselineReplicas: 1 });
+    planner.observe(AUTO, now, { hadLoad: true, replicas: 1, savings: { replicas: 1 } });
   }
-  planner.observe(AUTO, now + MINUTE, { hadLoad: false, replicas: 0, baselineReplicas: 1 });
+  planner.observe(AUTO, now + MINUTE, { hadLoad: false, replicas: 0, savings: { replicas: 1 } });
   return { planner, now: now + MINUTE };
 }
 
@@ -87,7 +87,7 @@ test('history is bounded, and gives the same plan after it was stored', () => {
       const text = JSON.stringify(storeHistory(planner.history()));
       expect(text.length).toBeLessThan(7000);
       const restored = new SleepPlanner(now, HISTORY.parse(JSON.parse(text)));
-      restored.observe(AUTO, now, { hadLoad: false, replicas: 0, baselineReplicas: 1 });
+      restored.observe(AUTO, now, { hadLoad: false, replicas: 0, savings: { replicas: 1 } });
       expect(awakeHoursOf(restored, now, now + DAY / 4)).toEqual(awakeHoursOf(planner, now, now + DAY / 4));
     },
   );
@@ -134,7 +134,7 @@ test('a higher cold-start-worth buys fewer cold starts with more time, and beats
 function awakeHoursOf(planner, from, to) {
   const hours = [];
   for (let now = from; now < to; now += MINUTE) {
-    planner.observe(AUTO, now, { hadLoad: false, replicas: 0, baselineReplicas: 1 });
+    planner.observe(AUTO, now, { hadLoad: false, replicas: 0, savings: { replicas: 1 } });
     if (planner.reasonToBeAwake(AUTO, now, { inFlight: 0, idleMs: DAY, isRunning: true }))
       hours.push(Math.floor((now - START) / 60 / MINUTE));
   }
@@ -151,7 +151,7 @@ test.each([
   for (let now = START; now < START + 26 * DAY; now += MINUTE) {
     const hadLoad = arrivals[0] <= now;
     while (arrivals[0] <= now) arrivals.shift();
-    first.observe(AUTO, now, { hadLoad, replicas: 0, baselineReplicas: 1 });
+    first.observe(AUTO, now, { hadLoad, replicas: 0, savings: { replicas: 1 } });
   }
   const history = HISTORY.parse(change(JSON.parse(JSON.stringify(storeHistory(first.history())))));
   const awake = awakeHoursOf(new SleepPlanner(history.savedAt, history), history.savedAt, START + 29 * DAY);

@@ -132,6 +132,13 @@ test.each([{ env: { VERSION: 2 } }, { 'sleep-by': 'stop' }])(
   },
 );
 
+test('a frozen process is told to stop after stop-after, and the next request starts a new one', async () => {
+  const { gate, pid } = await frozenApp({ 'stop-after': '2s' });
+  await gate.says(/^terminating$/);
+  await expect.poll(() => isRunning(pid)).toBe(false);
+  expect(pidOf(await call(gate.port))).not.toBe(pid);
+});
+
 test('a frozen process that is killed is followed by a new one', async () => {
   const { gate, pid } = await frozenApp();
   process.kill(pid, 'SIGKILL');

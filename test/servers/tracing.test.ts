@@ -35,8 +35,9 @@ test('a request has a span, with the hold and the wake inside, and the app gets 
 
   const batches = posts.flatMap(({ body }) => JSON.parse(body).resourceSpans);
   const spans = batches.flatMap(({ scopeSpans }) => scopeSpans.flatMap((scope) => scope.spans));
-  expect(spans.map(({ name }) => name)).toEqual(['wake', 'hold', 'GET /', 'GET /']);
-  const [wake, hold, request, second] = spans;
+  expect(spans.map(({ name }) => name)).toEqual(['wake', 'app start', 'readiness', 'hold', 'GET /', 'GET /']);
+  const [wake, appStart, , hold, request, second] = spans;
+  expect(appStart.parentSpanId).toBe(wake.spanId);
   expect([wake, hold, request].map(({ parentSpanId }) => parentSpanId)).toEqual([hold.spanId, request.spanId, PARENT]);
   const times = [
     request.startTimeUnixNano,

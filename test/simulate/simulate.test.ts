@@ -47,6 +47,9 @@ test.each([
   expect(warnings).not.toContain('could not be read');
   // Each wake is 5 s of boot, 0.1 s of work, and a cooldown that ends at the next whole second.
   const tally = {
+    standbySeconds: 0,
+    standbyWakes: 0,
+    zeroSeconds: 534,
     requests: 3,
     coldStarts: 2,
     wakes: 2,
@@ -97,14 +100,16 @@ test('the command prints JSON, counts bad lines, names the first, and writes plo
     shortRequests: 1,
     replicaSeconds: 62,
     idleReplicaSeconds: 60.9,
+    standbySeconds: 0,
+    standbyWakes: 0,
   };
   const total = Object.fromEntries(Object.entries(one).map(([key, value]) => [key, 2 * value]));
   expect(JSON.parse(stdout)).toEqual({
     apps: [
-      { name: 'shop.test', ...one },
-      { name: '<script>', ...one },
+      { name: 'shop.test', ...one, zeroSeconds: 538 },
+      { name: '<script>', ...one, zeroSeconds: 600 },
     ],
-    total,
+    total: { ...total, zeroSeconds: 1138 },
   });
   const html = readFileSync(`${file}.html`, 'utf8');
   expect([html.match(/<svg/g).length, html.includes('<script'), html.includes('>auto 45m<')]).toEqual([3, false, true]);
@@ -182,3 +187,23 @@ test('--recommend gives auto to a timer, a fixed cooldown to a rare caller, and 
   ).apps;
   expect([timer.coldStarts, timer.replicaSeconds / 3600]).toEqual([coldStarts, expect.closeTo(replicaHours, 1)]);
 });
+
+test.each([
+  ['shrink', { tier: 'standby', coreHours: 0.03, coreHoursSaved: 5.97 }],
+  ['freeze', { tier: 'frozen', coreHours: 0, coreHoursSaved: 6 }],
+])(
+  'with sleep-by %s, a request before stop-after is no cold start, and each tier has its cost',
+  async (sleepBy, middle) => {
+    // Awake for an hour after each request; then one hour and two hours in standby, and six at zero.
+    const file = tempFile(`time\n${['00', '02', '11'].map((hour) => `2027-01-05 ${hour}:00:00`).join('\n')}\n`);
+    const settings = [`sleep-by=${sleepBy}`, 'stop-after=2h', 'cooldown-period=1h'].flatMap((one) => ['--set', one]);
+    const { stdout } = await cli('simulate', file, '--json', '--requests', 'cpu=2,memory=512Mi', ...settings);
+    const { total, tiers } = JSON.parse(stdout);
+    expect(total).toMatchObject({ coldStarts: 2, heldRequests: 2, standbyWakes: 1 });
+    expect(tiers).toMatchObject([
+      { tier: 'awake', hours: 3, coreHoursSaved: 0 },
+      { ...middle, hours: 3, wakes: 1, gibHours: 1.5, gibHoursSaved: 0 },
+      { tier: 'zero', hours: 6, wakes: 2, coreHoursSaved: 12, gibHoursSaved: 3 },
+    ]);
+  },
+);

@@ -86,6 +86,23 @@ export const API_CONTRACT = {
     ]);
   },
 
+  async "a resize changes a pod's requests, can be tried dry, and is refused for a stale version"(api, namespace) {
+    const path = pathOf(KINDS.Pod, namespace, 'shop');
+    const containers = [{ name: 'app', image: 'none', resources: { requests: { cpu: '500m' } } }];
+    // No scheduler has this name, so nobody else writes to the pod.
+    const body = { metadata: { name: 'shop' }, spec: { schedulerName: 'none', containers } };
+    const { metadata } = await api.call({ method: 'POST', path: pathOf(KINDS.Pod, namespace), body });
+    const resize = (value, query = {}) => {
+      const body = [
+        { op: 'replace', path: '/metadata/resourceVersion', value: metadata.resourceVersion },
+        { op: 'replace', path: '/spec/containers/0/resources/requests/cpu', value },
+      ];
+      return statusOf(api.call({ method: 'PATCH', path: `${path}/resize`, query, body }));
+    };
+    expect([await resize('5m', { dryRun: 'All' }), await resize('10m'), await resize('20m')]).toEqual([200, 200, 409]);
+    expect((await api.call({ path })).spec.containers[0].resources.requests).toEqual({ cpu: '10m' });
+  },
+
   async "a scale has its workload's version, raises its generation, and can be tried dry"(api, namespace, settle) {
     const path = pathOf(KINDS.Deployment, namespace, 'shop');
     await api.call({ method: 'POST', path: pathOf(KINDS.Deployment, namespace), body: DEPLOYMENT });

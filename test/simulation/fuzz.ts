@@ -1,8 +1,8 @@
 import { isSameJson } from '../../src/support/json.js';
 import { noFaults } from './world/api-client.js';
-import { NAMESPACE, simulate } from './world/world.js';
+import { NAMESPACE, RESIZABLE, simulate } from './world/world.js';
 
-// Random traffic, owners and faults. The world checks invariants 1 to 6 after every event, and this file 8 to 11 at the end.
+// Random traffic, owners and faults. The world checks invariants 1 to 6 and 12 after every event, and this file 8 to 11 at the end.
 
 export const REDIS_PORT = { name: 'redis', port: 6379 };
 export const DATABASE = {
@@ -11,7 +11,7 @@ export const DATABASE = {
     volumes: [{ name: 'data', persistentVolumeClaim: { claimName: 'data' } }],
   },
 };
-const WEB = ['shop', 'wiki', 'api'];
+const WEB = ['shop', 'wiki', 'api', 'docs'];
 const FRONTS = [...WEB, 'admin'].map((name) => `${name}-wakegate`);
 
 function addApps(world) {
@@ -23,6 +23,7 @@ function addApps(world) {
   world.addService('admin', quick, { app: 'shop' });
   world.addApp('wiki', 1, quick, { strategy: { type: 'Recreate' }, behaviour: { bootMs: 12_000, stopMs: 3000 } });
   world.addApp('api', 2, { ...quick, 'traffic-autowire': 'service' }, { behaviour: { bootMs: 300 } });
+  world.addApp('docs', 2, { ...quick, 'sleep-by': 'shrink', 'stop-after': '40s' }, { pod: RESIZABLE });
   const spec = { defaultBackend: { service: { name: 'shop', port: { number: 80 } } } };
   world.server.put('ingresses', { metadata: { namespace: NAMESPACE, name: 'web' }, spec }, 'owner');
 }
@@ -102,6 +103,9 @@ async function runWithFaults(world, seconds, burst) {
       if (count % Math.ceil(burst / 50) === 0) await clock.run(clock.random() * (1000 / Math.min(50, burst)));
     }
     if (clock.random() < 0.2) actAsOwner(world);
+    if (clock.random() < 0.15)
+      for (const { metadata } of world.podsOf('docs')) world.kubernetes.crowded.add(metadata.uid);
+    if (clock.random() < 0.03) world.kubernetes.makeRoom(NAMESPACE);
     if (clock.random() < 0.08) disturb(world, clock.pick(world.proxies));
   }
   Object.assign(world.faults, noFaults());

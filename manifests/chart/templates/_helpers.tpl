@@ -112,6 +112,26 @@ topologySpreadConstraints:
 {{ ne (toString .Values.controller.yieldReplicas) "false" }}
 {{- end }}
 
+{{- define "wakegate.hasAdmissionPolicies" -}}
+{{ and (semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version) (ne (toString (.Values.admissionPolicy).enabled) "false") }}
+{{- end }}
+
+{{/* These two need `patch` on pods, so `auto` grants them only where an admission policy confines that. */}}
+{{- define "wakegate.promptsProbes" -}}
+{{- $asked := toString .Values.controller.promptProbes -}}
+{{ has $asked (list "true" "false") | ternary $asked (include "wakegate.hasAdmissionPolicies" .) }}
+{{- end }}
+
+{{- define "wakegate.hasStandby" -}}
+{{- $asked := toString .Values.controller.standby -}}
+{{- $isPossible := and (semverCompare ">=1.33.0-0" .Capabilities.KubeVersion.Version) (eq (include "wakegate.hasAdmissionPolicies" .) "true") -}}
+{{ has $asked (list "true" "false") | ternary $asked $isPossible }}
+{{- end }}
+
+{{- define "wakegate.patchesPods" -}}
+{{ has "true" (list (toString .Values.controller.podDeletionCost) (include "wakegate.promptsProbes" .) (include "wakegate.hasStandby" .)) }}
+{{- end }}
+
 {{/* The data of the external metrics' Secret, as JSON. A new certificate is made only once in a rendering. */}}
 {{- define "wakegate.externalMetricsData" -}}
 {{- $name := "wakegate-external-metrics" }}

@@ -35,8 +35,14 @@
 - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: {{ $verbs }}}
 - {apiGroups: [argoproj.io], resources: [rollouts], verbs: {{ $verbs }}}
 {{ include "wakegate.rules.scale" . }}
-{{- if .Values.controller.podDeletionCost }}
+{{- if eq (include "wakegate.patchesPods" .) "true" }}
 - {apiGroups: [""], resources: [pods], verbs: [patch]}
+{{- end }}
+{{- if eq (include "wakegate.hasStandby" .) "true" }}
+{{- /* Only the pods that are in standby are watched. */}}
+- {apiGroups: [""], resources: [pods], verbs: [watch]}
+- {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
+- {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
 {{- end }}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}

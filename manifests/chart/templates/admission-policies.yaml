@@ -1,8 +1,7 @@
-{{- $isCurrent := semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version }}
-{{- $mayPatch := or (eq (include "wakegate.yieldsReplicas" .) "true") .Values.controller.podDeletionCost }}
+{{- $mayPatch := or (eq (include "wakegate.yieldsReplicas" .) "true") (eq (include "wakegate.patchesPods" .) "true") }}
 {{- /* Several installs can share a cluster, if each has its own namespaces. */}}
 {{- $suffix := empty .Values.watchNamespaces | ternary "" (print "-" .Release.Namespace) }}
-{{- if and $isCurrent (ne (toString (.Values.admissionPolicy).enabled) "false") }}
+{{- if eq (include "wakegate.hasAdmissionPolicies" .) "true" }}
 # RBAC cannot limit a value, so this refuses the proxies every write to /scale but a wake.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
@@ -49,20 +48,30 @@ spec:
       - apiGroups: [""]
         apiVersions: [v1]
         operations: [UPDATE]
-        resources: [pods]
+        resources: [pods, pods/resize]
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-controller'
   validations:
     - expression: >-
-        object.spec == oldObject.spec &&
-        object.metadata.?labels == oldObject.metadata.?labels &&
+        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec) &&
+        [object, oldObject].all(one, one.metadata.?labels.orValue({}).all(key,
+          (request.kind.kind == 'Pod' && key == 'wakegate.dev/standby') ||
+          object.metadata.?labels[key] == oldObject.metadata.?labels[key])) &&
         [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
-          key == 'controller.kubernetes.io/pod-deletion-cost' ||
+          (request.kind.kind == 'Pod' && key in
+            ['controller.kubernetes.io/pod-deletion-cost', 'wakegate.dev/probe-asked', 'wakegate.dev/original-requests']) ||
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload, and the deletion cost of a pod
+      message: Wakegate may change only the managedFields of a workload, and the deletion cost and its own label and annotations on a pod
+    - expression: >-
+        request.?subResource.orValue('') != 'resize' ||
+        (object.spec.?resources == oldObject.spec.?resources &&
+        (object.spec.containers + object.spec.?initContainers.orValue([])).all(now,
+          (oldObject.spec.containers + oldObject.spec.?initContainers.orValue([])).all(before, before.name != now.name ||
+            (before.?resources.?limits == now.?resources.?limits && before.?resizePolicy == now.?resizePolicy))))
+      message: Wakegate may resize only the requests of a pod's containers
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

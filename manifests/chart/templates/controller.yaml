@@ -40,6 +40,12 @@ spec:
             {{- if $controller.podDeletionCost }}
             - --pod-deletion-cost=true
             {{- end }}
+            {{- if eq (include "wakegate.promptsProbes" .) "true" }}
+            - --prompt-probes=true
+            {{- end }}
+            {{- if eq (include "wakegate.hasStandby" .) "true" }}
+            - --standby=true
+            {{- end }}
             - --scaler-listen=:9091
             {{- with .Values.envoy.scrape }}
             - {{ printf "--envoy-scrape=%s" (join "," .) | quote }}

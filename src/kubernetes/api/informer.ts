@@ -56,8 +56,9 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
   }
 
   /** An array is a JSON Patch, and an object a merge patch. */
-  async patch({ namespace, name }: Named, body: object): Promise<Raw> {
-    const raw = await this.api.call<Raw>({ method: 'PATCH', path: pathOf(this.kind, namespace, name), body });
+  async patch({ namespace, name }: Named, body: object, subresource?: string): Promise<Raw> {
+    const path = pathOf(this.kind, namespace, name) + (subresource ? `/${subresource}` : '');
+    const raw = await this.api.call<Raw>({ method: 'PATCH', path, body });
     this.remember(raw);
     return raw;
   }

@@ -35,6 +35,7 @@ export const KINDS = {
   StatefulSet: kind('StatefulSet', 'apps/v1', 'statefulsets'),
   Rollout: kind('Rollout', 'argoproj.io/v1alpha1', 'rollouts', true),
   HorizontalPodAutoscaler: kind('HorizontalPodAutoscaler', 'autoscaling/v2', 'horizontalpodautoscalers'),
+  VerticalPodAutoscaler: kind('VerticalPodAutoscaler', 'autoscaling.k8s.io/v1', 'verticalpodautoscalers', true),
   ScaledObject: kind('ScaledObject', 'keda.sh/v1alpha1', 'scaledobjects', true),
   Ingress: kind('Ingress', 'networking.k8s.io/v1', 'ingresses'),
   // As with Namespaces, a client may not be allowed to list them.

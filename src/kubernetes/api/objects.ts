@@ -98,7 +98,7 @@ export interface EndpointSlice extends KubeObject {
 
 interface ContainerState {
   readonly waiting?: { readonly reason?: string; readonly message?: string };
-  readonly running?: object;
+  readonly running?: { readonly startedAt?: string };
   readonly terminated?: { readonly reason?: string; readonly exitCode: number };
 }
 
@@ -107,9 +107,16 @@ export interface ContainerStatus {
   readonly ready?: boolean;
   readonly state?: ContainerState;
   readonly lastState?: ContainerState;
+  /** What the kubelet has granted, and what is in force. */
+  readonly allocatedResources?: Labels;
+  readonly resources?: { readonly requests?: Labels };
 }
 
-interface PodContainer {
+export interface PodContainer {
+  readonly name?: string;
+  readonly restartPolicy?: string;
+  readonly resources?: { readonly requests?: Labels; readonly limits?: Labels };
+  readonly resizePolicy?: readonly { readonly resourceName: string; readonly restartPolicy: string }[];
   readonly command?: readonly string[];
   readonly args?: readonly string[];
   readonly env?: readonly { readonly value?: string }[];
@@ -124,11 +131,13 @@ export interface RawPod extends KubeObject {
   };
   readonly status?: {
     readonly phase?: string;
+    readonly qosClass?: string;
     readonly conditions?: readonly {
       readonly type: string;
       readonly status: string;
       readonly reason?: string;
       readonly message?: string;
+      readonly lastTransitionTime?: string;
     }[];
     readonly initContainerStatuses?: readonly ContainerStatus[];
     readonly containerStatuses?: readonly ContainerStatus[];

@@ -7,7 +7,7 @@ import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
 import { hasStatus } from '../api/client.js';
 import { keyOf, namedBy } from '../api/objects.js';
-import { frontName, LABELS, SLEEP_ANNOTATION } from '../names.js';
+import { frontName, LABELS, SLEEP_ANNOTATION, WAKE_ANNOTATION } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { type AppRecord, proxyPortsOf } from '../record.js';
 import { allAppKeys } from './cluster/app-keys.js';
@@ -117,10 +117,12 @@ export class Controller {
     });
     cluster.records.onChange((now, before) => before?.app && !now?.app && this.serving.delete(keyOf(before.app)));
     cluster.services.onChange((now, before) => {
-      const [wish, earlier] = [now, before].map((one) => one?.metadata.annotations?.[SLEEP_ANNOTATION]);
       const name = now?.metadata.labels?.[LABELS.frontOf];
-      if (now && name && wish !== undefined && wish !== earlier)
-        this.scaling.dismiss(`${now.metadata.namespace}/${name}`);
+      if (!now || !name) return;
+      const isAsked = (key: string): boolean =>
+        ![undefined, before?.metadata.annotations?.[key]].includes(now.metadata.annotations?.[key]);
+      if (isAsked(SLEEP_ANNOTATION)) this.scaling.dismiss(`${now.metadata.namespace}/${name}`);
+      if (isAsked(WAKE_ANNOTATION)) this.scaling.wake(`${now.metadata.namespace}/${name}`);
     });
     cluster.slices.onChange((now, before) => {
       if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies([]);

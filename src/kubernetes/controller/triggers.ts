@@ -87,7 +87,7 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
       const essenceOf = (one?: Workload): unknown =>
         one && [
           one.podLabels,
-          one.probes,
+          one.readiness,
           one.managedServices,
           one.isOptedOut,
           one.template,

@@ -18,6 +18,8 @@ type Summary = NonNullable<AppRecord['scaler']>;
 export interface OtherScaler extends KubeObject {
   readonly summary: Summary;
   readonly stopsUnasked: boolean;
+  /** The resources whose use it measures against the pods' requests. KEDA's triggers show in the HPA that it makes. */
+  readonly utilizationOf: readonly string[];
   readonly target: { readonly kind: string; readonly name: string };
 }
 
@@ -46,6 +48,9 @@ export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherSc
       paused: isKeda ? pauseOf(metadata.annotations) : undefined,
     },
     stopsUnasked: stopsUnasked({ spec }),
+    utilizationOf: find(rootOf({ spec }), 'spec/metrics/*/*')
+      .filter((source) => textAt(source, 'target/type') === 'Utilization')
+      .flatMap((source) => textAt(source, 'name') ?? []),
     target: { kind: spec?.scaleTargetRef?.kind ?? 'Deployment', name: spec?.scaleTargetRef?.name ?? '' },
   };
 }

@@ -24,6 +24,7 @@ import type { Certificates } from './certificates.js';
 import { Drain } from './drain.js';
 import { EarlyReady } from './early-ready.js';
 import { ReachabilityCheck } from './reachability-check.js';
+import { WakeTimer } from './wake-timer.js';
 import { Waker } from './waker.js';
 
 export interface ProxyContext {
@@ -51,7 +52,9 @@ export class ServedApp {
   private pods: readonly Pod[] = [];
   private readings: readonly LoadCounters[] = [];
   private usable = 0;
-  private wakingSince: number | undefined;
+  /** The pod that gets no requests, since it is being replaced. */
+  private withheld: string | undefined;
+  private readonly wakeTimer = new WakeTimer();
   /** By proxy port; undefined while one is being opened. */
   private readonly ports = new Map<number, OpenPort | undefined>();
   private readonly closedPorts: OpenPort[] = [];
@@ -68,7 +71,10 @@ export class ServedApp {
     onChange: () => this.offerPods(),
   });
   private readonly earlyReady = new EarlyReady({
-    probes: () => (this.published.settings.earlyReady ? this.published.app.probes : []),
+    probes: () => {
+      const { settings, app } = this.published;
+      return settings.earlyReady ? (app.extendedProbes ?? app.probes) : [];
+    },
     isHolding: () => this.app.isStarved,
     onChange: () => this.offerPods(),
   });
@@ -84,7 +90,7 @@ export class ServedApp {
   private readonly waker = new Waker({
     raise: () => this.raise(),
     isHolding: () => this.app.isStarved,
-    isUnsettled: () => this.drain.isUnsettled && this.wakingSince === undefined,
+    isUnsettled: () => this.drain.isUnsettled && !this.wakeTimer.isRunning,
     onFailure: (message) => this.context.journal.record(this.app.id, 'problem', message),
   });
 
@@ -121,6 +127,8 @@ export class ServedApp {
   }
 
   update(published: Servable): void {
+    if (published.wake && published.wake.startedAt !== this.published.wake?.startedAt)
+      this.context.journal.recordTimedWake(this.app.id, published.wake);
     this.published = published;
     this.app.pages = published.app.pages ?? {};
     this.app.configure(published.settings);
@@ -129,7 +137,7 @@ export class ServedApp {
     this.app.impliedAffinity = parseAffinity(affinity) ?? 'off';
     this.refreshCertificate();
     this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
-    if (this.drain.agreed !== undefined) this.wakingSince = undefined;
+    if (this.drain.agreed !== undefined) this.wakeTimer.cancel();
     this.refreshPods();
     this.waker.hurry();
     for (const number of [...this.ports.keys()]) {
@@ -151,6 +159,7 @@ export class ServedApp {
     const hasEnded = before.length > 0 && this.pods.length === 0;
     if (hasEnded || (hadPods && this.pods.every((pod) => pod.isTerminating))) this.waker.hurry();
     this.earlyReady.setPods(this.pods);
+    this.wakeTimer.follow(this.pods);
     this.offerPods();
     this.earlyReady.look();
     this.reachabilityCheck.look();
@@ -189,6 +198,9 @@ export class ServedApp {
       busyness: busyness ? Object.fromEntries(busyness) : undefined,
       reach: this.reachabilityCheck.reach,
       drained: this.drain.agreed,
+      awaitsKubelet: this.earlyReady.awaitsKubelet || undefined,
+      wake: this.wakeTimer.recent,
+      vacated: this.withheld !== undefined && this.app.inFlightOn(this.withheld) === 0 ? this.withheld : undefined,
       tlsProblem: this.tls.problem,
     };
   }
@@ -213,7 +225,10 @@ export class ServedApp {
 
   private offerPods(): void {
     this.changedAt = performance.now();
-    const usable = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
+    const ready = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
+    const { replacedPod } = this.published.sleep ?? {};
+    this.withheld = ready.some(({ id }) => id !== replacedPod) ? replacedPod : undefined;
+    const usable = ready.filter(({ id }) => id !== this.withheld);
     if (usable.length === 0 && this.usable > 0) this.waker.hurry();
     this.usable = usable.length;
     // The proxy knows a port by our own number for it, which stays the same when the port is renamed.
@@ -225,9 +240,8 @@ export class ServedApp {
     this.app.setEndpoints(
       usable.map((pod) => ({ id: pod.id, name: pod.name, host: pod.host, ports: new Map(portsOf(pod)) })),
     );
-    if (usable.length === 0 || this.wakingSince === undefined) return;
-    const tookMs = performance.now() - this.wakingSince;
-    this.wakingSince = undefined;
+    const tookMs = usable.length > 0 ? this.wakeTimer.finish() : undefined;
+    if (tookMs === undefined) return;
     this.context.metrics.onAwake(this.app.id, tookMs);
     this.context.journal.record(this.app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
   }
@@ -246,7 +260,7 @@ export class ServedApp {
     const choose = (current: number): number => current || wakeReplicas(this.published);
     const { before, after } = await changeScale(api, { namespace, workload, choose });
     if (before > 0) return;
-    this.wakingSince = startedAt;
+    this.wakeTimer.start(startedAt);
     metrics.onWake(this.app.id);
     journal.record(this.app.id, 'wake', `waking ${workload.kind} ${workload.name} to ${plural(after, 'replica')}`);
   }

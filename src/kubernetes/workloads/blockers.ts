@@ -21,6 +21,11 @@ export const SEVERITIES = {
   InspectionFailed: 'Warning',
   RolloutUnfinished: 'Warning',
   ScaleRefused: 'Warning',
+  ResizeRefused: 'Warning',
+  ResizeChangesQoS: 'Warning',
+  ResizeRestartsContainer: 'Warning',
+  AutoscalerUsesRequests: 'Warning',
+  NothingToShrink: 'Warning',
   DebugSession: 'Normal',
   JobRunning: 'Normal',
   ClientsRunning: undefined,
@@ -41,7 +46,7 @@ export interface Blocker {
   readonly reason: BlockerReason;
   readonly message: string;
   /** `wake` and `no-sleep` forbid a sleep, and the first also ends one. `no-scale-down` forbids any lower count. */
-  readonly effect: 'wake' | 'no-sleep' | 'no-scale-down' | 'no-wake';
+  readonly effect: 'wake' | 'no-sleep' | 'no-scale-down' | 'no-wake' | 'no-standby';
 }
 
 const FROM_MANIFESTS: readonly BlockerReason[] = [
@@ -68,6 +73,7 @@ export function describeBlocker({ reason, message, effect }: Blocker): string {
 }
 
 export function forbids({ effect }: Blocker, current: number, wanted: number): boolean {
+  if (effect === 'no-standby') return false;
   if (effect === 'no-wake') return current === 0 && wanted > 0;
   return wanted < current && (wanted === 0 || effect === 'no-scale-down');
 }

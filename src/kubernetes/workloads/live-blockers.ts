@@ -50,7 +50,7 @@ export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims,
   if (client)
     add(
       'ClientsRunning',
-      `the pod ${client.metadata.name} may still write to it, and stops first. This ends by itself`,
+      `the pod ${client.metadata.name} may still write to it, and stops first. This ends once that pod's app is at zero`,
     );
   return blockers;
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Endpoint } from '../../proxy/index.js';
 import type { LocalSettings } from '../../settings/local-settings.js';
+import type { WakePhases } from '../../status/index.js';
 import { formatDuration, plural } from '../../support/text.js';
 import type { Ending, Launcher, Recipe } from './instance.js';
 import { type Candidate, planReplicas, type ReplicaState } from './plan.js';
@@ -66,6 +67,11 @@ export class ReplicaSet implements ReplicaOwner {
 
   get isFrozen(): boolean {
     return this.replicas.size === 1 && this.inState('frozen').length === 1;
+  }
+
+  /** Of the first replica that is ready. */
+  get startPhases(): WakePhases | undefined {
+    return this.inState('ready')[0]?.phases;
   }
 
   /** Why the last replica died, until another is ready. One that died soon after it was ready is believed for longer. */
@@ -187,9 +193,14 @@ export class ReplicaSet implements ReplicaOwner {
   private reconcile(): void {
     const { settings, hasPredecessor } = this.owner;
     const now = performance.now();
+    const isOverdue = this.inState('frozen').some(({ frozenAt = now }) => now - frozenAt >= settings.stopAfter);
     const plan = planReplicas(
       [...this.replicas].map((replica) => this.assess(replica, now)),
-      { desired: this.desired, isExclusive: settings.exclusive, sleepsFrozen: settings.sleepBy === 'freeze' },
+      {
+        desired: this.desired,
+        isExclusive: settings.exclusive,
+        sleepsFrozen: settings.sleepBy === 'freeze' && !isOverdue,
+      },
     );
     for (const { replica } of plan.serve) {
       replica.state = 'ready';

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { LocalSettings } from '../../settings/local-settings.js';
+import type { WakePhases } from '../../status/index.js';
 import type { Address } from '../../support/address.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration } from '../../support/text.js';
@@ -35,6 +36,7 @@ export class Replica implements InstanceOwner {
   /** Or thawed. */
   startedAt = performance.now();
   readyAt: number | undefined;
+  frozenAt: number | undefined;
   /** Set while it is to be replaced. It serves until its successor is ready. */
   isSick = false;
   /** Since when it has had a successor, and no new request. */
@@ -59,6 +61,18 @@ export class Replica implements InstanceOwner {
 
   get unready(): Health['unready'] {
     return this.health.unready;
+  }
+
+  /** Where the time of its start went. Undefined after a thaw. */
+  get phases(): WakePhases | undefined {
+    const { watch, startedAt, readyAt } = this;
+    if (watch?.openAt === undefined || readyAt === undefined || readyAt < startedAt) return undefined;
+    const runningAt = this.recipe.kind === 'process' ? startedAt : watch.startedAt;
+    return {
+      containerStart: this.recipe.kind === 'process' ? undefined : Math.round(runningAt - startedAt),
+      appStart: Math.round(watch.openAt - runningAt),
+      readiness: Math.round(readyAt - watch.openAt),
+    };
   }
 
   /** What was last seen of its start. */
@@ -98,6 +112,7 @@ export class Replica implements InstanceOwner {
 
   freeze(): void {
     this.state = 'frozen';
+    this.frozenAt = performance.now();
     this.settled = this.settled
       .then(() => this.instance.freeze())
       .catch((error) => this.fail(`could not be frozen: ${messageOf(error)}`));

@@ -17,6 +17,8 @@ export function quoteWords(words: string): string {
 export class StartWatch {
   /** Set once its port is open. */
   address: Address | undefined;
+  readonly startedAt = performance.now();
+  openAt: number | undefined;
   private complaint: string | undefined;
 
   constructor(
@@ -41,6 +43,7 @@ export class StartWatch {
       this.address = await findOpenAddress(this.place);
       if (!this.address) await sleep(nextKnockInMs(performance.now() - since));
     }
+    this.openAt ??= performance.now();
     for (const since = performance.now(); isWanted(); await sleep(nextProbeInMs(performance.now() - since))) {
       const { address, readyPath, instance } = this;
       this.complaint =

@@ -22,6 +22,7 @@ export const GROUPS = {
     'Pod',
     'Event',
     'ResourceQuota',
+    'LimitRange',
     'PersistentVolume',
     'PersistentVolumeClaim',
   ],

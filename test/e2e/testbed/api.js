@@ -1,8 +1,9 @@
 // The API server as an administrator, through `kubectl proxy`. It shares no code with the product's client.
 const ROOT = 'http://127.0.0.1:8001';
 
-export async function api(method, path, body = undefined, type = 'application/json') {
-  const response = await fetch(ROOT + path, { method, headers: { 'content-type': type }, body: JSON.stringify(body) });
+export async function api(method, path, body = undefined, type = 'application/json', more = {}) {
+  const headers = { 'content-type': type, ...more };
+  const response = await fetch(ROOT + path, { method, headers, body: JSON.stringify(body) });
   const text = await response.text();
   if (!response.ok) throw Object.assign(new Error(`${method} ${path}: ${text}`), { status: response.status });
   return JSON.parse(text);

@@ -6,6 +6,7 @@ import {
   eventually,
   get,
   leader,
+  list,
   patch,
   podsOf,
   STATE,
@@ -14,6 +15,7 @@ import {
 } from '../../e2e/support/cluster.js';
 
 export const COOLDOWN = { 'cooldown-period': '3s' };
+export const SHRINK = { ...COOLDOWN, 'sleep-by': 'shrink' };
 export const CLAIM_SPEC = { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } };
 
 export const annotateNamespace = (namespace, settings) =>
@@ -24,6 +26,18 @@ export const optIn = (namespace, settings = {}) =>
 /** A web app with no annotation of its own, once it runs. */
 export const deployWeb = async (namespace, options = {}) =>
   (await deployApp(namespace, { enabled: null }, options)).awake();
+
+/** The CPU request that is in force in each of the app's pods. */
+export const cpuOf = async ({ namespace, name }) =>
+  (await list('Pod', namespace, `app=${name}`)).map(
+    ({ status }) => status.containerStatuses?.[0].resources?.requests?.cpu,
+  );
+
+export const inStandby = (app) =>
+  eventually(
+    () => cpuOf(app),
+    (all) => all.join() === '10m',
+  );
 
 /** There is no provisioner, so each claim gets its volume beforehand. */
 export const provision = (namespace, claim) =>

@@ -1,6 +1,8 @@
 import { isReady } from './kubernetes.js';
 import { SETTLE_MS } from './processes.js';
 
+const isMarked = ({ metadata }) => metadata.labels?.['wakegate.dev/standby'] === 'true';
+
 /** What must hold after every event. Each is judged from the API server's objects, and not from what Wakegate believes. */
 export class Invariants {
   violation = undefined;
@@ -37,6 +39,7 @@ export class Invariants {
     if (isScale) this.onScale(change);
     if (plural === 'deployments') this.followStart(object);
     if (plural === 'pods') this.onPod(change);
+    if (plural === 'pods') this.checkSize(object);
     if (plural === 'endpointslices') this.followNet(namespace, object.metadata.labels['kubernetes.io/service-name']);
     if (plural === 'services' || plural === 'ingresses') this.checkRouting(namespace);
   }
@@ -55,27 +58,39 @@ export class Invariants {
     const setsCount = ({ metadata }) =>
       Object.keys(metadata.annotations ?? {}).some((one) => /schedule|replicas|target/.test(one));
     const owners = this.ownerCounts.get(key) ?? 1;
-    if (replicas !== owners && !services.some(setsCount))
+    // A standby has one pod, and one that cannot grow back gets another beside it.
+    const pods = this.world.kubernetes.podsOf(namespace, name);
+    const hasStandby = services.some(({ metadata }) => metadata.annotations?.['wakegate.dev/sleep-by'] === 'shrink');
+    const isForStandby = (hasStandby && replicas === 1) || (replicas === owners + 1 && pods.some(isMarked));
+    if (isForStandby && replicas === 1 && before.spec.replicas > 1 && owners > 1)
+      this.checkAgreement(namespace, name, services);
+    if (replicas !== owners && !isForStandby && !services.some(setsCount))
       this.fail(`(4) ${by.name} scaled ${name} to ${replicas}, and its owner chose ${owners}`);
   }
 
   private onSleep({ metadata: { namespace, name }, spec, status }, services) {
-    const { clock, kubernetes, proxies } = this.world;
+    const { clock, kubernetes } = this.world;
     for (const { metadata } of services) {
-      const key = `${namespace}/${metadata.name}`;
-      if (!(clock.now - this.netSince.get(key) >= SETTLE_MS))
+      if (!(clock.now - this.netSince.get(`${namespace}/${metadata.name}`) >= SETTLE_MS))
         this.fail(`(2) ${name} was stopped with no settled safety net`);
-      for (const proxy of proxies.filter(({ isDead, view }) => !isDead && view.isReady)) {
-        const load = proxy.view.report(new URLSearchParams({ app: key })).apps[key];
-        if (load && (!load.drained || load.inFlight > load.held))
-          this.fail(`(2) ${name} was stopped before ${proxy.name} agreed`);
-      }
     }
+    this.checkAgreement(namespace, name, services);
     if (status.updatedReplicas < status.replicas) this.fail(`(2) ${name} was stopped in the middle of a rollout`);
     if (clock.now - this.startingSince.get(`${namespace}/${name}`) < spec.progressDeadlineSeconds * 1000)
       this.fail(`(3) ${name} was stopped while a pod was starting`);
     for (const { metadata } of kubernetes.podsOf(namespace, name))
       if (!metadata.deletionTimestamp) this.zeroWrittenAt.set(metadata.uid, clock.now);
+  }
+
+  private checkAgreement(namespace, name, services) {
+    for (const { metadata } of services) {
+      const key = `${namespace}/${metadata.name}`;
+      for (const proxy of this.world.proxies.filter(({ isDead, view }) => !isDead && view.isReady)) {
+        const load = proxy.view.report(new URLSearchParams({ app: key })).apps[key];
+        if (load && (!load.drained || load.inFlight > load.held))
+          this.fail(`(2) ${name} was stopped before ${proxy.name} agreed`);
+      }
+    }
   }
 
   /** A pod outlives the write of 0 if a wake comes before the Deployment controller has acted. */
@@ -86,6 +101,13 @@ export class Invariants {
     if (this.world.server.get('deployments', namespace, labels.deployment).spec.replicas > 0) return;
     this.stopped.add(uid);
     if (this.forwardedAt.get(uid) > writtenAt) this.fail(`(1) ${uid} got a request after the write that stopped it`);
+  }
+
+  /** A pod that is shrunk can be found, and says what it was. */
+  private checkSize(pod) {
+    const isShrunk = pod.metadata.ownerReferences && pod.spec.containers?.[0]?.resources?.requests.cpu === '10m';
+    if (isShrunk && !(isMarked(pod) && pod.metadata.annotations['wakegate.dev/original-requests'].includes('500m')))
+      this.fail(`(12) ${pod.metadata.name} is shrunk, and has no record of its requests`);
   }
 
   private followStart({ metadata: { namespace, name } }) {

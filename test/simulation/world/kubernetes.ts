@@ -1,4 +1,5 @@
 import { hasLabels } from '../../../src/kubernetes/api/objects.js';
+import { amountOf } from '../../../src/settings/resources.js';
 import { isSameJson } from '../../../src/support/json.js';
 
 // The Deployment and EndpointSlice controllers, and the kubelet. A template's annotations say how its pods behave.
@@ -13,6 +14,8 @@ function placeOf({ metadata }, { trafficDistribution }) {
 }
 
 export class Kubernetes {
+  /** The uids of pods whose node has no room for higher requests. */
+  readonly crowded = new Set();
   private readonly due = new Set();
   private readonly hashes = new Map();
   private serial = 0;
@@ -58,6 +61,7 @@ export class Kubernetes {
     this.due.delete(namespace);
     const { server } = this;
     for (const deployment of server.list('deployments', namespace)) this.reconcileDeployment(deployment);
+    for (const pod of server.list('pods', namespace)) this.reconcileStatus(pod);
     for (const service of server.list('services', namespace)) if (service.spec.selector) this.reconcileSlice(service);
     for (const { metadata } of server.list('endpointslices', namespace)) {
       if (!server.get('services', namespace, metadata.labels['kubernetes.io/service-name']))
@@ -65,11 +69,35 @@ export class Kubernetes {
     }
   }
 
+  /** A node that had no room has some again. */
+  makeRoom(namespace) {
+    this.crowded.clear();
+    this.reconcile(namespace);
+  }
+
+  private reconcileStatus({ metadata: { namespace, name, uid }, spec, status }) {
+    const [{ name: container = undefined, resources: { requests } = { requests: undefined } } = {}] =
+      spec.containers ?? [];
+    if (!requests || !status) return;
+    const granted = status.containerStatuses?.[0].allocatedResources ?? requests;
+    const isDeferred = this.crowded.has(uid) && amountOf(requests.cpu) > amountOf(granted.cpu);
+    const conditions = [
+      { type: 'Ready', status: status.isReady ? 'True' : 'False' },
+      ...(isDeferred ? [{ type: 'PodResizePending', status: 'True', reason: 'Deferred', message: 'no cpu' }] : []),
+    ];
+    const containerStatuses = [{ name: container, allocatedResources: isDeferred ? granted : requests }];
+    this.server.patch('pods', namespace, name, { status: { conditions, containerStatuses } });
+  }
+
   private reconcileDeployment({ metadata: { namespace, name, generation }, spec: { replicas, template, strategy } }) {
     const hash = this.hashOf(template);
     const isNew = ({ metadata }) => metadata.labels['pod-template-hash'] === hash;
     const live = () => this.podsOf(namespace, name).filter(({ metadata }) => !metadata.deletionTimestamp);
-    const fresh = live().filter(isNew);
+    const costOf = ({ metadata }) => Number(metadata.annotations?.['controller.kubernetes.io/pod-deletion-cost'] ?? 0);
+    // Those at the end are stopped first.
+    const fresh = live()
+      .filter(isNew)
+      .sort((a, b) => isReady(b) - isReady(a) || costOf(b) - costOf(a));
     const isRecreate = strategy?.type === 'Recreate';
     const keptOld = isRecreate ? 0 : Math.max(0, replicas - fresh.filter(isReady).length);
     const old = live().filter((pod) => !isNew(pod));
@@ -80,6 +108,7 @@ export class Kubernetes {
       this.addPod(namespace, `${name}-${hash}-${String(this.serial).padStart(5, '0')}`, {
         labels: { ...template.metadata.labels, deployment: name, 'pod-template-hash': hash },
         annotations: template.metadata.annotations,
+        spec: template.spec,
         owner: 'ReplicaSet',
       });
     }

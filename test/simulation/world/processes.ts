@@ -34,7 +34,12 @@ export class ControllerProcess extends Process {
     const connection = connectionOf(world, this, () => this.election.isLeading);
     const { log, signal } = connection;
     this.election = new Election(new SimulatedClient(world, this), 'wakegate', this.name, log);
-    const cluster = new Cluster(connection, { namespace: 'wakegate', routeNamespaces: ['istio-system'] });
+    const cluster = new Cluster(connection, {
+      namespace: 'wakegate',
+      routeNamespaces: ['istio-system'],
+      promptsProbes: true,
+      resizesPods: true,
+    });
     this.controller = new Controller({
       cluster,
       election: this.election,

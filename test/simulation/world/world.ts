@@ -9,6 +9,8 @@ import { ControllerProcess, ProxyProcess } from './processes.js';
 export const NAMESPACE = 'n';
 const SHOWN_LINES = 60;
 
+export const RESIZABLE = { containers: [{ name: 'app', resources: { requests: { cpu: '500m', memory: '1Gi' } } }] };
+
 export const annotationsOf = (settings) =>
   Object.fromEntries(
     Object.entries(settings).map(([key, value]) => [`wakegate.dev/${key}`, value === null ? null : String(value)]),
@@ -165,6 +167,8 @@ export class World {
 
   replicas = (name) => this.server.get('deployments', NAMESPACE, name).spec.replicas;
   podsOf = (name) => this.kubernetes.podsOf(NAMESPACE, name);
+  cpuOf = (name) => this.podsOf(name).map(({ spec }) => spec.containers[0].resources.requests.cpu);
+  inStandby = (name) => this.until(() => this.status(name)?.state === 'standby' && this.cpuOf(name).join() === '10m');
   podAt = (ip) => this.pods.get(ip);
   asleep = (name) => this.until(() => this.replicas(name) + this.podsOf(name).length === 0);
   status = (name, { controller } = this.leader) => controller.scaling.statusOf({ namespace: NAMESPACE, name });
@@ -215,7 +219,7 @@ export class World {
 
   private record({ plural, type, before, object, by }) {
     const { name } = object.metadata;
-    if (plural === 'pods') this.pods.set(object.status.podIP, type === 'DELETED' ? undefined : object);
+    if (plural === 'pods') this.pods.set(object.status?.podIP, type === 'DELETED' ? undefined : object);
     const isRenewal = plural === 'leases' && before?.spec.holderIdentity === object.spec.holderIdentity;
     if (isRenewal || (by === 'kubernetes' && plural !== 'pods')) return;
     if (by.role && plural !== 'leases') this.writes.push({ at: this.clock.now, plural, before, object, by });
@@ -225,7 +229,7 @@ export class World {
       events: () => object.message,
       endpointslices: () => `to ${object.endpoints.length} ${object.metadata.labels['wakegate.dev/leads-to']}`,
       pods: () =>
-        `${object.metadata.uid} ${object.metadata.deletionTimestamp ? 'terminating' : object.status.isReady ? 'ready' : ''}`,
+        `${object.metadata.uid} ${object.metadata.deletionTimestamp ? 'terminating' : object.status?.isReady ? 'ready' : ''} ${object.spec.containers?.[0]?.resources?.requests.cpu ?? ''}`,
     }[plural];
     // An Event's name is random.
     const what = plural === 'events' ? object.involvedObject.name : name;

@@ -27,6 +27,8 @@ import { type Published, proxyPortsOf, type Records, recordInformer, type Worklo
 import { restoreIn } from '../../restore-mark.js';
 import type { Route } from '../../routes/route.js';
 import { Routes } from '../../routes/routes.js';
+import type { StandbyPod } from '../../standby/standby-pod.js';
+import { StandbyPods } from '../../standby/standby-pods.js';
 import { stopOrderOf } from '../../workloads/profile.js';
 import { Environments } from './environments.js';
 import { AMBIENT, NamespaceInformer } from './namespaces.js';
@@ -43,6 +45,10 @@ export interface Scope {
   readonly yieldsReplicas?: boolean;
   /** Whether we may annotate pods, to say which should go first. */
   readonly setsDeletionCost?: boolean;
+  /** Whether we may annotate a starting pod, so that the kubelet probes it. */
+  readonly promptsProbes?: boolean;
+  /** Whether we may watch, label and resize pods. */
+  readonly resizesPods?: boolean;
 }
 
 /** A workload with no Service, and the settings of the apps that it wakes with. */
@@ -54,6 +60,10 @@ export interface Worker {
 export function workloadKeysOf(published: Published | undefined): string[] {
   const { app } = published ?? {};
   return app?.workload ? [workloadKey(app.namespace, app.workload)] : [];
+}
+
+export function standbyKeysOf(pod: StandbyPod | undefined): string[] {
+  return pod?.mark && !pod.isTerminating ? [workloadKey(pod.metadata.namespace, pod.mark.workload)] : [];
 }
 
 function withFront({ namespace, name }: Named): Named[] {
@@ -75,6 +85,9 @@ export class Cluster {
   readonly ingressRoutes: Informer<KubeObject, Policy>;
   readonly ingressRoutesTo: Lookup<Policy>;
   readonly workloads: WorkloadStore;
+  /** It stays empty unless the scope allows resizing. */
+  readonly standbyPods: StandbyPods;
+  readonly standbyPodsOf: Lookup<StandbyPod>;
   /** KEDA first: it makes an HPA of its own. */
   readonly scalers: readonly Informer<RawScaler, OtherScaler>[];
   /** Holds the one ConfigMap that `wakegate release` leaves, if it has run. */
@@ -89,7 +102,7 @@ export class Cluster {
   private readonly uneditedRoutesTo: readonly Lookup<Policy>[];
   private readonly stickyRoutesTo: Lookup<Policy>;
   private readonly servicesByLabel: Lookup<Service>;
-  private readonly scalersOf: readonly Lookup<OtherScaler>[];
+  private readonly scalersByWorkload: readonly Lookup<OtherScaler>[];
 
   constructor(
     connection: Connection,
@@ -118,7 +131,9 @@ export class Cluster {
     this.servicesByLabel = this.services.index(({ metadata, spec }) =>
       oneLabelKey(metadata, lastingSelector(spec.selector)),
     );
-    this.scalersOf = this.scalers.map((informer) =>
+    this.standbyPods = new StandbyPods(connection, watched);
+    this.standbyPodsOf = this.standbyPods.index(standbyKeysOf);
+    this.scalersByWorkload = this.scalers.map((informer) =>
       informer.index(({ metadata, target }) => [workloadKey(metadata.namespace, target)]),
     );
     this.recordsByWorkload = this.records.index(workloadKeysOf);
@@ -161,6 +176,7 @@ export class Cluster {
         ...this.policies,
         this.ingressRoutes,
         this.routes.classes,
+        ...(this.scope.resizesPods ? [this.standbyPods] : []),
       ],
       limitMs,
     );
@@ -304,7 +320,11 @@ export class Cluster {
   }
 
   scalerOf(namespace: string, workload: WorkloadRef): OtherScaler | undefined {
-    return this.scalersOf.flatMap((lookup) => lookup(workloadKey(namespace, workload)))[0];
+    return this.scalersOf(namespace, workload)[0];
+  }
+
+  scalersOf(namespace: string, workload: WorkloadRef): OtherScaler[] {
+    return this.scalersByWorkload.flatMap((lookup) => lookup(workloadKey(namespace, workload)));
   }
 
   /** Of what names the app's Service or its front Service, that which has a say over it. */

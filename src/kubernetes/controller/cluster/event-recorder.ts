@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { workloadNamedBy } from '../../../settings/workload-names.js';
-import type { EventType, Journal } from '../../../status/index.js';
+import type { EventType, Journal, TimedWake } from '../../../status/index.js';
 import { messageOf } from '../../../support/errors.js';
 import type { Log } from '../../../support/log.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
@@ -34,6 +34,10 @@ export class EventRecorder {
     private readonly isLeading: () => boolean,
     private readonly log: Log,
   ) {}
+
+  recordTimedWake(app: Named, wake: TimedWake): void {
+    this.journal.recordTimedWake(app, wake);
+  }
 
   emit({ namespace, name }: Named, type: EventType, message: string, reason = REASONS[type]): void {
     this.journal.record({ namespace, name }, type, message);

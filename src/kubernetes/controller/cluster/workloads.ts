@@ -6,33 +6,12 @@ import { controllerOf, hasLabels, identityOf, type KubeObject, type Labels, type
 import { isDownscaled } from '../../integrations/other-scalers.js';
 import { rolloutServicesOf } from '../../integrations/policies.js';
 import { scalingProgramOf } from '../../integrations/reverts.js';
-import type { Probe, WorkloadRef } from '../../record.js';
+import type { WorkloadRef } from '../../record.js';
+import { type ProbedPod, type Readiness, readinessOf } from '../../workloads/probes.js';
+import { type PodContainers, podRequests, type Resources } from '../../workloads/requests.js';
 import { readTemplate, type Template } from '../../workloads/template.js';
 
-interface RawProbe {
-  readonly successThreshold?: number;
-  readonly httpGet?: {
-    readonly path?: string;
-    readonly port: number | string;
-    readonly host?: string;
-    readonly scheme?: string;
-    readonly httpHeaders?: readonly { readonly name: string; readonly value: string }[];
-  };
-}
-
-interface Container {
-  readonly restartPolicy?: string;
-  readonly ports?: readonly { readonly name?: string; readonly containerPort: number }[];
-  readonly readinessProbe?: RawProbe;
-  readonly startupProbe?: RawProbe;
-}
-
-interface PodSpec {
-  readonly containers?: readonly Container[];
-  readonly initContainers?: readonly Container[];
-  readonly terminationGracePeriodSeconds?: number;
-  readonly readinessGates?: readonly unknown[];
-}
+type PodSpec = ProbedPod & PodContainers & { readonly terminationGracePeriodSeconds?: number };
 
 export interface RawWorkload extends KubeObject {
   readonly status?: {
@@ -77,7 +56,9 @@ export interface Workload extends KubeObject {
   /** The kind of the object that controls it. */
   readonly owner: string | undefined;
   readonly podLabels: Labels;
-  readonly probes: Probe[];
+  readonly readiness: Readiness;
+  /** Of one pod. */
+  readonly requests: Resources;
   readonly isClaimed: boolean;
   /** The program that last set its count, unless that was Wakegate, a deploy or an autoscaler. */
   readonly scaledBy: string | undefined;
@@ -116,7 +97,8 @@ export function readWorkload(kind: WorkloadKind, { metadata, spec, status }: Raw
     template: readTemplate({ spec }),
     owner: controllerOf(metadata)?.kind,
     podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},
-    probes: probesOf(spec?.template?.spec),
+    readiness: readinessOf(spec?.template?.spec),
+    requests: podRequests(spec?.template?.spec),
     isClaimed: isClaimed(metadata),
     scaledBy: scalingProgramOf(metadata),
     isDownscaled: isDownscaled(metadata.annotations),
@@ -146,23 +128,4 @@ export function oneLabelKey({ namespace, name }: Named, selector: Labels): strin
 
 export function isSelected({ podLabels }: Workload, selector: Labels): boolean {
   return hasLabels(podLabels, selector);
-}
-
-/** Every check that stands between a pod and readiness, or none if one of them cannot be run from outside. */
-function probesOf(pod: PodSpec | undefined): Probe[] {
-  const sidecars = pod?.initContainers?.filter(({ restartPolicy }) => restartPolicy === 'Always') ?? [];
-  const containers = [...(pod?.containers ?? []), ...sidecars];
-  if (pod?.readinessGates?.length || !containers.some(({ readinessProbe }) => readinessProbe)) return [];
-  const probes = containers.flatMap((container) =>
-    [container.startupProbe, container.readinessProbe].flatMap((probe) => (probe ? [probeOf(probe, container)] : [])),
-  );
-  return probes.every((probe) => probe !== undefined) ? probes : [];
-}
-
-function probeOf({ httpGet, successThreshold = 1 }: RawProbe, { ports = [] }: Container): Probe | undefined {
-  if (!httpGet || httpGet.host || httpGet.scheme === 'HTTPS' || successThreshold > 1) return undefined;
-  const port = ports.find(({ name }) => name === httpGet.port)?.containerPort ?? httpGet.port;
-  const headers = Object.fromEntries(httpGet.httpHeaders?.map(({ name, value }) => [name, value]) ?? []);
-  const path = httpGet.path?.startsWith('/') ? httpGet.path : `/${httpGet.path ?? ''}`;
-  return typeof port === 'number' ? { port, path, headers } : undefined;
 }

@@ -4,6 +4,7 @@ import { namedBy } from '../../api/objects.js';
 import { allAppKeys } from '../cluster/app-keys.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { Detacher, type DetachOptions } from './detacher.js';
+import { endStandby } from './end-standby.js';
 
 const ROUND_MS = 200;
 const AT_ONCE = 8;
@@ -28,8 +29,11 @@ export async function detachAll(
       }
     };
     await Promise.all(Array.from({ length: AT_ONCE }, work));
-    if (options.isDryRun) return { count: seen.size, failures: [] };
+    if (options.isDryRun) break;
     await sleep(ROUND_MS);
   }
-  return { count: seen.size, failures: find().map((key) => `${key}: ${errors.get(key) ?? 'not finished in time'}`) };
+  const failures = (options.isDryRun ? [] : find()).map(
+    (key) => `${key}: ${errors.get(key) ?? 'not finished in time'}`,
+  );
+  return { count: seen.size, failures: [...failures, ...(await endStandby(cluster, options))] };
 }

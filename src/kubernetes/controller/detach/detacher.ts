@@ -114,12 +114,13 @@ export class Detacher {
   /** Resolves false if there is no workload to wait for. */
   private async wake(
     app: Named,
-    restore: Pick<Restore, 'workload' | 'replicas' | 'atLeast'> | undefined,
+    restore: Pick<Restore, 'workload' | 'replicas' | 'atLeast' | 'standbyCounts'> | undefined,
   ): Promise<boolean> {
     const workload = restore?.workload && this.cluster.workload(app.namespace, restore.workload);
     if (!restore || !workload) return false;
     if (isPaused(this.cluster.scalerOf(app.namespace, workload.ref)?.summary, 'out')) return false;
-    const choose = (current: number): number => Math.max(current || restore.replicas, restore.atLeast);
+    const isOurs = (count: number): boolean => count === 0 || restore.standbyCounts?.includes(count) === true;
+    const choose = (current: number): number => Math.max(isOurs(current) ? restore.replicas : current, restore.atLeast);
     const wanted = choose(workload.replicas);
     if (wanted === workload.replicas) return true;
     const { kind, name } = workload.ref;

@@ -98,9 +98,12 @@ export class Fleet {
   }
 
   tlsProblemOf(app: AppRecord): string | undefined {
-    return this.living()
-      .map(({ report }) => report?.get(keyOf(app))?.tlsProblem)
-      .find((problem) => problem !== undefined);
+    return this.loadsOf(app).find(({ tlsProblem }) => tlsProblem !== undefined)?.tlsProblem;
+  }
+
+  /** What each proxy has last said of an app. */
+  loadsOf(app: AppRecord): AppLoad[] {
+    return this.living().flatMap(({ report }) => report?.get(keyOf(app)) ?? []);
   }
 
   metrics(appKey: string, now: number): Metrics {
@@ -132,22 +135,32 @@ export class Fleet {
   async agreement(all: readonly AppRecord[], markId: string, idleMs: number): Promise<Agreement> {
     const apps = all.filter((app) => !isWorker(app));
     if (apps.length === 0) return 'agreed';
-    this.refresh();
-    const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
-    const loads = reports.flatMap((report) => apps.map((app) => ({ app, load: report?.apps[keyOf(app)] })));
+    const loads = await this.askAll(apps);
     if (loads.some(({ load }) => load && (load.inFlight > 0 || load.idleMs < idleMs))) return 'busy';
     const isAgreed =
       loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app.ports));
     return isAgreed ? 'agreed' : 'pending';
   }
 
+  /** Asks every proxy afresh whether it has left a pod that is being replaced. */
+  async haveVacated(apps: readonly AppRecord[], podId: string): Promise<boolean> {
+    const loads = await this.askAll(apps);
+    return loads.length > 0 && loads.every(({ load }) => load?.vacated === podId);
+  }
+
   /** What stopping each pod would disturb, by its uid, over all proxies that answer. */
   async busyness(apps: readonly AppRecord[]): Promise<Map<string, number>> {
-    const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
     const sums = new Map<string, number>();
-    for (const { busyness = {} } of reports.flatMap((report) => Object.values(report?.apps ?? {})))
-      for (const [id, value] of Object.entries(busyness)) sums.set(id, (sums.get(id) ?? 0) + value);
+    for (const { load } of await this.askAll(apps))
+      for (const [id, value] of Object.entries(load?.busyness ?? {})) sums.set(id, (sums.get(id) ?? 0) + value);
     return sums;
+  }
+
+  /** One entry for each proxy and app. It has no load if the proxy did not respond, or does not serve the app. */
+  private async askAll(apps: readonly AppRecord[]): Promise<{ app: AppRecord; load: AppLoad | undefined }[]> {
+    this.refresh();
+    const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
+    return reports.flatMap((report) => apps.map((app) => ({ app, load: report?.apps[keyOf(app)] })));
   }
 
   private living(): PolledProxy[] {

@@ -18,6 +18,7 @@ import { LABELS } from '../../names.js';
 import type { AppRecord } from '../../record.js';
 import { restoreOf } from '../../restore-mark.js';
 import { backendsNaming, describeRoute } from '../../routes/route.js';
+import { recordedReadiness } from '../../workloads/probes.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { type Workload, workloadKey } from '../cluster/workloads.js';
 import { frontOf } from './front-service.js';
@@ -77,7 +78,9 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
     record.scaler = scaler?.summary;
     if (scaler?.stopsUnasked) record.problems.push(`the HPA ${scaler.summary.name} ${STOPS_UNASKED}`);
     if (workload.isDownscaled) record.problems.push(DOWNSCALED);
-    record.probes = workload.probes;
+    const isDataStore = cluster.environments.profileOf(workload).role === 'data-store';
+    const isAskedFor = annotations?.['early-ready'] !== undefined;
+    Object.assign(record, recordedReadiness(workload.readiness, { isDataStore, isAskedFor }));
   }
   for (const other of settings.wakeWith.slice(0, 100)) {
     const problem = whyNotWoken({ namespace, name: other }, cluster);

@@ -1,13 +1,16 @@
+import type { Requests } from '../../../settings/resources.js';
 import { messageOf } from '../../../support/errors.js';
 import { printable } from '../../../support/text.js';
 import { ApiError, hasStatus, retryAfterMs, unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
-import { listActivePods } from '../../api/list.js';
+import { listActivePods, listAll } from '../../api/list.js';
 import type { KubeObject, RawPod } from '../../api/objects.js';
 import { changeScale, putScale, readScale } from '../../scale.js';
+import { podBlockers, type RawVpa, resizeRefusal, vpaBlockers } from '../../standby/blockers.js';
+import { STANDBY_ANNOTATION, standbyMarkOf } from '../../standby/standby-pod.js';
 import type { Blocker } from '../../workloads/blockers.js';
 import { claimNamesOf, liveBlockers, needsAllPods, overlapBlockers } from '../../workloads/live-blockers.js';
-import { isWorkloadPod } from '../../workloads/replicas.js';
+import { isNamedAsReplica, isWorkloadPod } from '../../workloads/replicas.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
 import type { Fleet } from '../load/index.js';
@@ -33,7 +36,7 @@ export class Actions {
   }
 
   private async attempt(action: Action, tracked: TrackedWorkload): Promise<Outcome> {
-    const { api, records } = this.cluster;
+    const { api, records, standbyPods } = this.cluster;
     const { workload, members, dismissal } = tracked;
     const target = { namespace: workload.metadata.namespace, workload: workload.ref };
     switch (action.kind) {
@@ -49,7 +52,7 @@ export class Actions {
       case 'inspect':
         return {
           kind: 'inspect',
-          inspection: await this.inspect(tracked, action.replicas),
+          inspection: await this.inspect(tracked, action.replicas, action.standbyRequests),
           scaleAt: this.costs.changedAt(tracked) + COSTS_SPREAD_MS,
         };
       case 'ask': {
@@ -65,14 +68,37 @@ export class Actions {
       case 'stop':
         return {
           kind: 'stop',
-          version: await putScale(api, { ...target, replicas: 0, version: action.version, timeoutMs: STOP_CALL_MS }),
+          version: await putScale(api, {
+            ...target,
+            replicas: action.replicas,
+            version: action.version,
+            timeoutMs: STOP_CALL_MS,
+          }),
+        };
+      case 'shrink':
+        await standbyPods.shrink(action.pod, workload.ref, action.requests);
+        return { kind: 'shrink' };
+      case 'restore':
+        await standbyPods.restore(action.pod);
+        return { kind: 'restore' };
+      case 'vacate':
+        return {
+          kind: 'vacate',
+          isVacated: await this.fleet.haveVacated(
+            members.map(({ app }) => app),
+            action.pod,
+          ),
         };
       case 'read':
         return { kind: 'read', version: (await readScale(api, target)).version };
     }
   }
 
-  private async inspect(tracked: TrackedWorkload, replicas: number): Promise<Inspection> {
+  private async inspect(
+    tracked: TrackedWorkload,
+    replicas: number,
+    standby: Requests | undefined,
+  ): Promise<Inspection> {
     const { workload } = tracked;
     const { namespace, resourceVersion: version } = workload.metadata;
     try {
@@ -80,9 +106,12 @@ export class Actions {
       const pods = ownPods.map(({ metadata }) => metadata.uid);
       if (workload.replicas === 0) return { replicas, version, pods, blockers: overlapBlockers(ownPods) };
       const blockers = await this.blockersAround(workload, ownPods);
-      if (blockers.length === 0) blockers.push(...(await this.refusalOf(workload, replicas)));
-      if (replicas > 0 && tracked.state.isLeading) await this.costs.rank(tracked);
-      return { replicas, version, pods, blockers };
+      const isLowered = replicas < workload.replicas;
+      if (blockers.length === 0 && isLowered) blockers.push(...(await this.refusalOf(workload, replicas)));
+      if (replicas > 0 && isLowered && tracked.state.isLeading) await this.costs.rank(tracked);
+      const [pod, other] = standby ? shrinkable(ownPods, workload) : [];
+      if (pod && standby) blockers.push(...(await this.resizeBlockers(workload, pod, standby)));
+      return { replicas, version, pods, blockers, toShrink: other ? undefined : pod };
     } catch (error) {
       const message = `its pods and volume claims cannot be read: ${printable(messageOf(error))}. Check the controller's RBAC rules`;
       const effect = workload.replicas === 0 ? 'no-wake' : 'no-scale-down';
@@ -106,6 +135,19 @@ export class Actions {
     return liveBlockers(profile, { ownPods, namespacePods, claims, clients });
   }
 
+  private async resizeBlockers({ metadata, ref }: Workload, pod: RawPod, requests: Requests): Promise<Blocker[]> {
+    const { api, standbyPods } = this.cluster;
+    const vpas = await listAll<RawVpa>(api, pathOf(KINDS.VerticalPodAutoscaler, metadata.namespace), {}).catch(
+      unlessMissing,
+    );
+    const blockers = [...podBlockers(pod, requests), ...vpaBlockers(vpas ?? [], ref)];
+    if (blockers.length > 0) return blockers;
+    return standbyPods.tryShrinking(pod, requests).then(
+      () => [],
+      (error) => (causeOf(error) === 'refusal' ? resizeRefusal(printable(messageOf(error))) : []),
+    );
+  }
+
   /** A dry run, so that no request is held for a write that a policy is going to refuse. */
   private refusalOf({ metadata, ref }: Workload, replicas: number): Promise<Blocker[]> {
     const change = { namespace: metadata.namespace, workload: ref, replicas, version: metadata.resourceVersion };
@@ -114,6 +156,15 @@ export class Actions {
       (error) => (causeOf(error) === 'refusal' ? [refusalBlocker(printable(messageOf(error)))] : []),
     );
   }
+}
+
+/** A selector may also match another workload's pods. One with a mark that cannot be read is a later release's. */
+function shrinkable(pods: readonly RawPod[], { ref }: Workload): RawPod[] {
+  const running = pods.filter(({ metadata }) => !metadata.deletionTimestamp);
+  const own = running.filter(({ metadata }) => isNamedAsReplica(metadata.name, ref));
+  return (own.length > 0 ? own : running).filter(
+    (pod) => !pod.metadata.annotations?.[STANDBY_ANNOTATION] || standbyMarkOf(pod),
+  );
 }
 
 function failureOf({ kind: action }: Action, error: unknown): Failure {

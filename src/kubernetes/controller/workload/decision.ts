@@ -1,15 +1,10 @@
 import type { Decision } from '../../../scaling/index.js';
 import { isPaused } from '../../record.js';
+import { forbidsStandby } from '../../standby/blockers.js';
 import { type Blocker, describeBlocker, forbids } from '../../workloads/blockers.js';
 import { lifecycleBlockers } from './blockers.js';
+import { decideStandby, isStopDue, type Verdict, withReplacement } from './standby.js';
 import type { Observed, State } from './state.js';
-
-export interface Verdict {
-  readonly decision: Decision;
-  readonly blockers: readonly Blocker[];
-  /** The count that is due, if it may be set only after an inspection. */
-  readonly toInspect: number | undefined;
-}
 
 /** The count that a workload should have: what is asked for, less what another scaler decides or a blocker forbids. */
 export function decide(state: State, observed: Observed, now: number): Verdict {
@@ -17,11 +12,21 @@ export function decide(state: State, observed: Observed, now: number): Verdict {
     workload: { replicas: current, recreateGraceMs },
     demand,
     scaler,
+    standby,
   } = observed;
   const isIdle = current > 0 && demand?.idleBecause !== undefined && scaler?.zeroBy !== 'nobody';
-  const known = [...observed.blockers, ...(isIdle ? lifecycleBlockers(state, observed, now) : [])];
-  const isSleepDue = isIdle && known.length === 0;
-  const asked = isSleepDue ? { replicas: 0, reason: demand.idleBecause ?? '' } : askedOf(state, observed);
+  const neverStops = standby.stopAfterMs === Number.POSITIVE_INFINITY;
+  const known = [
+    ...observed.blockers.filter((blocker) => !neverStops || forbidsStandby(blocker, current)),
+    ...(isIdle ? lifecycleBlockers(state, observed, now) : []),
+  ];
+  const isSleepDue = isIdle && known.length === 0 && isStopDue(state, observed, now);
+  if (isIdle && !isSleepDue && standby.requests && !isPaused(scaler, 'in') && state.phase.name !== 'replacing')
+    return decideStandby(state, observed, known, now);
+  const isStopping = isSleepDue && state.phase.name !== 'replacing';
+  const asked = isStopping
+    ? { replicas: 0, reason: demand.idleBecause ?? '' }
+    : withReplacement(askedOf(state, observed), state, observed);
   const isAllowed = (blocker: Blocker): boolean => !forbids(blocker, current, asked.replicas);
   const mayHarm = asked.replicas < current || (current === 0 && asked.replicas > 0 && recreateGraceMs !== undefined);
   const toInspect = mayHarm && known.every(isAllowed) ? asked.replicas : undefined;

@@ -1,13 +1,13 @@
 import { messageOf } from '../../../support/errors.js';
 import { unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
+import { DELETION_COST_ANNOTATION } from '../../names.js';
 import { replicasOf } from '../../workloads/replicas.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { WorkQueue } from '../cluster/work-queue.js';
 import type { Fleet } from '../load/index.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
-const ANNOTATION = 'controller.kubernetes.io/pod-deletion-cost';
 /** Nobody tells us when an HPA or KEDA is about to lower the count. */
 const REFRESH_MS = 15_000;
 
@@ -58,8 +58,11 @@ export class DeletionCosts {
     for (const { id, name, isTerminating } of replicasOf(this.cluster.slices, primary.app)) {
       // In coarse steps, so that steady traffic causes few writes.
       const cost = ejected.includes(name) ? -1 : Math.round(Math.log2(1 + (busyness.get(id) ?? 0)));
+      // A pod from standby has the lowest cost already.
+      const isFromStandby = this.cluster.standbyPods.get(`${primary.app.namespace}/${name}`)?.mark !== undefined;
+      if (isFromStandby) continue;
       if (!isTerminating && cost !== before?.get(id)) {
-        const body = { metadata: { annotations: { [ANNOTATION]: String(cost) } } };
+        const body = { metadata: { annotations: { [DELETION_COST_ANNOTATION]: String(cost) } } };
         const path = pathOf(KINDS.Pod, primary.app.namespace, name);
         await this.cluster.api.call({ method: 'PATCH', path, body }).catch(unlessMissing);
         written.changedAt = performance.now();

@@ -6,9 +6,10 @@ import type { LifecycleEvent, Observed, State } from './state.js';
 export function eventsBetween(before: State, after: State, observed: Observed): LifecycleEvent[] {
   const { workload, ready } = observed;
   const events = countEvents(before, observed);
-  const failure = after.pauses.scale?.message;
-  if (failure && !before.pauses.scale?.message)
-    events.push({ type: 'problem', message: `cannot scale ${workload.ref.name}: ${failure}` });
+  const failedBefore = failuresOf(before, workload.ref.name);
+  for (const [index, message] of failuresOf(after, workload.ref.name).entries())
+    if (message && !failedBefore[index]) events.push({ type: 'problem', message });
+  events.push(...standbyEvents(before, after));
   if (after.decision.isOverBudget && !before.decision.isOverBudget)
     events.push({ type: 'problem', message: after.decision.reason });
   if (before.phase.name === 'waking' && after.phase.name !== 'waking' && workload.replicas > 0 && ready === 0) {
@@ -27,6 +28,24 @@ export function eventsBetween(before: State, after: State, observed: Observed): 
     });
   }
   return events;
+}
+
+/** What is failing, with one place for each kind of write. */
+export function failuresOf({ pauses }: State, name: string): (string | undefined)[] {
+  return [
+    pauses.scale?.message && `cannot scale ${name}: ${pauses.scale.message}`,
+    pauses.shrink?.message && `cannot shrink its pod: ${pauses.shrink.message}`,
+    pauses.restore?.message && `cannot grow its pod back, which keeps serving: ${pauses.restore.message}`,
+  ];
+}
+
+function standbyEvents(before: State, { phase, decision, noRoom }: State): LifecycleEvent[] {
+  if (noRoom && !before.noRoom) return [{ type: 'problem', reason: 'NoRoomToGrow', message: noRoom }];
+  if (phase.name === 'standby' && ['awake', 'intercepting'].includes(before.phase.name))
+    return [{ type: 'sleep', reason: 'Standby', message: `its pod is shrunk: ${decision.reason}` }];
+  if (before.phase.name === 'standby' && ['awake', 'intercepting'].includes(phase.name))
+    return [{ type: 'wake', message: `leaving standby: ${decision.reason}` }];
+  return [];
 }
 
 function countEvents(

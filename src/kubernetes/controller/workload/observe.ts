@@ -1,15 +1,18 @@
 import type { Decision } from '../../../scaling/index.js';
 import { isWorker, wakeReplicas } from '../../record.js';
+import { hpaBlockers, STANDBY_OFF } from '../../standby/blockers.js';
 import { specBlockers } from '../../workloads/blockers.js';
+import type { Profile } from '../../workloads/profile.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
 import { baselineOf } from './baseline.js';
 import { missingMetricsOf, trafficBlockersOf } from './blockers.js';
 import type { ControllerState } from './controller-state.js';
 import type { Member } from './member.js';
-import type { Observed } from './state.js';
+import type { Observed, Standby } from './state.js';
 
 interface Subject {
+  readonly key: string;
   readonly workload: Workload;
   readonly members: readonly Member[];
   readonly primary: Member;
@@ -38,6 +41,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: Controll
   });
   const traffic = members.flatMap((member) => trafficBlockersOf(member, controller));
   const missing = workload.replicas > 0 ? missingMetricsOf(members, cluster.unreadIn(workload.metadata.namespace)) : [];
+  const profile = cluster.environments.profileOf(workload);
   return {
     ...kind,
     isLeading: controller.isLeading,
@@ -51,7 +55,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: Controll
     records,
     blockers: [
       ...traffic.filter(({ effect }) => effect === 'wake'),
-      ...specBlockers(cluster.environments.profileOf(workload)),
+      ...specBlockers(profile),
       ...missing,
       ...traffic.filter(({ effect }) => effect !== 'wake'),
     ],
@@ -60,5 +64,35 @@ export function observe(tracked: Subject, cluster: Cluster, controller: Controll
     isIntercepted: members.every((member) => controller.safetyNets.hasSpread(member, now)),
     isOutOfSight: traffic.length > 0,
     isDismissed: tracked.dismissal.isAsked,
+    standby: standbyOf(tracked, profile, cluster),
   };
+}
+
+/** If any of its Services asks for a standby, the workload gets one. */
+function standbyOf({ key, workload, members, primary }: Subject, profile: Profile, cluster: Cluster): Standby {
+  const { metadata, ref, recreateGraceMs } = workload;
+  const asking = members.map(({ settings }) => settings).filter(({ sleepBy }) => sleepBy === 'shrink');
+  const requests = asking[0]?.standbyRequests;
+  const pods = cluster.standbyPodsOf(key);
+  const pod = pods.find(({ size }) => size === 'shrunk') ?? pods[0];
+  const hpas = requests ? hpaBlockers(cluster.scalersOf(metadata.namespace, ref), requests) : [];
+  return {
+    requests,
+    stopAfterMs: Math.max(0, ...asking.map(({ stopAfter }) => stopAfter)),
+    pod,
+    ageMs: Date.now() - (pod?.mark?.since ?? Date.now()),
+    blockers: requests && !cluster.scope.resizesPods ? STANDBY_OFF : hpas,
+    isReplaceable:
+      pod !== undefined &&
+      ref.kind !== 'StatefulSet' &&
+      recreateGraceMs === undefined &&
+      !primary.app.scaler &&
+      isStateless(profile),
+  };
+}
+
+/** Two pods must not share a volume, and a pod with data of its own must not be stopped. */
+function isStateless(profile: Profile): boolean {
+  const hasVolume = profile.template.mounts.some(({ storage }) => storage === 'persistent');
+  return profile.role !== 'data-store' && !hasVolume && specBlockers(profile).length === 0;
 }

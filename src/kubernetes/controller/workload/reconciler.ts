@@ -6,7 +6,7 @@ import { messageOf } from '../../../support/errors.js';
 import { keyOf, type Named, namedBy } from '../../api/objects.js';
 import { type AppRecord, isDraining, isWorker, type Published } from '../../record.js';
 import { readyReplicasOf } from '../../workloads/replicas.js';
-import { type Cluster, workloadKeysOf } from '../cluster/cluster.js';
+import { type Cluster, standbyKeysOf, workloadKeysOf } from '../cluster/cluster.js';
 import type { EventRecorder } from '../cluster/event-recorder.js';
 import { type Urgency, WorkQueue } from '../cluster/work-queue.js';
 import { workloadKey } from '../cluster/workloads.js';
@@ -17,10 +17,12 @@ import { DelayingQueue } from './delaying-queue.js';
 import { DeletionCosts } from './deletion-costs.js';
 import { HistoryStore } from './history-store.js';
 import type { Member } from './member.js';
-import { SlowWakes } from './slow-wakes.js';
 import type { Outcome } from './state.js';
 import { statusOf } from './status.js';
 import { TrackedWorkload } from './tracked-workload.js';
+import { ProbePrompts } from './wakes/probe-prompts.js';
+import { SlowWakes } from './wakes/slow-wakes.js';
+import { WakeTimings } from './wakes/wake-timings.js';
 
 /** A sleeper is looked at this seldom, in case some news was missed. */
 const SLEEPER_MS = 300_000;
@@ -39,6 +41,8 @@ export class WorkloadReconciler {
   private readonly costs: DeletionCosts;
   private readonly actions: Actions;
   private readonly slowWakes: SlowWakes;
+  private readonly prompts: ProbePrompts;
+  private readonly timings: WakeTimings;
   private readonly workers = new WorkQueue(
     (key) => this.work(key),
     (key, error) => this.tracked.get(key)?.emit({ type: 'problem', message: messageOf(error) }),
@@ -55,6 +59,12 @@ export class WorkloadReconciler {
     this.costs = new DeletionCosts(this.tracked, cluster, fleet);
     this.actions = new Actions(cluster, fleet, this.costs);
     this.slowWakes = new SlowWakes(this.tracked, cluster.api);
+    this.prompts = new ProbePrompts(cluster, fleet, (one) => this.tracked.get(one.key) === one);
+    this.timings = new WakeTimings(cluster, fleet, recorder);
+    cluster.standbyPods.onChange((now, before) => {
+      for (const key of [now, before].flatMap(standbyKeysOf))
+        if (this.tracked.has(key)) this.advance(key, this.gather(key, performance.now()));
+    });
     cluster.records.onChange((now, before) => {
       for (const key of [now, before].flatMap(workloadKeysOf)) this.delayed.enqueue(key);
       if (now?.app) this.recent.touch(keyOf(now.app), performance.now());
@@ -80,6 +90,14 @@ export class WorkloadReconciler {
     for (const one of [appKey, ...wakeDependenciesOf(appKey, this.settingsOf)])
       for (const key of workloadKeysOf(this.cluster.published(namedBy(one))))
         this.tracked.get(key)?.dismissal.ask(performance.now());
+  }
+
+  /** Somebody has asked that this app leave its standby. */
+  wake(appKey: string): void {
+    for (const key of workloadKeysOf(this.cluster.published(namedBy(appKey)))) {
+      const tracked = this.tracked.get(key);
+      if (tracked) tracked.isWakeAsked = true;
+    }
   }
 
   enqueueAll(): void {
@@ -129,9 +147,13 @@ export class WorkloadReconciler {
       }
       if (this.state.isLeading) this.costs.refreshIfDue(key, tracked);
       this.slowWakes.follow(key, tracked, now);
+      this.prompts.follow(tracked, now);
+      this.timings.follow(tracked);
       // By chance, so that sleepers that were found together do not come due together.
       this.delayed.enqueueAfter(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
     }
+    for (const key of this.state.isLeading ? this.cluster.standbyPods.values().flatMap(standbyKeysOf) : [])
+      if (!this.tracked.has(key)) this.workers.add(key);
   }
 
   statuses(): AppStatus[] {
@@ -179,10 +201,17 @@ export class WorkloadReconciler {
     for (let outcome: Outcome | undefined; ; ) {
       const now = performance.now();
       const tracked = this.gather(key, now);
-      const { action, requeueAt } = tracked?.advance(now, { canAct: true, outcome, nonce: randomUUID() }) ?? {};
-      if (!tracked || !action) return requeueAt === undefined ? undefined : Math.max(0, requeueAt - now);
+      if (!tracked) return this.restoreOrphans(key);
+      const { action, requeueAt } = tracked.advance(now, { canAct: true, outcome, nonce: randomUUID() });
+      if (!action) return requeueAt === undefined ? undefined : Math.max(0, requeueAt - now);
       outcome = await this.actions.execute(action, tracked);
     }
+  }
+
+  /** Pods in standby whose workload Wakegate no longer looks after, for whatever reason. */
+  private async restoreOrphans(key: string): Promise<undefined> {
+    for (const pod of this.state.isLeading ? this.cluster.standbyPodsOf(key) : [])
+      await this.cluster.standbyPods.restore(pod);
   }
 
   /** A drain has a deadline, and a scale-out has clients waiting. */

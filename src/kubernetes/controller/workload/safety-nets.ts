@@ -86,9 +86,12 @@ export class SafetyNets {
 
   update(workloads: readonly SafetyNetOwner[], now: number): void {
     for (const { members, workload, dismissal, state } of workloads) {
-      // One that is to sleep at once, or is being stopped, needs its safety net as a sleeper does.
+      // One that is to sleep at once, is being stopped or is in standby needs its safety net as a sleeper does.
       const isBlocked = state.blockers.some(isLasting);
-      const replicas = (dismissal.isAsked && !isBlocked) || 'mark' in state.phase ? 0 : workload.replicas;
+      const replicas =
+        (dismissal.isAsked && !isBlocked) || 'mark' in state.phase || state.phase.name === 'standby'
+          ? 0
+          : workload.replicas;
       for (const member of members) this.follow(member, replicas, isBlocked, now);
     }
   }

@@ -1,6 +1,9 @@
 import type { Decision } from '../../../scaling/index.js';
+import type { Requests } from '../../../settings/resources.js';
 import type { EventType } from '../../../status/index.js';
+import type { RawPod } from '../../api/objects.js';
 import type { AppRecord, DrainMark, SleepRecord } from '../../record.js';
+import type { StandbyPod } from '../../standby/standby-pod.js';
 import type { Blocker } from '../../workloads/blockers.js';
 import type { Workload } from '../cluster/workloads.js';
 import type { Agreement } from '../load/index.js';
@@ -14,9 +17,21 @@ export type Phase =
   | { readonly name: 'awake' }
   /** Idle, and waiting for the safety net to settle and for an inspection. */
   | { readonly name: 'intercepting' }
+  /** Its one pod is shrunk. */
+  | { readonly name: 'standby' }
+  /**
+   * The pod with this uid has no room to grow back. An extra pod starts, the proxies leave the old one once it `isRelieved`,
+   * and then the count is lowered, to `last.replicas`.
+   */
+  | {
+      readonly name: 'replacing';
+      readonly pod: string;
+      readonly isRelieved: boolean;
+      readonly last?: { readonly replicas: number; readonly since: number };
+    }
   /** Every proxy must agree to the mark. `version` is that of the workload that was found safe to stop. */
   | { readonly name: 'draining'; readonly mark: DrainMark; readonly version: string; readonly since: number }
-  /** From the write of 0 until the cache shows what came of it. If no answer says that, the count is read at `readAt`. */
+  /** From the write of the mark's count until the cache shows what came of it. If no answer says that, the count is read at `readAt`. */
   | { readonly name: 'stopping'; readonly mark: DrainMark; readonly readAt?: number; readonly isAnswered?: boolean };
 
 export interface Inspection {
@@ -26,6 +41,8 @@ export interface Inspection {
   readonly blockers: readonly Blocker[];
   /** The uids of the workload's pods. */
   readonly pods: readonly string[];
+  /** Before a standby: the workload's one pod. */
+  readonly toShrink?: RawPod | undefined;
 }
 
 export interface State {
@@ -40,6 +57,10 @@ export interface State {
   readonly template: string;
   /** The last time at which it had a reason to be awake that the proxies know nothing of. */
   readonly activeAt: number;
+  /** Since when nothing has asked for it to be awake. */
+  readonly idleSince?: number;
+  /** Set while a pod from standby cannot grow back: why, and what happens next. */
+  readonly noRoom?: string;
   /** Since when some replica has not been ready. */
   readonly startingSince?: number;
   /** Since when a change has been due that needs an inspection. */
@@ -57,6 +78,19 @@ export interface Pause {
   readonly until: number;
   readonly failures: number;
   readonly message?: string;
+}
+
+export interface Standby {
+  /** Missing unless the workload sleeps by shrinking. */
+  readonly requests: Requests | undefined;
+  readonly stopAfterMs: number;
+  /** The pod that is shrunk, or has been, and how long ago that began. */
+  readonly pod: StandbyPod | undefined;
+  readonly ageMs: number;
+  /** Those that are known without an inspection. They also end a standby. */
+  readonly blockers: readonly Blocker[];
+  /** Whether a further pod may run beside that one, and take its place. */
+  readonly isReplaceable: boolean;
 }
 
 /** All that a step knows of the world. */
@@ -89,14 +123,18 @@ export interface Observed {
   /** Whether its idleness counts for nothing at present. */
   readonly isOutOfSight: boolean;
   readonly isDismissed: boolean;
+  readonly standby: Standby;
 }
 
 export type Action =
   | { readonly kind: 'store'; readonly record: SleepRecord }
-  | { readonly kind: 'inspect'; readonly replicas: number }
+  | { readonly kind: 'inspect'; readonly replicas: number; readonly standbyRequests?: Requests | undefined }
   | { readonly kind: 'scale'; readonly from: number; readonly to: number }
   | { readonly kind: 'ask'; readonly markId: string }
-  | { readonly kind: 'stop'; readonly version: string }
+  | { readonly kind: 'stop'; readonly version: string; readonly replicas: number }
+  | { readonly kind: 'shrink'; readonly pod: RawPod; readonly requests: Requests }
+  | { readonly kind: 'restore'; readonly pod: StandbyPod }
+  | { readonly kind: 'vacate'; readonly pod: string }
   | { readonly kind: 'read' };
 
 export interface Failure {
@@ -109,7 +147,8 @@ export interface Failure {
 }
 
 export type Outcome =
-  | { readonly kind: 'store' }
+  | { readonly kind: 'store' | 'shrink' | 'restore' }
+  | { readonly kind: 'vacate'; readonly isVacated: boolean }
   | { readonly kind: 'inspect'; readonly inspection: Inspection; readonly scaleAt: number }
   | { readonly kind: 'ask'; readonly agreement: Agreement }
   | { readonly kind: 'scale' | 'stop' | 'read'; readonly version: string }

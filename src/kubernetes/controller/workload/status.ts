@@ -1,8 +1,9 @@
 import type { AppState, AppStatus } from '../../../status/index.js';
-import { plannedStatus } from '../../../status/index.js';
+import { plannedStatus, wakeStatus } from '../../../status/index.js';
 import { round } from '../../../support/text.js';
-import { type AppRecord, isDraining, isPaused, type Published, wakeReplicas } from '../../record.js';
+import { type AppRecord, isDraining, isPaused, type Published } from '../../record.js';
 import type { Metrics } from '../load/index.js';
+import { failuresOf } from './events.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
 interface Facts {
@@ -17,21 +18,21 @@ interface Facts {
 
 export function statusOf(app: AppRecord, facts: Facts): AppStatus {
   const { tracked, metrics, ready, isLeaving } = facts;
-  const { decision, blockers = [], pauses } = tracked?.state ?? {};
-  const failure = pauses?.scale?.message;
+  const { decision, blockers = [], noRoom } = tracked?.state ?? {};
+  const failures = tracked ? failuresOf(tracked.state, tracked.workload.ref.name) : [];
   const problem =
-    [tracked?.wakeCause, ...app.problems, ...app.obstacles, failure && `cannot scale ${app.workload?.name}: ${failure}`]
-      .filter(Boolean)
-      .join('; ') || undefined;
+    [tracked?.wakeCause, ...app.problems, ...app.obstacles, noRoom, ...failures].filter(Boolean).join('; ') ||
+    undefined;
   const { requestRate, concurrency } = tracked?.loop.average ?? metrics.load;
   const member = tracked?.members.find((one) => one.app.name === app.name);
   const planned =
+    tracked &&
     member &&
     plannedStatus(
       member.planner,
       member.settings,
-      member.planner.usageAt(Date.now(), tracked?.workload.replicas ?? 0, wakeReplicas(member.published)),
-      tracked?.workload.replicas === 0,
+      member.planner.usageAt(Date.now(), tracked.workload.replicas, tracked.savingsOf(member)),
+      tracked.workload.replicas === 0 || tracked.isInStandby,
     );
   return {
     namespace: app.namespace,
@@ -46,6 +47,7 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
     problem,
     blockers: blockers.length > 0 ? [...blockers] : undefined,
     ...planned,
+    ...wakeStatus(facts.published.wake),
     cost: member === tracked?.primary ? planned?.cost : undefined,
   };
 }
@@ -56,6 +58,7 @@ function stateOf(app: AppRecord, { published, tracked, metrics, ready, isBypasse
   if (!app.workload) return 'error';
   if (!tracked) return ready > 0 ? 'awake' : isLeaving ? 'waking' : 'asleep';
   if (isDraining(published.sleep)) return 'draining';
+  if (tracked.isInStandby) return 'standby';
   if (tracked.workload.replicas > 0) return ready > 0 ? 'awake' : 'waking';
   if (metrics.held > 0 && !isPaused(app.scaler, 'out')) return 'waking';
   return ready > 0 ? 'draining' : 'asleep';

@@ -6,6 +6,7 @@ import { isStarting } from './blockers.js';
 import { decide } from './decision.js';
 import { eventsBetween } from './events.js';
 import { cancelDrain, withOutcome } from './outcome.js';
+import { followStandby, isShrunk, replacedPodToStore, restoreAction, type Verdict } from './standby.js';
 import { type Action, AGREE_MS, HOLD_MS, type Observed, STOP_CALL_MS, type State, type Step } from './state.js';
 import { followUndoneSleeps } from './undone-sleeps.js';
 
@@ -17,10 +18,11 @@ const LONGEST_RECHECK_MS = 30_000;
 /** A controller that does not lead inspects only what the leader has not done by then, to be able to say why. */
 const OVERDUE_MS = 2000;
 
-export function firstState({ workload, records, isLeading }: Observed, now: number): State {
+export function firstState(observed: Observed, now: number): State {
+  const { workload, records, isLeading } = observed;
   const { replicas, templateHash } = workload;
   return {
-    phase: { name: replicas === 0 ? 'asleep' : 'awake' },
+    phase: { name: replicas === 0 ? 'asleep' : isShrunk(observed) ? 'standby' : 'awake' },
     decision: { replicas, reason: 'just found' },
     blockers: [],
     replicas,
@@ -35,12 +37,12 @@ export function firstState({ workload, records, isLeading }: Observed, now: numb
 /** One step of a workload's life. It asks for one action at most, whose outcome is given to a later step. */
 export function step(before: State, observed: Observed, now: number): Step {
   const { outcome, canAct } = observed;
-  const followed = followDrain(
-    followPods(outcome ? withOutcome(before, outcome, now) : before, observed, now),
-    observed,
-    now,
+  const followed = [followPods, followDrain, followStandby].reduce(
+    (state, follow) => follow(state, observed, now),
+    outcome ? withOutcome(before, outcome, now) : before,
   );
-  const { decision, blockers, toInspect } = decide(followed, observed, now);
+  const verdict = decide(followed, observed, now);
+  const { decision, blockers, toInspect } = verdict;
   const isDue = toInspect !== undefined;
   const due = {
     dueSince: isDue ? (followed.dueSince ?? now) : undefined,
@@ -48,7 +50,7 @@ export function step(before: State, observed: Observed, now: number): Step {
   };
   const state = followDecision({ ...followed, ...due, decision, blockers }, observed, toInspect, now);
   const events = eventsBetween(before, state, observed);
-  const next = plan(state, observed, toInspect, now);
+  const next = plan(state, observed, verdict, now);
   if (!next.action) return { ...next, events };
   const pausedUntil = state.pauses[next.action.kind]?.until ?? now;
   return canAct && pausedUntil <= now ? { ...next, events } : { state, events, requeueAt: Math.max(now, pausedUntil) };
@@ -56,7 +58,7 @@ export function step(before: State, observed: Observed, now: number): Step {
 
 /** The transitions that the count and the pods bring about, whoever has changed them. */
 function followPods(before: State, observed: Observed, now: number): State {
-  const { workload, ready, isOutOfSight } = observed;
+  const { workload, ready, isOutOfSight, standby, baseline } = observed;
   const { replicas } = workload;
   const isWoken = before.replicas === 0 && replicas > 0;
   const isBehind =
@@ -70,7 +72,13 @@ function followPods(before: State, observed: Observed, now: number): State {
     template: replicas > 0 ? workload.templateHash : before.template,
     activeAt: isWoken || isOutOfSight ? now : before.activeAt,
     startingSince: replicas === 0 || isAllReady ? undefined : (before.startingSince ?? now),
-    undoneSleeps: followUndoneSleeps(before.undoneSleeps, before, workload, now),
+    undoneSleeps: followUndoneSleeps(
+      before.undoneSleeps,
+      before,
+      workload,
+      now,
+      Number(standby.requests !== undefined && baseline.replicas > 1),
+    ),
     awaitedVersion: isBehind ? before.awaitedVersion : undefined,
   };
   const { name } = state.phase;
@@ -99,28 +107,35 @@ function followDrain(before: State, observed: Observed, now: number): State {
   if (!phase.isAnswered || awaitedVersion !== undefined) return state;
   const isUntouched = workload.replicas > 0 && phase.mark.generation === workload.generation;
   if (isUntouched) return cancelDrain(state, now);
+  if (workload.replicas === phase.mark.replicas)
+    return { ...state, phase: { name: 'intercepting' }, endedMark: phase.mark };
   return { ...state, phase: { name: workload.replicas > 0 ? 'waking' : 'asleep' }, endedMark: phase.mark };
 }
 
-function followDecision(
-  state: State,
-  { workload, demand }: Observed,
-  toInspect: number | undefined,
-  now: number,
-): State {
+function followDecision(state: State, observed: Observed, toInspect: number | undefined, now: number): State {
+  const { workload, demand } = observed;
   const { phase, decision } = state;
   if (phase.name === 'draining') {
-    const stands = decision.replicas === 0 && toInspect === 0 && workload.metadata.resourceVersion === phase.version;
-    return stands && now - phase.since < AGREE_MS ? state : cancelDrain(state, now);
+    const { replicas = 0 } = phase.mark;
+    const stands =
+      decision.replicas === replicas &&
+      toInspect === replicas &&
+      (replicas === 0 || demand?.idleBecause !== undefined) &&
+      workload.metadata.resourceVersion === phase.version;
+    return stands && now - phase.since < AGREE_MS ? state : followStandby(cancelDrain(state, now), observed, now);
   }
   if (phase.name !== 'awake' && phase.name !== 'intercepting') return state;
   return { ...state, phase: { name: demand?.idleBecause === undefined ? 'awake' : 'intercepting' } };
 }
 
-function plan(state: State, observed: Observed, toInspect: number | undefined, now: number): Plan {
+function plan(state: State, observed: Observed, verdict: Verdict, now: number): Plan {
   const { workload, baseline, isLeading, outcome } = observed;
   const { phase, decision, inspection } = state;
-  if (!isLeading) return planInspection(state, toInspect, now);
+  const { toInspect, isForStandby } = verdict;
+  const standbyRequests = isForStandby ? observed.standby.requests : undefined;
+  const inspect =
+    toInspect === undefined ? undefined : ({ kind: 'inspect', replicas: toInspect, standbyRequests } as const);
+  if (!isLeading) return planInspection(state, inspect, now);
   const store = storeAction(state, observed);
   if (phase.name === 'stopping') {
     if (phase.readAt === undefined) return { state, action: store };
@@ -130,8 +145,15 @@ function plan(state: State, observed: Observed, toInspect: number | undefined, n
     const { mark, version } = phase;
     if (store || outcome?.kind !== 'ask' || outcome.agreement !== 'agreed')
       return { state, action: store ?? { kind: 'ask', markId: mark.id } };
-    return { state: { ...state, phase: { name: 'stopping', mark } }, action: { kind: 'stop', version } };
+    return {
+      state: { ...state, phase: { name: 'stopping', mark } },
+      action: { kind: 'stop', version, replicas: mark.replicas ?? 0 },
+    };
   }
+  const restore = restoreAction(state, observed, now);
+  // The proxies must know first that the pod stays.
+  if (restore && !observed.records.some((record) => record?.replacedPod === observed.standby.pod?.metadata.uid))
+    return { state, action: restore };
   if (state.awaitedVersion !== undefined || workload.generation < baseline.generation) return { state };
 
   const isInspected =
@@ -139,9 +161,16 @@ function plan(state: State, observed: Observed, toInspect: number | undefined, n
     (!inspection ||
       (inspection.version === workload.metadata.resourceVersion && now - inspection.at < FRESH_INSPECTION_MS));
   const [from, to] = [workload.replicas, decision.replicas];
-  if (to === from) return store ? { state, action: store } : planInspection(state, toInspect, now);
-  if (!isInspected) return { state, action: store ?? { kind: 'inspect', replicas: to } };
-  if (to > 0) {
+  if (to === from) {
+    if (store) return { state, action: store };
+    if (phase.name === 'replacing' && phase.isRelieved && !phase.last)
+      return { state, action: { kind: 'vacate', pod: phase.pod } };
+    const pod = isInspected && state.blockers.length === 0 ? inspection?.toShrink : undefined;
+    if (pod && standbyRequests) return { state, action: { kind: 'shrink', pod, requests: standbyRequests } };
+    return planInspection(state, inspect, now);
+  }
+  if (!isInspected) return { state, action: store ?? inspect };
+  if (to > 0 && !isForStandby) {
     // No failure to store may keep an app from a count that needs no record.
     const isPlain = observed.isAutoscaled || to === observed.wakeReplicas;
     return { state, action: (isPlain ? undefined : storeAction(state, observed, to)) ?? { kind: 'scale', from, to } };
@@ -154,6 +183,7 @@ function plan(state: State, observed: Observed, toInspect: number | undefined, n
     isCancelled: false,
     generation: workload.generation,
     pods: inspection && [...inspection.pods],
+    replicas: to || undefined,
   };
   const draining: State = {
     ...state,
@@ -163,15 +193,15 @@ function plan(state: State, observed: Observed, toInspect: number | undefined, n
 }
 
 /** For a change that is blocked, or that is not this controller's to make. */
-function planInspection(state: State, toInspect: number | undefined, now: number): Plan {
+function planInspection(state: State, inspect: Action | undefined, now: number): Plan {
   const { inspection, dueSince = now, isLeading } = state;
-  if (toInspect === undefined) return { state };
+  if (!inspect) return { state };
   const pauseMs = Math.min(
     LONGEST_RECHECK_MS,
     Math.max(SHORTEST_RECHECK_MS, ((inspection?.at ?? now) - dueSince) / 10),
   );
   const at = inspection ? inspection.at + pauseMs : dueSince + (isLeading ? 0 : OVERDUE_MS);
-  return now < at ? { state, requeueAt: at } : { state, action: { kind: 'inspect', replicas: toInspect } };
+  return now < at ? { state, requeueAt: at } : { state, action: inspect };
 }
 
 /** Undefined if every record already says what it should. `intent` is a count that is about to be set. */
@@ -185,9 +215,11 @@ function storeAction(state: State, observed: Observed, intent?: number): Action 
     return undefined;
   let { baseline } = observed;
   if (intent !== undefined) baseline = withIntent(baseline, intent, workload.generation);
-  if (phase.name === 'draining') baseline = isWorker ? withIntent(baseline, 0, workload.generation) : baseline;
+  const drainedTo = drain?.replicas ?? 0;
+  if (phase.name === 'draining')
+    baseline = isWorker || drainedTo > 0 ? withIntent(baseline, drainedTo, workload.generation) : baseline;
   else if (drain?.isCancelled && stored?.drain?.isCancelled === false)
-    baseline = { ...baseline, scaled: baseline.scaled.filter((count) => count > 0) };
+    baseline = { ...baseline, scaled: baseline.scaled.filter((count) => count !== drainedTo) };
   const template = phase.name === 'draining' ? state.template : stored?.template;
   const record: SleepRecord = {
     ...baseline,
@@ -195,6 +227,7 @@ function storeAction(state: State, observed: Observed, intent?: number): Action 
     uid: workload.metadata.uid,
     template,
     drain,
+    replacedPod: replacedPodToStore(state, observed, stored?.replacedPod),
   };
   return records.every((one) => isSameJson(one, record)) ? undefined : { kind: 'store', record };
 }

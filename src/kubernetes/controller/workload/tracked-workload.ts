@@ -4,6 +4,7 @@ import {
   type LoopOwner,
   primaryOf,
   type Reading,
+  type Savings,
   ScalingLoop,
 } from '../../../scaling/index.js';
 import { describeEjected, newlyEjected } from '../../../status/index.js';
@@ -13,7 +14,7 @@ import { isDraining, wakeReplicas } from '../../record.js';
 import { describeBlocker } from '../../workloads/blockers.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { EventRecorder } from '../cluster/event-recorder.js';
-import type { Workload } from '../cluster/workloads.js';
+import { type Workload, workloadKey } from '../cluster/workloads.js';
 import { wakeBlockerOf } from './blockers.js';
 import type { ControllerState } from './controller-state.js';
 import type { Member } from './member.js';
@@ -40,6 +41,8 @@ export class TrackedWorkload implements LoopOwner {
   wakeCause: string | undefined;
   /** When it was last seen to have a request. */
   usedAt = Number.NEGATIVE_INFINITY;
+  /** Set from `wakegate wake` until the next tick. */
+  isWakeAsked = false;
   /** Set when ticks have been left out. It had no load then, up to the last tick of the others. */
   quietUntil: number | undefined;
 
@@ -53,12 +56,31 @@ export class TrackedWorkload implements LoopOwner {
     this.state = firstState(this.observe(now), now);
   }
 
+  get key(): string {
+    return workloadKey(this.workload.metadata.namespace, this.workload.ref);
+  }
+
   get primary(): Member {
     return primaryOf(this.members) ?? this.members[0];
   }
 
   get ready(): number {
     return Math.max(...this.members.map(({ readyPods }) => readyPods));
+  }
+
+  /** It stays so during the drain that follows `stop-after`. */
+  get isInStandby(): boolean {
+    const { phase } = this.state;
+    const pods = this.surroundings.cluster.standbyPodsOf(this.key);
+    return phase.name === 'standby' || ('mark' in phase && pods.some(({ size }) => size === 'shrunk'));
+  }
+
+  /** A pod in standby saves only what the kubelet has taken from it, and still counts as a replica. */
+  savingsOf({ published }: Member, replicas = this.workload.replicas): Savings {
+    const [pod] = replicas > 0 && this.isInStandby ? this.surroundings.cluster.standbyPodsOf(this.key) : [];
+    const stopped = replicas === 0 || pod ? Math.max(0, wakeReplicas(published) - replicas) : 0;
+    const [{ requests }, { cores = 0, gib = 0 } = {}] = [this.workload, pod?.givenBack];
+    return { replicas: stopped, cores: stopped * requests.cores + cores, gib: stopped * requests.gib + gib };
   }
 
   /** For how long nothing but news from outside can change its decision. */
@@ -92,8 +114,12 @@ export class TrackedWorkload implements LoopOwner {
     this.loop.noteCount(before, workload.replicas, now);
     if (workload.replicas === 0) this.dismissal.cancel();
     // The time since its last tick was spent asleep.
-    for (const { planner, settings, published } of before === 0 ? members : [])
-      planner.observe(settings, Date.now(), { hadLoad: false, replicas: 0, baselineReplicas: wakeReplicas(published) });
+    for (const member of before === 0 ? members : [])
+      member.planner.observe(member.settings, Date.now(), {
+        hadLoad: false,
+        replicas: 0,
+        savings: this.savingsOf(member, 0),
+      });
   }
 
   advance(now: number, worker?: Pick<Observed, 'canAct' | 'outcome' | 'nonce'>): Step {
@@ -115,17 +141,19 @@ export class TrackedWorkload implements LoopOwner {
     if (tookMs !== undefined) this.emit({ type: 'ready', message: `awake within ${formatDuration(tookMs)}` });
     const { baseline, isOutOfSight } = this.observe(now);
     const hasCooldown = !isOutOfSight && state.phase.name !== 'waking' && state.replicas === replicas;
+    const byHand = this.isWakeAsked ? 'it was woken by hand' : undefined;
+    this.isWakeAsked = false;
     const apps = members.map((member) => {
-      const { app, settings, planner, metrics, published } = member;
+      const { app, settings, planner, metrics } = member;
       const blocker = wakeBlockerOf(member, controller);
       const idleMs = Math.min(metrics.idleMs, hasCooldown ? now - state.activeAt : 0);
       const load = {
         load: metrics.load,
         inFlight: metrics.inFlight,
         idleMs,
-        baselineReplicas: wakeReplicas(published),
+        savings: this.savingsOf(member),
       };
-      const unseenBecause = blocker?.effect === 'wake' ? describeBlocker(blocker) : undefined;
+      const unseenBecause = blocker?.effect === 'wake' ? describeBlocker(blocker) : byHand;
       return { key: keyOf(app), settings, planner, ...load, unseenBecause };
     });
     return {
@@ -136,7 +164,12 @@ export class TrackedWorkload implements LoopOwner {
       isPartial: members.some(
         ({ app, metrics }) => metrics.blocker || app.isPartlySeen || controller.safetyNets.isCatching(app),
       ),
-      isDismissed: this.dismissal.follow(now, replicas, Math.max(...apps.map(({ load }) => load.requestRate))),
+      isInStandby: this.isInStandby,
+      isDismissed: this.dismissal.follow(
+        now,
+        this.isInStandby ? 0 : replicas,
+        Math.max(...apps.map(({ load }) => load.requestRate)),
+      ),
       loadSince: this.quietUntil,
       // Whether an idle workload sleeps is for `step` to say.
       awaits: replicas > 0 ? 'it is idle' : undefined,

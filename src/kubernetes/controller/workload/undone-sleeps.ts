@@ -13,14 +13,16 @@ export interface UndoneSleeps {
 const SOON_MS = 15 * 60_000;
 const TOLERATED = 2;
 
+/** `asleepAt` is the count that a sleep leaves: 1 for a standby. */
 export function followUndoneSleeps(
   undone: UndoneSleeps,
   before: { readonly replicas: number; readonly template: string },
   { replicas, templateHash, scaledBy: by }: Workload,
   now: number,
+  asleepAt = 0,
 ): UndoneSleeps {
-  if (replicas === 0) return before.replicas > 0 ? { count: undone.count, sleptAt: now } : undone;
-  if (before.replicas > 0) return undone;
+  if (replicas <= asleepAt) return before.replicas > asleepAt ? { count: undone.count, sleptAt: now } : undone;
+  if (before.replicas > asleepAt) return undone;
   const isUndone =
     by !== undefined && templateHash === before.template && now - (undone.sleptAt ?? -Infinity) < SOON_MS;
   if (!isUndone) return { count: 0 };

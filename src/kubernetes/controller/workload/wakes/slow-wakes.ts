@@ -1,8 +1,8 @@
-import { messageOf } from '../../../support/errors.js';
-import { printable } from '../../../support/text.js';
-import type { ApiClient } from '../../api/client.js';
-import { KINDS, pathOf } from '../../api/kinds.js';
-import { listActivePods } from '../../api/list.js';
+import { messageOf } from '../../../../support/errors.js';
+import { printable } from '../../../../support/text.js';
+import type { ApiClient } from '../../../api/client.js';
+import { KINDS, pathOf } from '../../../api/kinds.js';
+import { listActivePods } from '../../../api/list.js';
 import {
   causeIn,
   causeOfRefusal,
@@ -10,11 +10,11 @@ import {
   type RawEvent,
   timeOf,
   type WakeCause,
-} from '../../integrations/wake-cause.js';
-import { isWorkloadPod } from '../../workloads/replicas.js';
-import { WorkQueue } from '../cluster/work-queue.js';
-import type { Workload } from '../cluster/workloads.js';
-import type { TrackedWorkload } from './tracked-workload.js';
+} from '../../../integrations/wake-cause.js';
+import { isWorkloadPod } from '../../../workloads/replicas.js';
+import { WorkQueue } from '../../cluster/work-queue.js';
+import type { Workload } from '../../cluster/workloads.js';
+import type { TrackedWorkload } from '../tracked-workload.js';
 
 interface SlowWake {
   readonly since: number;

@@ -1,0 +1,4 @@
+import { nodeStandby } from './standby.js';
+import { nodeWake } from './wake.js';
+
+export const NODE_SCENARIOS = [nodeWake, nodeStandby];
