@@ -8,14 +8,28 @@ import { type Result, runScenarios, tableOf } from './report.js';
 import { badReplica } from './scenarios/bad-replica.js';
 import { BESIDE_PEERS } from './scenarios/beside-peers.js';
 import { containerWake } from './scenarios/container-wake.js';
+import { files } from './scenarios/files.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
 import { manyApps } from './scenarios/many-apps.js';
 import { soak } from './scenarios/soak.js';
 import { step } from './scenarios/step.js';
+import { swap } from './scenarios/swap.js';
 import { frozenWake, wake } from './scenarios/wake.js';
 
-const LOCAL_SCENARIOS = [...BESIDE_PEERS, manyApps, largeStream, wake, frozenWake, heldBurst, step, badReplica, soak];
+const LOCAL_SCENARIOS = [
+  ...BESIDE_PEERS,
+  manyApps,
+  largeStream,
+  wake,
+  frozenWake,
+  heldBurst,
+  step,
+  badReplica,
+  swap,
+  files,
+  soak,
+];
 const RESULTS = resolve(import.meta.dirname, 'results');
 
 const asked = process.argv.slice(2);

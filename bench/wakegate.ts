@@ -10,7 +10,7 @@ import { waitUntil } from '../src/support/wait.js';
 import { IMAGE_VARIABLES } from '../test/support/image-variables.js';
 
 export const UPSTREAM = [process.execPath, resolve(import.meta.dirname, 'upstream.js')];
-const MAIN = resolve(import.meta.dirname, '../dist/cli/main.js');
+export const MAIN = resolve(import.meta.dirname, '../dist/cli/main.js');
 
 export interface Running {
   readonly pid: number;

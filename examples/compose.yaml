@@ -27,6 +27,7 @@ services:
   db:
     image: redis:7
     healthcheck:
-      test: [CMD, redis-cli, ping]
+      # Without -e, this would pass while Redis is still loading.
+      test: [CMD, redis-cli, -e, ping]
     labels:
       wakegate.dev/cooldown-period: ${COOLDOWN:-30s}

@@ -144,7 +144,8 @@ spec:
           image: redis:7
           command: [redis-server, --dir, /data, --appendonly, "yes", --protected-mode, "no"]
           ports: [{ name: redis, containerPort: 6379 }]
-          readinessProbe: { tcpSocket: { port: redis }, periodSeconds: 1 }
+          # Redis opens its port before it has loaded its data. With -e, this fails until then.
+          readinessProbe: { exec: { command: [redis-cli, -e, ping] }, periodSeconds: 1 }
           lifecycle: { preStop: { sleep: { seconds: 5 } } }
           volumeMounts: [{ name: data, mountPath: /data }]
   volumeClaimTemplates:

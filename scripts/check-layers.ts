@@ -9,7 +9,7 @@ import { dirname, join } from 'node:path';
 const LAYERS: Readonly<Record<string, string>> = {
   src: 'cli > local kubernetes simulate admin dashboard > status > proxy scaling > settings > support',
   'src/proxy': '* > listen > outcome.js > route > hold > forward > message',
-  'src/local': '* > processes containers > replicas',
+  'src/local': '* > processes containers groups > replicas',
   'src/kubernetes': 'controller serving check > interception > routes > * > api',
   'src/kubernetes/controller': '* > detach > traffic workload > load > cluster',
 };

@@ -1,5 +1,6 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
+import { z } from 'zod';
 import type { AppId } from '../proxy/index.js';
 import type { AppEvent, AppStatus, Exclusion, RecentStatuses } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
@@ -74,8 +75,7 @@ async function pageFor(
     return { status: 200, type: source.registry.contentType, body: await source.registry.metrics() };
   // Empty metrics from a process that is still starting must not pass for real ones.
   if (path.startsWith('/api/') && source.isStarting?.()) return json({ error: 'still starting' }, 503);
-  if (path === '/api/v1/events')
-    return json({ events: source.events().filter(({ time }) => time >= (query.get('since') ?? '')) });
+  if (path === '/api/v1/events') return eventsSince(source.events(), query.get('since') || '1970');
   if (path === '/api/v1/history') return json(history.of(query.get('app') ?? undefined));
   if (path === '/api/v1/apps' && query.has('recent') && source.recentStatuses) return json(source.recentStatuses());
   if (path === '/api/v1/apps') return json({ apps: source.statuses(), left: source.exclusions?.() });
@@ -90,6 +90,28 @@ async function pageFor(
     ? source.statusOf({ namespace, name })
     : source.statuses().find((app) => app.namespace === namespace && app.name === name);
   return status ? json(status) : json({ error: 'no such app' }, 404);
+}
+
+/** An unencoded `+` arrives as a space. What is left out is the earliest, and with no zone it is UTC. */
+const TIME =
+  /^(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|([-+ ]\d\d):?(\d\d))?)?)?)?$/i;
+
+function eventsSince(events: readonly AppEvent[], written: string): Page {
+  const [
+    ,
+    year,
+    month = '01',
+    day = '01',
+    hour = '00',
+    minute = '00',
+    second = '00',
+    zone = '+00',
+    zoneMinutes = '00',
+  ] = TIME.exec(written) ?? [];
+  const time = `${year}-${month}-${day}T${hour}:${minute}:${second}${zone.replace(' ', '+')}:${zoneMinutes}`;
+  if (!z.iso.datetime({ offset: true }).safeParse(time).success)
+    return json({ error: 'since: expected a time such as 2027-01-31T18:00:00Z' }, 400);
+  return json({ events: events.filter((event) => Date.parse(event.time) >= Date.parse(time)) });
 }
 
 function text(line: string, status = 200): Page {

@@ -1,8 +1,10 @@
+import { dirname } from 'node:path';
 import { type Manifest, manifestsIn } from '../kubernetes/check/manifest.js';
 import { warningsAbout } from '../kubernetes/check/warnings.js';
+import { fileWarnings } from '../local/file-warnings.js';
 import { checkManifests, isManifest } from '../settings/manifests.js';
 import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
-import { readSettingsSource } from '../settings/settings-file.js';
+import { DEFAULT_FILE, readSettingsSource } from '../settings/settings-file.js';
 import { readTextFile } from '../settings/text-file.js';
 import { parseYaml, type YamlSource } from '../settings/yaml-source.js';
 import { UserError } from '../support/errors.js';
@@ -10,12 +12,26 @@ import { plural, printable } from '../support/text.js';
 
 export async function check(files: readonly string[]): Promise<void> {
   const manifests: Manifest[][] = [];
-  for (const file of files) {
+  for (const file of files.length > 0 ? files : [DEFAULT_FILE]) {
     try {
-      const source = parseYaml(await readTextFile(file, file === '-' ? process.stdin : undefined));
-      const { found, problems } = checkSource(source);
+      const text = await readTextFile(file, file === '-' ? process.stdin : undefined);
+      const source = parseYaml(text);
+      // Helm renders that for a template that is switched off. No text at all is more likely a command that has failed.
+      const isEmptyRender = source.documents.length + source.problems.length === 0 && /^(---|# Source: )/m.test(text);
+      const {
+        found,
+        problems,
+        warnings = [],
+      } = isEmptyRender ? { found: 'no objects', problems: [] } : await checkSource(source, dirname(file));
       if (problems.length > 0) throw new UserError(formatProblems(file, problems).join('\n'));
-      console.log(printable(`${file}: ok, ${found}`));
+      console.log(
+        printable(`${file}: ok, ${found}${warnings.length > 0 ? `, but ${plural(warnings.length, 'warning')}` : ''}`),
+      );
+      for (const line of formatProblems(
+        file,
+        warnings.map((one) => ({ ...one, key: `warning: ${one.key}` })),
+      ))
+        console.error(line);
       manifests.push(manifestsIn(file, source.documents));
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
@@ -29,7 +45,13 @@ export async function check(files: readonly string[]): Promise<void> {
   for (const warning of new Set(warnings)) console.error(warning);
 }
 
-function checkSource(source: YamlSource): { found: string; problems: readonly FileProblem[] } {
+interface Findings {
+  readonly found: string;
+  readonly problems: readonly FileProblem[];
+  readonly warnings?: readonly FileProblem[];
+}
+
+async function checkSource(source: YamlSource, folder: string): Promise<Findings> {
   const patch = source.documents.find(({ items }) => items?.[0]?.entries?.has('op'));
   if (patch)
     return {
@@ -42,8 +64,12 @@ function checkSource(source: YamlSource): { found: string; problems: readonly Fi
       ],
     };
   if (!source.documents.some(isManifest)) {
-    const { apps, problems } = readSettingsSource(source);
-    return { found: plural(apps.size, 'app'), problems };
+    const file = readSettingsSource(source);
+    return {
+      found: plural(file.apps.size, 'app'),
+      problems: file.problems,
+      warnings: await fileWarnings(file, folder),
+    };
   }
   const { services, namespaces, problems } = checkManifests(source.documents);
   const more = namespaces > 0 ? ` and ${plural(namespaces, 'annotated Namespace')}` : '';

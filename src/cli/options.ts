@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { hostPattern } from '../settings/network-values.js';
+import { adminUrl, hostPattern } from '../settings/network-values.js';
 import { listOf, type Value } from '../settings/values.js';
 import { UserError } from '../support/errors.js';
 import { LOG_FORMATS, LOG_LEVELS } from '../support/log.js';
@@ -29,6 +29,13 @@ export function withAdminOptions(command: Command): Command {
     );
 }
 
+export function withInstanceOptions(command: Command): Command {
+  const url = new Option('--url <admin>', "its admin port (default: that of this folder's Wakegate, or else 9090)");
+  return command
+    .option('-c, --config <file>', 'the settings file that the Wakegate runs with')
+    .addOption(url.argParser(parserOf(adminUrl)));
+}
+
 export function adminTokenOption(description: string): Option {
   return variable('--admin-token <token>', description).argParser((written): string[] => {
     const tokens = written.split(',').map((one) => one.trim());
@@ -39,13 +46,17 @@ export function adminTokenOption(description: string): Option {
   });
 }
 
-/** An option whose value is read as a setting's is. */
-export function typed<T>(flags: string, description: string, value: Value<T>, fallback?: string): Option {
-  const parse = (written: string): T => {
+function parserOf<T>(value: Value<T>): (written: string) => T {
+  return (written) => {
     const result = value.safeParse(written);
     if (!result.success) throw new InvalidArgumentError(result.error.issues[0]?.message ?? '');
     return result.data;
   };
+}
+
+/** An option whose value is read as a setting's is. */
+export function typed<T>(flags: string, description: string, value: Value<T>, fallback?: string): Option {
+  const parse = parserOf(value);
   const option = variable(flags, description).argParser(parse);
   return fallback === undefined ? option : option.default(parse(fallback), fallback || 'none');
 }

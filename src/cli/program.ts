@@ -4,8 +4,9 @@ import { address } from '../settings/network-values.js';
 import { requests } from '../settings/resources.js';
 import { duration, oneOf, whole } from '../settings/values.js';
 import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
+import { UserError } from '../support/errors.js';
 import { withControllerOptions, withDetachOptions, withProxyOptions } from './cluster-options.js';
-import { adminTokenOption, typed, withAdminOptions, withLogOptions } from './options.js';
+import { adminTokenOption, typed, withAdminOptions, withInstanceOptions, withLogOptions } from './options.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -17,12 +18,16 @@ export const program = new Command('wakegate')
 
 withAdminOptions(withLogOptions(program.command('run')))
   .description('proxy and autoscaler in one process; replicas are child processes or containers')
-  .option('-c, --config <file>', 'the settings file (default: wakegate.yaml)')
+  .argument('[file]', 'the settings file (default: wakegate.yaml)')
+  .option('-c, --config <file>', 'the same, as a flag')
   .option('--docker', 'also serve the containers with wakegate.dev/KEY labels; no settings file is needed')
   .addOption(typed('--listen <address>', "the shared listener, over the file's", address))
   .addOption(typed('--admin <address>', "the admin port, over the file's", address))
   .addOption(typed('--scaler-listen <address>', "where to serve KEDA's external scaler", address))
-  .action(async (options) => (await import('./run.js')).run(options));
+  .action(async (file, options) => {
+    if (file !== undefined && options.config !== undefined) throw new UserError('name the settings file only once');
+    await (await import('./run.js')).run({ config: file, ...options });
+  });
 
 withProxyOptions(program.command('proxy'))
   .description('in a cluster: receive requests, hold them while an app wakes, and forward them')
@@ -68,16 +73,15 @@ program
 program
   .command('check')
   .description('validate a settings file, or the annotations in Kubernetes manifests')
-  .argument('<file...>', 'or - for standard input')
+  .argument('[file...]', 'or - for standard input (default: wakegate.yaml)')
   .action(async (files) => (await import('./check.js')).check(files));
 
-program
-  .command('status')
+withInstanceOptions(program.command('status'))
   .description('show each app, and why it is in its state')
-  .option('--url <admin>', 'the admin port', 'http://127.0.0.1:9090')
+  .argument('[app]', 'only this one, as NAME or NAMESPACE/NAME')
   .addOption(adminTokenOption('the token, if the admin port asks for one'))
   .option('--json', 'print JSON')
-  .action(async (options) => (await import('./status.js')).status(options));
+  .action(async (app, options) => (await import('./status.js')).status(app, options));
 
 const BY_HAND = {
   wake: 'wake an app and its dependencies, and wait until it is ready',
@@ -85,11 +89,9 @@ const BY_HAND = {
   restart: "replace an app's replicas",
 };
 for (const [action, description] of Object.entries(BY_HAND)) {
-  program
-    .command(action)
+  withInstanceOptions(program.command(action))
     .description(description)
     .argument('<app>', 'NAME on this machine, or NAMESPACE/SERVICE in the cluster of your kubeconfig')
-    .option('-c, --config <file>', 'the settings file that `wakegate run` has (default: wakegate.yaml)')
     .option('-n, --namespace <name>', "the Service's namespace")
     .action(async (app, options) => (await import('./command.js')).command(action, app, options));
 }

@@ -13,6 +13,7 @@ import { LocalPlatform } from '../local/platform.js';
 import { shellWords, Watchdog } from '../local/processes/watchdog.js';
 import { SettingsSource, type SourceOptions } from '../local/settings-source.js';
 import { ProxyServer } from '../proxy/index.js';
+import { adminUrl } from '../settings/network-values.js';
 import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
 import { DEFAULT_FILE } from '../settings/settings-file.js';
 import { Journal } from '../status/index.js';
@@ -46,9 +47,14 @@ export async function run(options: RunOptions): Promise<void> {
   });
   const tracing = await tracingIfAsked(log, instance.journal);
   instance.proxy.tracer = tracing?.tracer;
-  const control = await openControlSocket(instance.file, (action, app) =>
-    executeCommand(instance.platform, action, app),
-  ).catch((error) => void log.warn('%s', `wake, sleep and restart will not work: ${messageOf(error)}`));
+  const control = await openControlSocket(instance.file, {
+    describe: () => ({
+      file: resolve(instance.file),
+      admin: instance.adminUrl,
+      apps: [...instance.platform.members.keys()],
+    }),
+    execute: (action, app) => executeCommand(instance.platform, action, app),
+  }).catch((error) => void log.warn('%s', `wake, sleep and restart will not work: ${messageOf(error)}`));
   await instance.start().catch((error) => {
     control?.close();
     throw error;
@@ -71,6 +77,7 @@ class Instance {
   readonly platform: LocalPlatform;
   private readonly ports: Readonly<Record<'listen' | 'tls-listen' | 'admin', MovablePort>>;
   readonly journal: Journal;
+  adminUrl: string | undefined;
   private isReady = false;
   private readonly containers: Containers;
   private readonly source: SettingsSource;
@@ -118,7 +125,10 @@ class Instance {
             isReady: () => this.isReady,
             events: () => journal.events,
           }),
-        (url) => log.info({ admin: url }, `admin port on ${url}`),
+        (url) => {
+          this.adminUrl = adminUrl.parse(url.replace('http://', ''));
+          log.info({ admin: url }, `admin port on ${url}`);
+        },
       ),
     };
   }

@@ -1,10 +1,12 @@
+import { once } from 'node:events';
 import { appendFileSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import autocannon from 'autocannon';
 import { httpUrl } from '../settings/network-values.js';
 import { explainFileError } from '../settings/text-file.js';
-import { UserError } from '../support/errors.js';
+import { codeOf, messageOf, UserError } from '../support/errors.js';
 import { lineChart } from '../support/svg-chart.js';
-import { quote } from '../support/text.js';
+import { printable, quote } from '../support/text.js';
 
 interface Options {
   readonly latency: number;
@@ -21,11 +23,19 @@ interface Step {
   readonly concurrency: number;
   readonly latencyMs: number;
   readonly errors: number;
+  /** Of the responses that failed. */
+  readonly statuses: readonly string[];
 }
 
 /** The share of its limit that a replica should carry, which leaves room for the time that scaling takes. */
 const HEADROOM = 0.7;
 const BAR_WIDTH = 30;
+const CONNECT_MS = 5000;
+const CONNECT_CAUSES: Readonly<Record<string, string>> = {
+  ECONNREFUSED: 'the connection is refused. Check the port, and that the app is awake',
+  ENOTFOUND: 'there is no such host',
+  ABORT_ERR: 'it does not respond',
+};
 
 async function measure(url: string, options: Options, concurrency: number): Promise<Step> {
   const { method, body, header = [], step, latency } = options;
@@ -37,6 +47,8 @@ async function measure(url: string, options: Options, concurrency: number): Prom
     body,
     headers,
     timeout,
+    // One error decides the step.
+    bailout: 1,
     connections: concurrency,
     duration: step / 1000,
     sampleInt: Math.min(1000, step),
@@ -46,7 +58,20 @@ async function measure(url: string, options: Options, concurrency: number): Prom
   const bar = '#'.repeat(Math.min(2 * BAR_WIDTH, Math.round((latencyMs / latency) * BAR_WIDTH))).padEnd(BAR_WIDTH);
   const metrics = `${latencyMs} ms, ${Math.round(result.requests.total / result.duration)} a second${errors ? `, ${errors} failed` : ''}`;
   console.log(`${String(concurrency).padStart(5)} ${bar.slice(0, BAR_WIDTH)}|${bar.slice(BAR_WIDTH)} ${metrics}`);
-  return { concurrency, latencyMs, errors };
+  const statuses = Object.keys(result.statusCodeStats ?? {}).filter((status) => Number(status) >= 400);
+  return { concurrency, latencyMs, errors, statuses };
+}
+
+async function checkConnection({ hostname, port, protocol, host }: URL): Promise<void> {
+  const socket = connect(Number(port || (protocol === 'https:' ? 443 : 80)), hostname.replace(/^\[|\]$/g, ''));
+  try {
+    await once(socket, 'connect', { signal: AbortSignal.timeout(CONNECT_MS) });
+  } catch (error) {
+    const cause = CONNECT_CAUSES[codeOf(error) ?? ''] ?? messageOf(error);
+    throw new UserError(printable(`cannot connect to ${host}: ${cause}`));
+  } finally {
+    socket.destroy();
+  }
 }
 
 /** Doubles the load until the latency is missed, and then narrows down on the limit. */
@@ -59,6 +84,7 @@ export async function tune(url: string, options: Options): Promise<void> {
   } catch (error) {
     throw new UserError(`cannot write ${options.svg}: ${explainFileError(error)}`);
   }
+  await checkConnection(new URL(url));
   const steps: Step[] = [];
   let [good, bad] = [0, Number.POSITIVE_INFINITY];
   console.log(`Requests in flight, and ${options.percentile} latency. The line is ${options.latency} ms.`);
@@ -86,11 +112,20 @@ export async function tune(url: string, options: Options): Promise<void> {
   if (good === 0)
     throw new UserError(
       steps[0]?.errors
-        ? 'Even single requests fail: check the URL, and that the app is awake.'
+        ? `Even single requests fail, ${steps[0].statuses.length > 0 ? `with ${steps[0].statuses.join(' and ')}` : 'with no HTTP response'}: check the URL, and that the app is awake.`
         : 'Even a single request is slower than that.',
     );
   if (!Number.isFinite(bad)) console.log(`\nThe limit is above --most ${options.most}, so these are on the low side.`);
+  const advice = Object.entries({
+    'target-value': Math.max(HEADROOM, Math.floor(good * HEADROOM)),
+    'max-concurrency': good,
+  });
   console.log(
-    `\nwakegate.dev/target-value: "${Math.max(HEADROOM, Math.floor(good * HEADROOM))}"\nwakegate.dev/max-concurrency: "${good}"`,
+    ['\nUnder the app in wakegate.yaml:', ...advice.map(([key, value]) => `    ${key}: ${value}`)].join('\n'),
+  );
+  console.log(
+    ['\nOr as annotations on its Service:', ...advice.map(([key, value]) => `wakegate.dev/${key}: "${value}"`)].join(
+      '\n',
+    ),
   );
 }

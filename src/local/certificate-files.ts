@@ -1,9 +1,15 @@
-import { readFile } from 'node:fs/promises';
 import { type App, Certificate } from '../proxy/index.js';
+import { readBytes } from '../settings/text-file.js';
 import { messageOf } from '../support/errors.js';
 import { versionOf } from './file-watch.js';
 
 const LOOK_MS = 500;
+export const EXPIRED = 'its certificate has expired';
+
+export async function readCertificate(files: readonly [string, string]): Promise<Certificate> {
+  const [cert = '', key = ''] = await Promise.all(files.map(async (file) => (await readBytes(file)).toString()));
+  return new Certificate({ cert, key });
+}
 
 /** Keeps an app's certificate in step with its two files. A bad renewal leaves the last good one in place. */
 export class CertificateFiles {
@@ -32,10 +38,10 @@ export class CertificateFiles {
     if (version === this.version) return;
     this.version = version;
     try {
-      const [cert, key] = await Promise.all(files?.map((file) => readFile(file, 'utf8')) ?? []);
+      const certificate = files && (await readCertificate(files));
       if (files !== this.files) return;
-      app.certificate = files && new Certificate({ cert: cert ?? '', key: key ?? '' });
-      this.problem = app.certificate?.hasExpired ? 'its certificate has expired' : undefined;
+      app.certificate = certificate;
+      this.problem = certificate?.hasExpired ? EXPIRED : undefined;
     } catch (error) {
       const outcome = app.certificate ? 'The last good one stays' : 'The app is not served';
       this.problem = `cannot use its certificate: ${messageOf(error)}. ${outcome}`;

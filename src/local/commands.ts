@@ -37,6 +37,7 @@ export async function executeCommand(apps: CommandedApps, action: string, name: 
     if (settings.maintenance) throw new Error(`${name} is in maintenance`);
     member.app.meter.stayActiveUntil(performance.now());
     member.dismissal.cancel();
+    member.isWokenByHand = replicas.ready === 0;
     apps.wakeWithDependencies(member, 'it was woken by hand');
   }
   const earlierProblem = replicas.problem;

@@ -1,4 +1,4 @@
-import { copyFile, readFile, rename, writeFile } from 'node:fs/promises';
+import { copyFile, readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { z } from 'zod';
 import { HISTORY, type History, storeHistory } from '../scaling/index.js';
 import { codeOf, messageOf } from '../support/errors.js';
@@ -6,6 +6,9 @@ import { parseJson } from '../support/json.js';
 import type { Log } from '../support/log.js';
 
 const FILE = z.object({ version: z.literal(1), apps: z.record(z.string(), z.unknown()) });
+
+/** That of 10,000 apps is at most 70 MB. */
+const MOST_BYTES = 128 * 1024 * 1024;
 
 /** Where `wakegate run` keeps what it has learned of its apps. No failure here stops anything else. */
 export class HistoryFile {
@@ -21,7 +24,8 @@ export class HistoryFile {
   async read(): Promise<Map<string, History>> {
     const histories = new Map<string, History>();
     try {
-      const entries = parseJson(FILE, await readFile(this.path, 'utf8'))?.apps;
+      const isReadable = (await stat(this.path)).size <= MOST_BYTES;
+      const entries = isReadable ? parseJson(FILE, await readFile(this.path, 'utf8'))?.apps : undefined;
       for (const [name, stored] of Object.entries(entries ?? {})) {
         const history = HISTORY.safeParse(stored).data;
         if (history) histories.set(name, history);

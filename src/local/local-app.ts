@@ -14,12 +14,14 @@ import {
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { AppStatus, Demand, Journal, TimedWake, WakeMetrics } from '../status/index.js';
-import { describeEjected, newlyEjected, plannedStatus, wakeStatus, withEjected } from '../status/index.js';
+import { describeEjected, newlyEjected, phasesIn, plannedStatus, wakeStatus, withEjected } from '../status/index.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
 import { explain, stateOf } from './explain.js';
 import { launcherFor, type Means, recipeOf } from './launch.js';
 import { PageFiles } from './page-files.js';
+import { describeWork } from './replicas/idle-check.js';
+import type { Ending } from './replicas/instance.js';
 import { ONLY_PORT, ReplicaSet, type ReplicaSetOwner } from './replicas/replica-set.js';
 
 export interface LocalContext extends Means {
@@ -34,6 +36,8 @@ export interface AppOwner {
   readonly drainTimeoutMs: number;
   onRequestWaits(app: LocalApp): void;
   hasPredecessor(app: LocalApp): boolean;
+  /** The name of the app that it waits for in its exclusive-group. */
+  rivalOf(app: LocalApp): string | undefined;
 }
 
 /** Nothing else tells that a daemon has died. */
@@ -49,6 +53,10 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   readonly dismissal = new Dismissal();
   /** Why the latest edit of its settings was not taken. */
   settingsProblem: string | undefined;
+  /** Set from `wakegate wake` until it is ready. */
+  isWokenByHand = false;
+  /** Why its idle check cannot tell. */
+  private idleProblem: string | undefined;
   private readonly certificateFiles: CertificateFiles;
   private readonly pageFiles: PageFiles;
   private counters: LoadCounters;
@@ -69,6 +77,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   ) {
     this.app = new App({ namespace: 'local', name }, settings, () => owner.onRequestWaits(this));
     this.replicas = new ReplicaSet(name, recipeOf(settings, context.folder), this, launcherFor(name, context));
+    this.replicas.hasTurn = settings.exclusiveGroup === undefined;
     this.certificateFiles = new CertificateFiles(this.app, (message) => this.onProblem(message));
     this.pageFiles = new PageFiles(this.app, (message) => this.onProblem(message));
     this.counters = this.app.meter.read(performance.now());
@@ -81,6 +90,9 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.settings = settings;
     this.app.configure(settings);
     this.app.setLinks(() => ({ protocol, trust: undefined }));
+    // Its group gives it a turn. One that runs already keeps that for now.
+    const hasTurn = settings.exclusiveGroup === undefined || (this.replicas.hasTurn && !this.replicas.isEmpty);
+    if (hasTurn !== this.replicas.hasTurn) this.replicas.setTurn(hasTurn);
     this.replicas.setRecipe(recipeOf(settings, folder));
     await this.pageFiles.follow(folder);
     await this.certificateFiles.use(
@@ -109,11 +121,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const earlier = this.counters;
     this.counters = meter.read(now);
     const load = loadBetween(earlier, this.counters);
-    const idleMs = Math.min(meter.idleMs(now), now - (this.bootedAt ?? now));
-    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, savings: this.savings }];
-    const awaits = replicas > 0 ? this.sleepBlocker() : undefined;
     const isDismissed = this.dismissal.follow(now, replicas, load.requestRate);
-    return { apps, replicas, ready, restingReplicas: 1, loadSince: earlier.at, awaits, isDismissed };
+    const isStarting = replicas > 0 && this.bootedAt === undefined;
+    // No cooldown runs before it is ready, and none keeps an app in the queue of its group.
+    const hasNoCooldown = isStarting || (!this.replicas.hasTurn && !this.isWaitedFor);
+    const idleMs = hasNoCooldown ? Number.POSITIVE_INFINITY : Math.min(meter.idleMs(now), now - (this.bootedAt ?? now));
+    const activity = { inFlight: meter.inFlight, idleMs, isRunning: !isDismissed };
+    const isQuiet = replicas > 0 && this.planner.reasonToBeAwake(this.settings, Date.now(), activity) === undefined;
+    const mayStart = isStarting && !isDismissed && (this.replicas.hasTurn || this.isWaitedFor);
+    const busyBecause = mayStart ? 'it is still starting' : this.workReason(isQuiet, now);
+    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, savings: this.savings, busyBecause }];
+    const awaits = replicas > 0 ? this.stopBlocker() : undefined;
+    const { running } = this.replicas;
+    return { apps, replicas, ready, running, restingReplicas: 1, loadSince: earlier.at, awaits, isDismissed };
   }
 
   apply(decision: Decision): void {
@@ -126,8 +146,19 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.followEjected(now);
     if (this.app.held > 0)
       this.replicas.restarts.forgetFinishedBefore(now - Math.max(LEAST_RERUN_MS, this.settings.holdTimeout));
-    const isUnattended = this.bootedAt === undefined && this.app.meter.inFlight === 0;
-    this.scaleTo(isUnattended ? { ...decision, reason: this.reason } : decision);
+    const hasYielded = decision.replicas === 0 && !this.replicas.hasTurn && !this.dismissal.isAsked;
+    this.scaleTo(hasYielded ? { ...decision, reason: 'another app of its group was needed' } : decision);
+  }
+
+  get isWaitedFor(): boolean {
+    const { app, replicas } = this;
+    return (
+      !replicas.restarts.isPaused && (app.held > 0 || this.isWokenByHand || app.meter.idleMs(performance.now()) < 0)
+    );
+  }
+
+  mayYield(now: number): boolean {
+    return this.stopBlocker() === undefined && !this.replicas.work(now, Number.NEGATIVE_INFINITY);
   }
 
   /** Whether nothing but a request or a new setting can change it, so that it needs no decisions. */
@@ -147,7 +178,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   catchUp(): void {
     this.planner.observe(this.settings, Date.now(), {
       hadLoad: false,
-      replicas: this.replicas.desired,
+      replicas: this.replicas.running,
       savings: this.savings,
     });
   }
@@ -160,6 +191,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     if (running === 0) return false;
     replicas.restarts.excuse(performance.now());
     if (replicas.restarts.isPaused) return false;
+    // Only a replica can stop it again, so it needs no turn.
+    replicas.hasTurn = true;
     this.wake('its container was found running');
     this.scaleTo({
       replicas: Math.max(replicas.desired, Math.min(running, settings.maxReplicas)),
@@ -174,18 +207,23 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     // The silence up to now is observed by itself, or the load that is coming would be spread over all of it.
     this.counters = { ...this.counters, at: performance.now() };
     this.catchUp();
+    this.replicas.noteWake();
     this.loop.wake(this.scaled, Date.now(), reason);
   }
 
   status(): AppStatus {
     const { app, replicas } = this;
-    const usage = this.planner.usageAt(Date.now(), replicas.desired, this.savings);
+    const usage = this.planner.usageAt(Date.now(), replicas.running, this.savings);
     const { leaving } = replicas;
     const { requestRate, concurrency } = this.loop.average;
     const status = {
       ...app.id,
       state: stateOf(replicas),
-      reason: explain(replicas, this.settings.maintenance ? `in maintenance; ${this.reason}` : this.reason),
+      reason: explain(
+        replicas,
+        this.settings.maintenance ? `in maintenance; ${this.reason}` : this.reason,
+        this.owner.rivalOf(this),
+      ),
       replicas: { desired: replicas.desired, ready: replicas.ready },
       requestRate: round(requestRate, 3),
       concurrency: round(concurrency, 3),
@@ -197,6 +235,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
         this.engineProblem ??
         this.portProblem ??
         replicas.problem ??
+        this.idleProblem ??
         this.pageFiles.problem,
       leaving: leaving.length > 0 ? leaving : undefined,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
@@ -207,6 +246,10 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   inFlightOn(id: string): number {
     return this.app.inFlightOn(id);
+  }
+
+  requestsOn(id: string): number {
+    return this.app.requestsOn(id);
   }
 
   busynessOf(id: string): number {
@@ -225,14 +268,17 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   onEndpoints(endpoints: readonly Endpoint[]): void {
     const { app, context } = this;
-    if (endpoints.length > 0) this.bootedAt ??= performance.now();
+    if (endpoints.length > 0) {
+      this.bootedAt ??= performance.now();
+      this.isWokenByHand = app.hasFailedStart = false;
+    }
     app.setEndpoints(endpoints);
     const tookMs = endpoints.length > 0 ? this.loop.noteReady([this], performance.now()) : undefined;
     if (tookMs === undefined) return;
     context.metrics.onAwake(app.id, tookMs);
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
     const phases = this.replicas.startPhases;
-    this.lastWake = phases && { startedAt: Math.round(Date.now() - tookMs), phases };
+    this.lastWake = phases && { startedAt: Date.now() - phasesIn(phases).reduce((sum, [, ms]) => sum + ms, 0), phases };
     if (this.lastWake) context.journal.recordTimedWake(app.id, this.lastWake);
   }
 
@@ -244,10 +290,17 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.context.log.info({ app: this.name }, '%s', message);
   }
 
-  onDeath(isByOthers: boolean): void {
+  onDeath(kind: Ending['kind']): void {
+    const { app, replicas, planner, settings } = this;
     this.bootedAt ??= Number.NEGATIVE_INFINITY;
+    app.wakingSince ??= performance.now();
+    app.hasFailedStart = kind === 'crashed' || kind === 'finished';
+    if (replicas.desired === 0) return;
     // If it is still needed, it is woken again.
-    if (isByOthers && this.replicas.desired > 0) this.scaleTo({ replicas: 0, reason: 'its container has stopped' });
+    if (kind === 'stopped') this.scaleTo({ replicas: 0, reason: 'its container has stopped' });
+    const isNeeded = app.meter.inFlight > 0 || planner.settingsAt(settings, Date.now()).minReplicas > 0;
+    if (kind === 'quit' && replicas.desired === 1 && !isNeeded)
+      this.scaleTo({ replicas: 0, reason: 'it has exited by itself' });
   }
 
   onEmpty(): void {
@@ -259,7 +312,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   }
 
   private get savings(): Savings {
-    return { replicas: Number(this.replicas.desired === 0) };
+    return { replicas: Number(this.replicas.running === 0 && (this.replicas.desired === 0 || !this.replicas.hasTurn)) };
   }
 
   private get engineProblem(): string | undefined {
@@ -271,9 +324,17 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     return isPortless ? 'its container exposes no port; set "port"' : undefined;
   }
 
-  private sleepBlocker(): string | undefined {
+  /** Its replicas are asked only once nothing else keeps it awake. */
+  private workReason(isQuiet: boolean, now: number): string | undefined {
+    const work = isQuiet ? this.replicas.work(now, now - this.app.meter.idleMs(now)) : undefined;
+    const problem = work?.isReported === false ? describeWork(work) : undefined;
+    if (problem && !this.idleProblem) this.onProblem(problem);
+    this.idleProblem = problem;
+    return work && describeWork(work);
+  }
+
+  private stopBlocker(): string | undefined {
     const { recipe, ready } = this.replicas;
-    if (this.bootedAt === undefined) return 'it is still starting';
     if (this.engineProblem !== undefined && ready > 0) return 'it cannot be stopped without its engine';
     const wouldVanish = recipe.kind === 'container' && this.context.containers.wouldVanish(recipe);
     return wouldVanish && this.settings.sleepBy === 'stop'
@@ -310,11 +371,13 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.replicas.desired = replicas;
     this.loop.noteCount(before, replicas, performance.now());
     if (before === 0) {
+      this.app.wakingSince = performance.now();
       // After a failure there is no boot to wait for.
       this.bootedAt = this.replicas.restarts.isPaused ? Number.NEGATIVE_INFINITY : undefined;
       metrics.onWake(id);
       journal.record(id, 'wake', `waking: ${reason}`);
     } else if (replicas === 0) {
+      this.isWokenByHand = this.app.hasFailedStart = false;
       journal.record(id, 'sleep', `going to sleep: ${reason}`);
     } else if (replicas !== before) {
       journal.record(id, 'scale', `scaling from ${before} to ${plural(replicas, 'replica')}: ${reason}`);

@@ -6,6 +6,12 @@ import { readTextFile } from '../settings/text-file.js';
 import { messageOf } from '../support/errors.js';
 import { versionOf, watchFile } from './file-watch.js';
 
+export async function readPage(file: string): Promise<string> {
+  const { size = 0 } = (await stat(file).catch(() => undefined)) ?? {};
+  if (size > MOST_PAGE_BYTES) throw new Error(`${file} is larger than ${MOST_PAGE_BYTES / 1024} KiB`);
+  return readTextFile(file);
+}
+
 /** Keeps an app's own pages in step with their files. One that cannot be read stays as it was. */
 export class PageFiles {
   private readonly problems = new Map<keyof OwnPages, string>();
@@ -40,12 +46,7 @@ export class PageFiles {
 
   private async read(kind: keyof OwnPages, file: string): Promise<void> {
     try {
-      const size = await stat(file).then(
-        (found) => found.size,
-        () => 0,
-      );
-      if (size > MOST_PAGE_BYTES) throw new Error(`${file} is larger than ${MOST_PAGE_BYTES / 1024} KiB`);
-      const html = await readTextFile(file);
+      const html = await readPage(file);
       this.app.pages = { ...this.app.pages, [kind]: html };
       this.problems.delete(kind);
     } catch (error) {

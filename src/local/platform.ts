@@ -6,10 +6,13 @@ import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
+import { settingWarnings } from '../settings/warnings.js';
 import { type AppStatus, type Demand, RecentKeys, type RecentStatuses } from '../status/index.js';
 import { messageOf } from '../support/errors.js';
 import { waitUntil } from '../support/wait.js';
 import { refusedStatus } from './explain.js';
+import { describeLostClaim } from './file-warnings.js';
+import { ExclusiveGroups } from './groups/exclusive-groups.js';
 import { HistoryFile } from './history-file.js';
 import { type AppOwner, LocalApp, type LocalContext } from './local-app.js';
 import { MovablePort } from './movable-port.js';
@@ -33,6 +36,7 @@ export class LocalPlatform implements AppOwner {
   /** Apps that have never had good settings. */
   private refused: AppStatus[] = [];
   private readonly neighbourhood = new BusyMinutes();
+  private readonly groups = new ExclusiveGroups();
   private tickMs = SLOWEST_TICK_MS;
   private lostClaims = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
@@ -78,6 +82,7 @@ export class LocalPlatform implements AppOwner {
     if ([...file.apps.values()].some((settings) => settings && !settings.command)) await this.context.containers.open();
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
     for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
+    this.groups.setMembers(this.everyApp());
     this.route();
     this.tickMs = SLOWEST_TICK_MS;
     for (const member of this.members.values()) {
@@ -128,6 +133,10 @@ export class LocalPlatform implements AppOwner {
     return [...this.leaving].some(({ name, replicas }) => name === member.name && !replicas.isEmpty);
   }
 
+  rivalOf(member: LocalApp): string | undefined {
+    return this.groups.rivalOf(member)?.name;
+  }
+
   /** Decides now, and from then on at the pace of the finest granularity. */
   tick(): void {
     clearTimeout(this.timer);
@@ -143,6 +152,7 @@ export class LocalPlatform implements AppOwner {
       if (member.isDormant) this.lively.delete(member);
     }
     for (const member of this.leaving) this.windDown(member);
+    this.groups.step();
     if (now - this.savedAt > SAVE_MS) {
       this.savedAt = now;
       if (this.remembered().some(({ planner }) => planner.hasNews)) void this.saveHistory();
@@ -155,6 +165,7 @@ export class LocalPlatform implements AppOwner {
     this.isStopped = true;
     clearTimeout(this.timer);
     const apps = this.everyApp();
+    this.groups.setMembers([]);
     await this.saveHistory();
     for (const { replicas } of apps) replicas.halt();
     await waitUntil(() => apps.every(({ replicas }) => replicas.isEmpty), Number.POSITIVE_INFINITY);
@@ -197,13 +208,15 @@ export class LocalPlatform implements AppOwner {
   private wakeOne(member: LocalApp | undefined, reason: string): void {
     member?.wake(reason);
     if (member && !this.leaving.has(member)) this.lively.add(member);
+    if (member?.replicas.hasTurn === false) this.groups.stepSoon();
   }
 
   private async adopt(name: string, settings: LocalSettings): Promise<void> {
     const { journal, log } = this.context;
     const known = this.members.get(name);
+    if (isDeepStrictEqual(known?.settings, settings)) return;
+    for (const { key, cause } of settingWarnings(settings)) log.warn({ app: name }, '%s', `${key}: ${cause}`);
     if (known) {
-      if (isDeepStrictEqual(known.settings, settings)) return;
       await known.configure(settings);
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
@@ -254,6 +267,7 @@ export class LocalPlatform implements AppOwner {
     if (!replicas.isEmpty) return;
     member.dispose();
     this.leaving.delete(member);
+    if (member.settings.exclusiveGroup !== undefined) this.groups.setMembers(this.everyApp());
     if (!this.members.has(member.name)) this.context.metrics.forget(app.id);
   }
 
@@ -263,7 +277,7 @@ export class LocalPlatform implements AppOwner {
     for (const { app, holder, rule } of claims) {
       // An app with a port of its own does not need the default claim on every host.
       if (rule.host === '*' && this.settingsOf(app.id.name)?.listen) continue;
-      const message = `${rule.host}${rule.path} stays with ${holder.id.name}, which claimed it first`;
+      const message = describeLostClaim(rule.host, rule.path, holder.id.name);
       lost.add(`${app.id.name} ${message}`);
       if (!this.lostClaims.has(`${app.id.name} ${message}`)) this.context.journal.record(app.id, 'problem', message);
     }

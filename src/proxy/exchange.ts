@@ -7,14 +7,14 @@ import { pickTarget } from './hold/balance.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
 import type { Client, Handling, ResponseHead } from './message/client.js';
-import { FAILURES, HEALTHY, NO_METRICS, type OwnResponse } from './message/failures.js';
+import { FAILURES, HEALTHY, NO_METRICS, type OwnResponse, redirectTo } from './message/failures.js';
 import type { HeaderList } from './message/headers.js';
 import { REFRESH_SECONDS } from './message/pages.js';
 import type { RequestHead } from './message/request-head.js';
 import type { Hold, Outcome } from './outcome.js';
 import { type Affinity, affinityOf } from './route/affinity.js';
 import { type HealthCheck, healthCheckOf } from './route/health-check.js';
-import { withoutPrefix } from './route/prefix.js';
+import { slashedLocation, withoutPrefix } from './route/prefix.js';
 import type { Route } from './route/router.js';
 import type { SessionTable } from './route/session-table.js';
 import { Verdict } from './verdict.js';
@@ -40,7 +40,9 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   holds: Hold[] | undefined;
   private readonly startedAt = performance.now();
   private readonly healthCheck: HealthCheck | undefined;
+  private readonly location: string | undefined;
   private isCounted = false;
+  private isOpenEnded = false;
   private heldSince: number | undefined;
   private retries = 0;
   private verdict: Verdict | undefined;
@@ -58,15 +60,21 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     private readonly onEnded: (outcome: Outcome) => void,
   ) {
     this.healthCheck = healthCheckOf(route.app.settings, head);
-    this.binding = this.healthCheck === undefined ? affinityOf(route.app, sessions, client.peer, head) : undefined;
+    this.binding =
+      this.healthCheck === undefined || this.isIgnored ? affinityOf(route.app, sessions, client.peer, head) : undefined;
     const { stripPrefix, pathPrefixes } = route.app.settings;
     const own = stripPrefix ? withoutPrefix(head, pathPrefixes) : head;
+    this.location = own === head ? undefined : slashedLocation(head, own);
     this.head = this.binding?.forApp(own) ?? own;
     this.upload = head.body === 'none' ? undefined : new Upload(client, this, IDEMPOTENT.has(head.method));
   }
 
   get isHealthCheck(): boolean {
     return this.healthCheck !== undefined;
+  }
+
+  get isIgnored(): boolean {
+    return this.healthCheck === 'ignored';
   }
 
   get isRepeatable(): boolean {
@@ -82,9 +90,11 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     const { tlsNamespace } = this.client.peer;
     if (tlsNamespace !== undefined && (!app.isTlsOnly || tlsNamespace !== app.id.namespace))
       this.fail(FAILURES.misdirected);
-    else if (this.isHealthCheck) this.passHealthCheck();
+    else if (this.isHealthCheck && !this.isIgnored) this.passHealthCheck();
     else if (app.isTlsOnly && tlsNamespace === undefined) this.fail(FAILURES.needsTls);
     else if (app.settings.maintenance) this.fail(app.maintenanceResponse);
+    else if (this.location !== undefined) this.fail(redirectTo(this.location));
+    else if (this.isIgnored) this.passIgnored();
     else {
       this.isCounted = true;
       app.meter.begin(rule, this.startedAt);
@@ -104,6 +114,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     const { app, gate } = this.route;
     app.occupy(target.replica);
     if (this.isCounted) this.verdict = new Verdict(app.outliers, target.replica, this, this.startedAt + this.heldMs);
+    else this.noteOpenEnded();
     this.binding?.settle(target.replica, gate.usable);
     try {
       const attempt = target.send(this, gate.link);
@@ -179,6 +190,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   onSwitch(head: ResponseHead, app: Socket): void {
     clearTimeout(this.timer);
     this.verdict?.credit();
+    this.noteOpenEnded();
     this.client.switchProtocols?.(this.binding?.forClient(head) ?? head, this.timing(), app);
     this.permit?.release();
   }
@@ -228,7 +240,8 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     if (app.isRemoved) this.fail(FAILURES.removed);
     else if (this.isHealthCheck) {
       this.letGo();
-      this.passHealthCheck();
+      if (this.isIgnored) this.passIgnored();
+      else this.passHealthCheck();
     } else if (app.settings.maintenance) this.fail(app.maintenanceResponse);
     else this.hold(true);
   }
@@ -261,12 +274,26 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     else this.client.sendOwn(this.healthCheck === 'scraper' ? NO_METRICS : HEALTHY);
   }
 
+  private passIgnored(): void {
+    const { app, gate } = this.route;
+    const target = gate.admit(this);
+    if (target) this.forward(target);
+    else if (!gate.isOpen) this.fail(FAILURES.asleep);
+    else if (app.held >= app.settings.maxHeld) this.fail(FAILURES.tooManyHeld);
+    else this.hold(false);
+  }
+
+  private noteOpenEnded(): void {
+    if (this.target && !this.isOpenEnded) this.target.replica.openEnded++;
+    this.isOpenEnded = this.target !== undefined;
+  }
+
   private showWaitingPage(): void {
     const { app } = this.route;
     // The browser is sure to come back, so not even the shortest cooldown may pass before it does.
     app.meter.stayActiveUntil(this.startedAt + (REFRESH_SECONDS + 1) * 1000);
     app.askToWake();
-    this.fail(FAILURES.waking(app.id.name, app.pages.waiting));
+    this.fail(app.waitingResponse(performance.now()));
   }
 
   private hold(hasReturned: boolean): void {
@@ -312,6 +339,8 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     this.verdict?.withhold();
     this.attempt = this.target = this.permit = this.verdict = undefined;
     attempt?.cancel();
+    if (target && this.isOpenEnded) target.replica.openEnded--;
+    this.isOpenEnded = false;
     if (target) this.route.app.vacate(target.replica);
     permit?.release();
   }

@@ -1,3 +1,4 @@
+export { SERVING } from './message/grpc.js';
 export type { Outcome } from './outcome.js';
 export { type OpenPort, ProxyServer } from './proxy.js';
 export { App, type AppId, type Endpoint } from './route/app.js';

@@ -50,6 +50,7 @@ export class ProxyServer implements PortOwner {
   private readonly ports = new Set<Port>();
   private lingeringRefusals = 0;
   private warnedAt = Number.NEGATIVE_INFINITY;
+  private proxyProtocolAt = Number.NEGATIVE_INFINITY;
   private router = new Router([]);
   private readonly sweeper = setInterval(() => {
     for (const port of this.ports) port.sweep(performance.now());
@@ -126,7 +127,7 @@ export class ProxyServer implements PortOwner {
   handle(client: Client, routes: Routes): Handling {
     const head = client.readHead();
     if ('status' in head) return respondAtOnce(client, head);
-    const route = routes.find(head.host, head.path, head.headers);
+    const route = routes.find(head);
     if (!route || route.app.isRemoved) {
       const { status } = FAILURES.noRoute;
       this.report({ head, route: undefined, client, status, durationMs: 0, heldMs: 0, isHealthCheck: false });
@@ -154,6 +155,16 @@ export class ProxyServer implements PortOwner {
     this.openRequests++;
     socket.on('close', () => this.openRequests--);
     new Relay(socket, route, affinityOf(route.app, this.sessions, peer)).start();
+  }
+
+  refuseProxyProtocol(socket: Socket): void {
+    const now = performance.now();
+    if (now - this.proxyProtocolAt > WARN_EVERY_MS) {
+      this.proxyProtocolAt = now;
+      this.log.warn('%s', `refusing ${socket.remoteAddress}: ${FAILURES.proxyProtocol.cause}`);
+    }
+    socket.resume().end(asLastMessage(FAILURES.proxyProtocol));
+    setTimeout(() => socket.destroy(), SWEEP_MS).unref();
   }
 
   /** A few at a time stay open for a moment, as closing with a request unread would destroy the response. */

@@ -48,6 +48,7 @@ export class Relay implements Waiter {
     const { app, gate } = this.route;
     this.target = target;
     app.occupy(target.replica);
+    target.replica.openEnded++;
     this.binding?.settle(target.replica, gate.usable);
     this.upstream = AppSocket.open(target.address, (error, socket) => {
       if (!error) permit?.onConnected();
@@ -96,7 +97,9 @@ export class Relay implements Waiter {
   private leaveTarget(): void {
     const { target } = this;
     this.target = undefined;
-    if (target) this.route.app.vacate(target.replica);
+    if (!target) return;
+    target.replica.openEnded--;
+    this.route.app.vacate(target.replica);
   }
 
   private close(): void {

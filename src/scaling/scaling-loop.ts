@@ -21,6 +21,8 @@ export interface AppReading extends ScaledApp {
   readonly savings: Savings;
   /** Why clients may reach it unseen. That wakes it, and keeps it awake. */
   readonly unseenBecause?: string | undefined;
+  /** Why it must stay awake, with its dependencies, when nothing else asks for that. */
+  readonly busyBecause?: string | undefined;
 }
 
 /** A set of replicas at one tick. Several apps may lead to it: their load is summed, and any keeps it awake. */
@@ -28,6 +30,8 @@ export interface Reading {
   readonly apps: readonly AppReading[];
   readonly replicas: number;
   readonly ready: number;
+  /** Those that use the machine, where that is known to differ from `replicas`. */
+  readonly running?: number;
   /** The count that it has when neither load nor a minimum sets one. */
   readonly restingReplicas: number;
   /** Since when the load was measured; before that it was none. By default, since the last tick. */
@@ -120,16 +124,17 @@ export class ScalingLoop {
     const { apps, replicas, isDismissed, isInStandby } = reading;
     const isRunning = replicas > 0 && !isDismissed && !isInStandby;
     const total = { requestRate: 0, concurrency: 0 };
-    for (const { key, settings, planner, load, inFlight, idleMs, savings, unseenBecause } of apps) {
+    for (const { key, settings, planner, load, inFlight, idleMs, savings, unseenBecause, busyBecause } of apps) {
       total.requestRate += load.requestRate;
       total.concurrency += load.concurrency;
       const hadLoad = unseenBecause !== undefined || inFlight + load.requestRate + load.concurrency > 0;
-      planner.observe(settings, wallNow, { hadLoad, replicas, savings });
+      planner.observe(settings, wallNow, { hadLoad, replicas: reading.running ?? replicas, savings });
       const why =
         unseenBecause ??
         (isInStandby && hadLoad
           ? 'a request arrived'
-          : planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning }));
+          : planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning })) ??
+        busyBecause;
       if (why !== undefined) onReason(key, why);
     }
     const settings = primaryOf(apps)?.settings;

@@ -1,8 +1,18 @@
 import { z } from 'zod';
-import { affinity, dependency, exactPath, headerMatch, hostPattern, pathPrefix } from './network-values.js';
+import {
+  affinity,
+  dependency,
+  exactPath,
+  headerMatch,
+  hostPattern,
+  idlePath,
+  pathPattern,
+  pathPrefix,
+} from './network-values.js';
 import { page, pageOrBoolean } from './pages.js';
 import { schedule } from './schedule.js';
 import { optional, type Reading, setting, type ValidationError, type Written } from './schema.js';
+import { userAgents } from './user-agents.js';
 import {
   boolean,
   duration,
@@ -12,7 +22,6 @@ import {
   listOf,
   oneOf,
   positive,
-  text,
   whole,
 } from './values.js';
 
@@ -66,6 +75,10 @@ export const APP_SCHEMA = z.object({
     'never',
     'With `sleep-by: shrink` or `freeze`: how long the app stays that way before it is [scaled to zero](../how-to/fast-wakes.md#go-on-to-zero).',
   ),
+  idlePath: optional(
+    idlePath,
+    'The app sleeps only when [a GET here](../how-to/background-work.md) returns 2xx on every replica. `:PORT/PATH` names another port. In a cluster it may also stand on the workload.',
+  ),
   coldStartWorth: setting(
     duration(1000),
     '2h30m',
@@ -109,8 +122,13 @@ export const APP_SCHEMA = z.object({
     'passthrough',
     '`passthrough` responds with 200 for the app only while it has no ready replica; `static` always does.',
   ),
+  ignorePaths: setting(
+    listOf(pathPattern),
+    '',
+    '[Path patterns](../concepts/requests.md#ignored-paths) with `*`. Their requests are forwarded while the app runs, but never count or wake it. A sleeping app responds with 503.',
+  ),
   ignoreUserAgents: setting(
-    listOf(text.transform((agent) => agent.trim().toLowerCase())),
+    userAgents,
     '',
     'A GET, HEAD or OPTIONS whose `User-Agent` contains one of these, in any letter case, is a health check.',
   ),

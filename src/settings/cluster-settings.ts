@@ -125,6 +125,7 @@ export const UNINHERITED_KEYS: readonly string[] = [
   'protocol',
   'hosts',
   'tls-secret-name',
+  'idle-path',
   'external-proxy-metric-key',
 ];
 export const UNINHERITED = 'it belongs on a Service, and a Namespace does not pass it on';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
-import { address, hostPattern, pathWithQuery, subnet } from './network-values.js';
+import { invisibleIn } from './invisible.js';
+import { address, appName, hostPattern, pathWithQuery, subnet } from './network-values.js';
 import { optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
 import { boolean, duration, LIST_SHAPE, listOf, oneOf, SCALAR_SHAPE, scalar, shaped, text, whole } from './values.js';
 
@@ -10,6 +11,15 @@ const command = shaped(
   z
     .union([argument, z.array(argument)], { error: 'expected a shell line or a list of arguments' })
     .refine((line) => Boolean((typeof line === 'string' ? line : line[0])?.trim()), 'expected a command, got nothing')
+    .superRefine((line, context) => {
+      // Inside quotes, or in the middle of an argument, it may be meant.
+      const exposed =
+        typeof line === 'string'
+          ? line.replace(/"[^"]*"|'[^']*'/g, '')
+          : line.map((word, index) => (index === 0 ? word : (word.match(/^.|.(?=-)|.$/gs) ?? []).join(''))).join(' ');
+      const found = invisibleIn(exposed);
+      if (found) context.addIssue(found);
+    })
     .transform((line) => (typeof line === 'string' ? ['/bin/sh', '-c', line] : line)),
   LIST_SHAPE,
 );
@@ -54,6 +64,10 @@ export const PROCESS_SCHEMA = z.object({
     'Never two copies: the old one ends, requests are held, and the new one starts.',
     "with `container`, a command's `port`, or a `stop-command` without `$PORT`",
   ),
+  exclusiveGroup: optional(
+    appName,
+    'Apps with the same name here [take turns](../how-to/share-a-gpu.md), as when they share a GPU. Each has one replica.',
+  ),
   sleepBy: setting(
     oneOf('stop', 'freeze'),
     'stop',
@@ -63,6 +77,14 @@ export const PROCESS_SCHEMA = z.object({
     pathWithQuery,
     'A replica is ready once a GET here returns 200 to 399, and is [replaced](../concepts/replicas.md#failing-replicas) if it stops.',
     'the port accepts',
+  ),
+  readyCommand: optional(
+    command,
+    'A new replica is ready once [this command](../how-to/servers.md#databases) exits with 0. It gets `PORT`, and for a container it runs inside.',
+  ),
+  idleCommand: optional(
+    command,
+    'The app sleeps only when [this command](../how-to/background-work.md) exits with 0 for every replica. It runs as `ready-command` does.',
   ),
   startTimeout: optional(
     duration(1),
@@ -131,6 +153,10 @@ export function readLocalApp(written: Written): Reading<LocalSettings> {
   }
   if (settings.stopCommand && settings.sleepBy === 'freeze')
     return { validationErrors: [{ key: 'sleep-by', cause: 'a server that stop-command stops cannot be frozen' }] };
+  if (settings.exclusiveGroup !== undefined && settings.sleepBy === 'freeze')
+    return {
+      validationErrors: [{ key: 'sleep-by', cause: 'a frozen app would keep what its exclusive-group shares' }],
+    };
   const isTcp = settings.protocol === 'tcp';
   if (isTcp && !settings.listen)
     return { validationErrors: [{ key: 'protocol', cause: 'tcp needs "listen", an address of the app\'s own' }] };
@@ -164,7 +190,9 @@ function validationErrorsOfKind(written: Written): ValidationError[] {
 }
 
 /** Why two copies must never run, if that is so. */
-function singleBecause({ command, container, port, exclusive, stopCommand }: ProcessSettings): string | undefined {
+function singleBecause(settings: ProcessSettings): string | undefined {
+  const { command, container, port, exclusive, exclusiveGroup, stopCommand } = settings;
+  if (exclusiveGroup !== undefined) return '"exclusive-group"';
   if (container !== undefined) return '"container"';
   if (command && port !== undefined) return '"port"';
   if (exclusive !== undefined) return exclusive ? '"exclusive"' : undefined;

@@ -9,6 +9,7 @@ import {
   UNINHERITED,
   UNINHERITED_KEYS,
 } from './cluster-settings.js';
+import { idlePath } from './network-values.js';
 import type { FileProblem } from './problem.js';
 import { foldWord } from './suggest.js';
 import { boolean } from './values.js';
@@ -32,9 +33,10 @@ export function checkManifests(documents: readonly SourceNode[]): ManifestCheck 
   const objects = documents.flatMap((document) => child(document, 'items')?.items ?? [document]);
   const annotated = objects.filter((object) => isService(object) && ownEntries(child(object, 'metadata')).size > 0);
   const namespaces = objects.filter((object) => isNamespace(object) && ownEntries(child(object, 'metadata')).size > 0);
+  const byName = new Map(namespaces.toReversed().map((one) => [child(one, 'metadata', 'name')?.text, one]));
   const defaultsFor = (service: SourceNode): Map<string, string> => {
     const name = child(service, 'metadata', 'namespace')?.text;
-    const own = namespaces.find((one) => name === undefined || child(one, 'metadata', 'name')?.text === name);
+    const own = name === undefined ? namespaces[0] : byName.get(name);
     return passedOn([...ownEntries(child(own, 'metadata'))].map(([key, { value }]) => [key, value.text ?? '']));
   };
   const problems = [
@@ -68,10 +70,13 @@ function misplaced(object: SourceNode): FileProblem[] {
   const metadata = child(object, 'metadata');
   const problems: FileProblem[] = [];
   const template = child(object, 'spec', 'template', 'metadata');
-  // A workload may keep itself out of its Namespace's sleep, and say whether its data may be lost.
+  // A workload may keep itself out of its Namespace's sleep, say whether its data may be lost, and have an idle-path.
   const own = [...ownEntries(metadata)].filter(([key, { value }]) =>
-    key === 'enabled' ? boolean.safeParse(value.text).data !== false : key !== 'discard-data',
+    key === 'enabled' ? boolean.safeParse(value.text).data !== false : key !== 'discard-data' && key !== 'idle-path',
   );
+  const idle = isService(object) || isNamespace(object) ? undefined : ownEntries(metadata).get('idle-path');
+  const badPath = idle && idlePath.safeParse(idle.value.text).error?.issues[0]?.message;
+  if (badPath) problems.push({ line: idle.line, key: `${ANNOTATION_PREFIX}idle-path`, cause: badPath });
   const discard = isService(object) || isNamespace(object) ? undefined : ownEntries(metadata).get('discard-data');
   if (discard && !(discard.value.isQuoted && boolean.safeParse(discard.value.text).success)) {
     const cause = 'expected "true" or "false", in quotes';

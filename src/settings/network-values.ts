@@ -1,6 +1,6 @@
 import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
-import type { Address } from '../support/address.js';
+import { type Address, formatAddress } from '../support/address.js';
 import { foldWord } from './suggest.js';
 import { scalar } from './values.js';
 import { OBJECT_NAME, parseWorkload, workerName, workloadNamedBy } from './workload-names.js';
@@ -27,6 +27,26 @@ function parsePath(written: string, forbidden: RegExp): string | undefined {
 export const exactPath = scalar('a path that starts with /, with no query', (written) => parsePath(written, /[?#]/));
 
 export const pathWithQuery = scalar('a path that starts with /', (written) => parsePath(written, /#/));
+
+/** `*` stands for any text, slashes included. */
+export const pathPattern = scalar('a path such as /.git/* or *.php, with no query', (written) =>
+  written.startsWith('*') ? parsePath(`/${written}`, /[?#]/)?.slice(1) : parsePath(written, /[?#]/),
+);
+
+export interface IdlePath {
+  /** Missing for the port that the app serves on. */
+  readonly port: number | undefined;
+  readonly path: string;
+}
+
+export const idlePath = scalar(
+  'a path such as /idle, or :8081/idle on another port',
+  (written): IdlePath | undefined => {
+    const [, digits, rest = ''] = /^(?::(\d{1,5}))?(.*)$/s.exec(written) ?? [];
+    const [port, path] = [digits === undefined ? undefined : Number(digits), parsePath(rest, /#/)];
+    return path !== undefined && port !== 0 && (port ?? 1) < 65_536 ? { port, path } : undefined;
+  },
+);
 
 export const pathPrefix = scalar('a path that starts with /, with no query or wildcard', (written) => {
   const path = parsePath(written, /[?#*]/);
@@ -91,6 +111,24 @@ export const headerMatch = scalar('NAME or NAME=VALUE, with no comma, of a heade
   return name && name.toLowerCase() + (value === undefined ? '' : `=${value}`);
 });
 
-export const httpUrl = scalar('a URL such as http://127.0.0.1:3000/', (written) =>
-  /^https?:\/\//.test(written) && URL.canParse(written) ? written : undefined,
-);
+/** A URL parser takes a bare number for an IPv4 address, so a forgotten host would send the request to a stranger. */
+function parseHttpUrl(written: string): string | undefined {
+  if (!/^https?:\/\//i.test(written) || !URL.canParse(written)) return undefined;
+  const { hostname } = new URL(written);
+  const isMisread = isIP(hostname) === 4 && !written.includes(hostname) && !/^(127\.|0\.0\.0\.0$)/.test(hostname);
+  return isMisread ? undefined : written;
+}
+
+export const httpUrl = scalar('a URL such as http://127.0.0.1:3000/', parseHttpUrl);
+
+/** Where a client on this machine finds a port that listens at this address. */
+export function localUrlOf({ host, port }: Address): string {
+  return `http://${formatAddress({ host: { '': '127.0.0.1', '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port })}`;
+}
+
+/** Without a final slash. As in the settings, a bare port is on loopback. */
+export const adminUrl = scalar('a URL, HOST:PORT, or a port on this machine', (written) => {
+  const bare = written.replace(/\/$/, '');
+  const known = parseAddress(bare);
+  return parseHttpUrl(known ? localUrlOf(known) : /^\w+:\/\//.test(bare) ? bare : `http://${bare}`);
+});

@@ -107,8 +107,17 @@ function checkAcrossApps(
       const hint = suggestionsLeft-- > 0 ? `; the nearest is "${nearest(stranger, apps.keys())}"` : '';
       report(['apps', name, 'wake-with'], `no app is named ${quote(stranger)}${hint}`);
     }
+    const group = settings?.exclusiveGroup;
+    const rival = settings?.wakeWith.find(
+      (other) => other !== name && group !== undefined && apps.get(other)?.exclusiveGroup === group,
+    );
+    if (rival !== undefined)
+      report(
+        ['apps', name, 'wake-with'],
+        `${quote(rival)} is in the same exclusive-group, so the two can never run together`,
+      );
     const fixed = settings?.command && settings.port ? { host: '127.0.0.1', port: settings.port } : undefined;
     const hasAddresses = claim(['apps', name, 'listen'], settings?.listen) && claim(['apps', name, 'port'], fixed);
-    if (!hasAddresses || stranger !== undefined) apps.set(name, undefined);
+    if (!hasAddresses || (stranger ?? rival) !== undefined) apps.set(name, undefined);
   }
 }

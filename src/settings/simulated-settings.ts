@@ -16,6 +16,7 @@ const SIMULATED = new Set([
   'stop-after',
   'cold-start-worth',
   'healthcheck-path',
+  'ignore-paths',
   'ignore-user-agents',
   'ignore-probes',
   'schedule',

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { codeOf, messageOf, UserError } from '../support/errors.js';
 import { formatProblem } from './problem.js';
 
-const MAX_BYTES = 5 * 1024 * 1024;
+const MOST_MB = 5;
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'no such file',
@@ -14,8 +14,9 @@ export function explainFileError(error: unknown): string {
   return CAUSES[codeOf(error) ?? ''] ?? messageOf(error);
 }
 
-/** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte order mark, with any line ending. */
-export async function readTextFile(file: string, source?: AsyncIterable<Buffer>): Promise<string> {
+/** A whole file of limited size. */
+export async function readBytes(file: string, source?: AsyncIterable<Buffer>, mostMb = MOST_MB): Promise<Buffer> {
+  const mostBytes = mostMb * 1024 * 1024;
   const chunks: Buffer[] = [];
   try {
     let size = 0;
@@ -23,13 +24,17 @@ export async function readTextFile(file: string, source?: AsyncIterable<Buffer>)
       chunks.push(chunk);
       size += chunk.length;
       // That is enough to tell, even of a pipe that never ends.
-      if (size > MAX_BYTES) break;
+      if (size > mostBytes) throw new Error(`the file is larger than ${mostMb} MB`);
     }
   } catch (error) {
     throw new UserError(formatProblem(file, { cause: explainFileError(error) }));
   }
-  const bytes = Buffer.concat(chunks);
-  if (bytes.length > MAX_BYTES) throw new UserError(formatProblem(file, { cause: 'the file is larger than 5 MB' }));
+  return Buffer.concat(chunks);
+}
+
+/** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte order mark, with any line ending. */
+export async function readTextFile(file: string, source?: AsyncIterable<Buffer>): Promise<string> {
+  const bytes = await readBytes(file, source);
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
   // Bytes of another encoding do no harm in a comment. Anywhere else they would change a value in silence.
   const unreadable = text.split('\n').findIndex((line) => /[\0\ufffd]/.test(line.replace(/(^|\s)#.*/, '')));

@@ -1,6 +1,8 @@
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseAllDocuments, type YAMLError, type YAMLMap } from 'yaml';
 import { quote } from '../support/text.js';
+import { INVISIBLE, invisibleIn } from './invisible.js';
 import type { FileProblem } from './problem.js';
+import { excessIn } from './yaml-limits.js';
 
 /** A YAML value with its aliases and merge keys resolved. Scalars stay text, as they were written. */
 export interface SourceNode {
@@ -23,15 +25,23 @@ export interface YamlSource {
 }
 
 const MAX_MERGED_KEYS = 2_000_000;
+const NEAR_LINES = 3;
+/** Meant as a key with its value, or as an item of a list. */
+const MISREAD = new RegExp(`^(?:[\\w./-]+:|-)${INVISIBLE.source}`);
 
 export function parseYaml(text: string): YamlSource {
+  const refusal = fenceIn(text) ?? excessIn(text);
+  if (refusal) return { documents: [], problems: [refusal] };
   const lines = new LineCounter();
   // The library finds repeated keys in quadratic time, so the reader below looks for them itself.
   const options = { schema: 'failsafe', lineCounter: lines, uniqueKeys: false, prettyErrors: false };
   const parsed = parseAllDocuments(text, options);
   const lineAt = (offset: number): number => lines.linePos(offset).line;
   const [error] = parsed.flatMap((document) => document.errors);
-  if (error) return { documents: [], problems: [{ line: lineAt(error.pos[0]), cause: explain(error) }] };
+  if (error) {
+    const line = lineAt(error.pos[0]);
+    return { documents: [], problems: [invisibleNear(text, line) ?? { line, cause: explain(error) }] };
+  }
   const reader = new Reader(lineAt);
   const documents = parsed.map((document) => reader.read(document.contents, 1)).filter((node) => node.text !== '');
   return { documents, problems: reader.problems };
@@ -42,6 +52,23 @@ export function plainValue(node: SourceNode): unknown {
   if (node.items) return node.items.map((item) => item.text ?? null);
   if (node.entries) return Object.fromEntries([...node.entries].map(([key, { value }]) => [key, value.text ?? null]));
   return node.text;
+}
+
+function fenceIn(text: string): FileProblem | undefined {
+  const at = text.search(/^(?:```|~~~)\w* *$/m);
+  const cause = 'this is the fence of a Markdown code block; remove it, and keep only the YAML inside';
+  return at < 0 ? undefined : { line: text.slice(0, at).split('\n').length, cause };
+}
+
+/** The parser notices one only a line or two later. */
+function invisibleNear(text: string, errorLine: number): FileProblem | undefined {
+  const first = Math.max(1, errorLine - NEAR_LINES);
+  const causes = text
+    .split('\n', errorLine + 1)
+    .slice(first - 1)
+    .map((line) => invisibleIn(line.replace(/(^| )#.*/, '')));
+  const index = causes.findIndex(Boolean);
+  return index < 0 ? undefined : { line: first + index, cause: causes[index] ?? '' };
 }
 
 function explain({ code, message }: YAMLError): string {
@@ -57,7 +84,7 @@ class Reader {
 
   constructor(private readonly lineAt: (offset: number) => number) {}
 
-  read(node: unknown, parentLine: number): SourceNode {
+  read(node: unknown, parentLine: number, isKey = false): SourceNode {
     if (!isAlias(node) && !isScalar(node) && !isSeq(node) && !isMap(node)) return { line: parentLine, text: '' };
     const line = node.range ? this.lineAt(node.range[0]) : parentLine;
     if (isAlias(node)) return this.resolve(node.source, line);
@@ -67,6 +94,8 @@ class Reader {
     else {
       const isQuoted = node.type !== 'PLAIN' || node.tag === 'tag:yaml.org,2002:str';
       const text = node.source ?? '';
+      const invisible = !isQuoted && (isKey || MISREAD.test(text)) && invisibleIn(text);
+      if (invisible) this.problems.push({ line, cause: invisible });
       result = { line, text: !isQuoted && /^(~|null|Null|NULL)$/.test(text) ? '' : text, isQuoted };
     }
     if (node.anchor) this.anchors.set(node.anchor, result);
@@ -84,7 +113,7 @@ class Reader {
     const entries = new Map<string, SourceEntry>();
     const merged: SourceNode[] = [];
     for (const pair of map.items) {
-      const { line, text: key } = this.read(pair.key, mapLine);
+      const { line, text: key } = this.read(pair.key, mapLine, true);
       const value = this.read(pair.value, line);
       const earlier = entries.get(key ?? '');
       const isAnchored = (isMap(pair.value) || isSeq(pair.value)) && pair.value.anchor !== undefined;

@@ -1,7 +1,7 @@
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { call } from '../support/sockets.js';
 import { ROOT, tempFile } from '../support/wakegate.js';
-import { create, IMAGE, namesOf, podman, QUICK, removeContainers, run, stateOf } from './support.js';
+import { create, engine, IMAGE, namesOf, QUICK, removeContainers, run, stateOf } from './support.js';
 
 const WAKEGATE = 'localhost/wakegate:test';
 const SOCKET = '/run/docker.sock';
@@ -18,8 +18,10 @@ test('the Compose example sleeps, wakes its app with its database, keeps its dat
     COOLDOWN: '2s',
     PATH: '/usr/bin:/usr/sbin',
   };
-  const compose = (...args) => run('docker-compose', ['-f', `${ROOT}/examples/compose.yaml`, ...args], { env });
-  const allAsleep = () => expect.poll(namesOf, { timeout: 30_000 }).toEqual(['examples_wakegate_1']);
+  const compose = (...args) =>
+    run(process.env.WAKEGATE_COMPOSE ?? 'docker-compose', ['-f', `${ROOT}/examples/compose.yaml`, ...args], { env });
+  const allAsleep = () =>
+    expect.poll(namesOf, { timeout: 30_000 }).toEqual([expect.stringMatching(/^examples.wakegate.1$/)]);
   await compose('up', '--detach');
   await listening();
   for (const visits of ['1\n', '2\n']) {
@@ -47,7 +49,7 @@ async function startInContainer(...args) {
     '9090:9090',
   ];
   const file = tempFile(`apps:\n  made: {image: "${IMAGE}", hosts: made}\n`);
-  await podman(
+  await engine(
     'run',
     '--detach',
     '--name',
@@ -68,7 +70,7 @@ async function startInContainer(...args) {
 }
 
 test("Wakegate in a container makes replicas on its own network, and names a container that it can't reach", async () => {
-  await podman('network', 'create', 'apart');
+  await engine('network', 'create', 'apart');
   await create('apart', { 'min-replicas': 1 }, '--network', 'apart');
   await startInContainer('--docker');
   expect((await call(8080, '/', { headers: { host: 'made' } })).status).toBe(200);
@@ -84,9 +86,9 @@ test.each(['kill', 'stop'])(
     await expect.poll(() => stateOf('shop')).toBe('paused');
     const guards = async () => (await namesOf()).filter((name) => name.includes('thaw'));
     const [first] = await guards();
-    await podman('kill', first);
+    await engine('kill', first);
     await expect.poll(async () => (await guards()).filter((name) => name !== first)).toHaveLength(1);
-    await podman(verb, 'gate');
+    await engine(verb, 'gate');
     await expect.poll(() => stateOf('shop')).toBe('running');
     await expect.poll(async () => (await namesOf('--all')).sort()).toEqual(['gate', 'shop']);
   },

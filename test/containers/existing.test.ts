@@ -4,7 +4,18 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { call, sleep } from '../support/sockets.js';
 import { startWakegate, steadyLoad } from '../support/wakegate.js';
-import { create, hostOf, IMAGE, podman, QUICK, removeContainers, startForLabels, stateOf } from './support.js';
+import {
+  create,
+  engine,
+  hostOf,
+  IMAGE,
+  IS_DOCKER,
+  namesOf,
+  QUICK,
+  removeContainers,
+  startForLabels,
+  stateOf,
+} from './support.js';
 
 const ASLEEP = { state: 'asleep' };
 const LONG = { ...QUICK, 'cooldown-period': '1m' };
@@ -15,14 +26,14 @@ test('a labelled container sleeps, wakes on a request and answers it; one withou
   await create('shop', QUICK);
   await create('other');
   await create('opted-out', { ...QUICK, enabled: false });
-  await podman('start', 'shop', 'other', 'opted-out');
+  await engine('start', 'shop', 'other', 'opted-out');
   const gate = await startForLabels('shop');
   await expect.poll(() => stateOf('shop')).toBe('exited');
   await gate.reaches(ASLEEP);
   expect((await call(gate.port, '/', { method: 'POST', body: 'x' })).status).toBe(200);
   await gate.reaches(ASLEEP);
   expect(await Promise.all(['shop', 'other', 'opted-out'].map(stateOf))).toEqual(['exited', 'running', 'running']);
-  expect(await podman('logs', 'shop')).toMatch(/terminating$/);
+  expect(await engine('logs', 'shop')).toMatch(/terminating$/);
   expect(gate.lines.filter(({ level }) => level !== 'info')).toEqual([]);
 });
 
@@ -30,18 +41,18 @@ test('a container that somebody else makes, starts, restarts, pauses, stops and 
   const gate = await startForLabels('shop');
   await create('shop', LONG);
   await gate.says(/asleep until a request/);
-  await podman('start', 'shop');
+  await engine('start', 'shop');
   await gate.reaches({ state: 'awake' });
-  await podman('restart', 'shop');
+  await engine('restart', 'shop');
   expect((await call(gate.port)).status).toBe(200);
-  await podman('pause', 'shop');
+  await engine('pause', 'shop');
   await gate.reaches(ASLEEP);
   expect((await call(gate.port)).status).toBe(200);
-  await podman('stop', 'shop');
+  await engine('stop', 'shop');
   await gate.reaches(ASLEEP);
   await sleep(2500);
   expect(await stateOf('shop')).toBe('exited');
-  await podman('rm', 'shop');
+  await engine('rm', 'shop');
   await expect
     .poll(async () => (await call(gate.admin, '/api/v1/apps')).text, { timeout: 30_000 })
     .not.toContain('shop');
@@ -52,9 +63,9 @@ test('a container that is made anew under load takes over, with its new labels, 
   const gate = await startForLabels('shop');
   const first = hostOf(await call(gate.port));
   const load = steadyLoad(3, () => call(gate.port, '/?ms=20'));
-  await podman('rm', '--force', 'shop');
+  await engine('rm', '--force', 'shop');
   await create('shop', QUICK);
-  await podman('start', 'shop');
+  await engine('start', 'shop');
   await expect.poll(() => hostOf(load.answers.at(-1))).not.toBe(first);
   expect(await load.failures()).toEqual([]);
   await gate.reaches(ASLEEP);
@@ -63,7 +74,16 @@ test('a container that is made anew under load takes over, with its new labels, 
 test('no request is sent before the health check passes, and an unhealthy container is restarted', async () => {
   rmSync('/run/shared/well', { force: true });
   const check = '[ -e /shared/well ] || { echo no database; exit 1; }';
-  await create('shop', LONG, '--health-cmd', check, '--health-interval', '1h', '--health-retries', '1');
+  await create(
+    'shop',
+    LONG,
+    '--health-cmd',
+    check,
+    '--health-interval',
+    IS_DOCKER ? '2s' : '1h',
+    '--health-retries',
+    '1',
+  );
   const gate = await startForLabels('shop');
   const held = call(gate.port);
   await gate.reaches({ held: 1, reason: expect.stringContaining('its health check exits with code 1: "no database"') });
@@ -71,7 +91,7 @@ test('no request is sent before the health check passes, and an unhealthy contai
   expect((await held).status).toBe(200);
   rmSync('/run/shared/well');
   // Without systemd, Podman runs no check by itself.
-  await expect(podman('healthcheck', 'run', 'shop')).rejects.toThrow();
+  if (!IS_DOCKER) await expect(engine('healthcheck', 'run', 'shop')).rejects.toThrow();
   await gate.says(/shop-1 is being replaced: it fails its health check/);
   await gate.says(/shop-2 is not ready/);
   writeFileSync('/run/shared/well', '');
@@ -100,7 +120,7 @@ test('a container that is named in the file and does not exist is waited for', a
 });
 
 test('a container that a stop would remove is never stopped', async () => {
-  await podman('run', '--detach', '--rm', '--name', 'shop', IMAGE);
+  await engine('run', '--detach', '--rm', '--name', 'shop', IMAGE);
   const gate = await startWakegate({ app: { container: 'shop', ...QUICK } });
   await gate.reaches({ state: 'awake', reason: expect.stringContaining('--rm') });
   await sleep(1000);
@@ -111,11 +131,11 @@ test('a running container is left running at shutdown, and picked up at the next
   await create('shop', LONG);
   const first = await startForLabels('shop');
   await call(first.port);
-  const startedAt = await podman('inspect', '--format', '{{.State.StartedAt}}', 'shop');
+  const startedAt = await engine('inspect', '--format', '{{.State.StartedAt}}', 'shop');
   first.child.kill();
   expect(await first.exited).toBe(0);
   await (await startForLabels('shop')).reaches({ state: 'awake' });
-  expect(await podman('inspect', '--format', '{{.State.StartedAt}}', 'shop')).toBe(startedAt);
+  expect(await engine('inspect', '--format', '{{.State.StartedAt}}', 'shop')).toBe(startedAt);
 });
 
 test.each(['SIGTERM', 'SIGKILL'])('a frozen container wakes, and is unpaused when Wakegate gets %s', async (signal) => {
@@ -127,13 +147,14 @@ test.each(['SIGTERM', 'SIGKILL'])('a frozen container wakes, and is unpaused whe
   }
   gate.child.kill(signal);
   await expect.poll(() => stateOf('shop')).toBe('running');
-  expect([await podman('logs', 'shop'), gate.events('problem')]).toEqual(['up as 1', []]);
+  expect([await engine('logs', 'shop'), gate.events('problem')]).toEqual(['up as 1', []]);
 });
 
 test('without its engine a running app goes on serving, status says why, and all goes on when it is back', async () => {
   const socket = '/run/second.sock';
   const serve = async () => {
-    const service = spawn('podman', ['system', 'service', '--time', '0', `unix://${socket}`], { stdio: 'ignore' });
+    const relay = `net.createServer({ allowHalfOpen: true }, (client) => stream.pipeline(client, net.connect({ path: '/run/docker.sock', allowHalfOpen: true }), client, () => {})).listen('${socket}')`;
+    const service = spawn(process.execPath, ['-e', relay], { stdio: 'ignore' });
     onTestFinished(() => void service.kill('SIGKILL'));
     await expect.poll(() => existsSync(socket)).toBe(true);
     return service;
@@ -168,7 +189,7 @@ test('without its engine a running app goes on serving, status says why, and all
 test('a companion that Wakegate cannot reach is ready when it runs, and one that is a job runs once', async () => {
   await create('shop', { ...LONG, 'wake-with': 'db,migrate' });
   await create('db', LONG, '--network', 'none');
-  await podman(
+  await engine(
     'create',
     '--name',
     'migrate',
@@ -184,10 +205,38 @@ test('a companion that Wakegate cannot reach is ready when it runs, and one that
   await gate.reaches({ state: 'awake' }, 'db');
   await gate.reaches({ reason: expect.stringContaining('exited with code 0') }, 'migrate');
   await sleep(4000);
-  expect([await podman('logs', 'migrate'), await stateOf('db')]).toEqual(['ran', 'running']);
+  expect([await engine('logs', 'migrate'), await stateOf('db')]).toEqual(['ran', 'running']);
 });
 
 test('status names an engine that was never reached', async () => {
   const gate = await startForLabels('', { env: { DOCKER_HOST: 'unix:///run/none.sock' } });
   expect((await call(gate.admin, '/api/v1/apps')).text).toContain('there is no such socket');
+});
+
+test('ready-command and idle-command run inside the container, and may be labels', async () => {
+  rmSync('/run/shared/loaded', { force: true });
+  writeFileSync('/run/shared/busy', '');
+  await create('shop', {
+    ...QUICK,
+    'ready-command': '[ "$PORT" = 3000 -a -e /shared/loaded ]',
+    'idle-command': '[ ! -e /shared/busy ]',
+  });
+  const gate = await startForLabels('shop');
+  const held = call(gate.port);
+  await gate.reaches({ held: 1, reason: expect.stringContaining('ready-command exits with code 1') });
+  writeFileSync('/run/shared/loaded', '');
+  expect((await held).status).toBe(200);
+  await gate.reaches({ state: 'awake', reason: expect.stringContaining('it is still working') });
+  rmSync('/run/shared/busy');
+  await gate.reaches(ASLEEP);
+});
+
+test('containers of an exclusive-group take turns, also when both are found running', async () => {
+  const names = ['one', 'two'];
+  for (const name of names) await create(name, { ...LONG, hosts: name, 'exclusive-group': 'gpu' });
+  await engine('start', ...names);
+  const gate = await startForLabels('one');
+  await expect.poll(namesOf).toHaveLength(1);
+  for (const host of [...names, ...names])
+    expect([(await call(gate.port, '/', { headers: { host } })).status, await namesOf()]).toEqual([200, [host]]);
 });

@@ -3,7 +3,7 @@ import { beforeEach, expect, test } from 'vitest';
 import { expectToSurviveChurn } from '../support/churn.js';
 import { call } from '../support/sockets.js';
 import { startWakegate, steadyLoad } from '../support/wakegate.js';
-import { hostOf, IMAGE, namesOf, podman, QUICK, removeContainers } from './support.js';
+import { engine, hostOf, IMAGE, killAndRemove, namesOf, QUICK, removeContainers } from './support.js';
 
 const APP = { image: IMAGE, ...QUICK };
 
@@ -36,9 +36,9 @@ test("after a crash its replicas are picked up, those that no app wants are remo
   await first.exited;
   const before = await namesOf();
   const [dropped] = before.filter((name) => name.includes('dropped'));
-  const label = await podman('inspect', '--format', '{{index .Config.Labels "wakegate.dev/made"}}', dropped);
+  const label = await engine('inspect', '--format', '{{index .Config.Labels "wakegate.dev/made"}}', dropped);
   expect(JSON.parse(label)).toMatchObject({ version: 1, app: 'dropped' });
-  await podman('create', '--name', 'copy', '--label', `wakegate.dev/made=${label}`, IMAGE);
+  await engine('create', '--name', 'copy', '--label', `wakegate.dev/made=${label}`, IMAGE);
 
   const second = await startWakegate(
     { kept, edited: { ...APP, hosts: 'edited', env: { VERSION: 2 } } },
@@ -56,7 +56,7 @@ test("after a crash its replicas are picked up, those that no app wants are remo
 test('a replica that somebody removes is replaced', async () => {
   const gate = await startWakegate({ app: { ...APP, 'min-replicas': 1 } });
   const first = hostOf(await call(gate.port));
-  await podman('rm', '--force', '--time', '0', first);
+  await killAndRemove(first);
   expect(hostOf(await call(gate.port))).not.toBe(first);
 });
 

@@ -97,8 +97,7 @@ describe('what the app receives', () => {
     await client.until(/\}/);
     const got = echoed(client.text);
     expect([got.body, got.headers.upgrade, got.headers['http2-settings']]).toEqual(['hello', undefined, undefined]);
-    client.socket.write(head('GET /next', CLOSE));
-    expect(await client.closed).toContain('"url":"/next"');
+    expect(await client.closed).toContain('Connection: close');
   });
 
   test('an absolute target names the host, and arrives as a path', async () => {

@@ -35,7 +35,7 @@ test.each([
   ['x.com', '/', undefined],
   ['c.d.x.com', '/any', 'any'],
 ])('%s%s goes to %s', (host, path, name) => {
-  expect(router.find(host, path)?.app.id.name).toBe(name);
+  expect(router.find({ host, path })?.app.id.name).toBe(name);
 });
 
 test('of two apps with one claim the older keeps it', () => {
@@ -65,8 +65,8 @@ test("no wildcard of another namespace gets a request for a host that an app's r
     { port: '', app: appIn('other', { hosts: '*' }) },
     { port: '', app: appIn('shop', {}), claims: [], reservedHosts: ['shop.x.com'] },
   ]);
-  expect([shared.find('shop.x.com', '/'), shared.find('blog.x.com', '/').app.id.namespace]).toEqual([
-    undefined,
-    'other',
-  ]);
+  expect([
+    shared.find({ host: 'shop.x.com', path: '/' }),
+    shared.find({ host: 'blog.x.com', path: '/' }).app.id.namespace,
+  ]).toEqual([undefined, 'other']);
 });

@@ -1,13 +1,14 @@
-import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { execFile, execFileSync } from 'node:child_process';
+import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
-import { parse } from 'yaml';
 import { call, sleep } from '../support/sockets.js';
-import { FIXTURE, folderWith, isRunning, ROOT, startWakegate } from '../support/wakegate.js';
+import { FIXTURE, ROOT } from '../support/wakegate.js';
+import { projectWith, recipesIn, startIn } from './support.js';
 
-const blocks = [...readFileSync(`${ROOT}/docs/how-to/servers.md`, 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
-const RECIPES = Object.assign({}, ...blocks.map(([, text]) => parse(text).apps));
+const RECIPES = recipesIn('servers');
+/** The other recipes have tests of their own. */
+const PLAIN = Object.keys(RECIPES).filter((name) => !['postgres', 'redis', 'next'].includes(name));
 const SHOP = { headers: { host: 'shop.example.com' } };
 
 const FILES = {
@@ -24,29 +25,17 @@ application = get_wsgi_application()
     await send({'type': 'http.response.start', 'status': 200})
     await send({'type': 'http.response.body', 'body': b'hello'})
 `,
+  'demo.py':
+    'import gradio\ngradio.Interface(lambda name: f"hello {name}", "text", "text", api_name="greet").launch()\n',
   'app.py': 'import streamlit\nstreamlit.write("hello")\n',
   '.streamlit/config.toml': '[browser]\ngatherUsageStats = false\n',
   'package.json': JSON.stringify({ scripts: { start: `node ${FIXTURE}` } }),
 };
 
-async function startRecipe(name, more = {}, files = {}) {
-  const folder = folderWith({ ...FILES, ...files });
-  symlinkSync(process.env.WAKEGATE_VENV, `${folder}/venv`);
-  const apps = { app: { ...RECIPES[name], 'cooldown-period': '500ms', granularity: '100ms', ...more } };
-  const env = { npm_config_update_notifier: 'false', RECIPE_FOLDER: folder };
-  const gate = await startWakegate(apps, {}, { file: `${folder}/wakegate.yaml`, env });
-  const isServer = (pid) => {
-    try {
-      const variables = readFileSync(`/proc/${pid}/environ`, 'utf8');
-      return variables.includes(folder) && variables.includes('WAKEGATE_REPLICA=');
-    } catch {
-      return false;
-    }
-  };
-  return { ...gate, servers: () => readdirSync('/proc').map(Number).filter(isServer).filter(isRunning) };
-}
+const startRecipe = (name, more = {}, files = {}) =>
+  startIn(projectWith({ ...FILES, ...files }), { app: { ...RECIPES[name], ...more } });
 
-test.each(Object.keys(RECIPES))('the recipe for %s wakes, answers and leaves nothing running, twice', async (name) => {
+test.each(PLAIN)('the recipe for %s wakes, answers and leaves nothing running, twice', async (name) => {
   const gate = await startRecipe(name);
   for (let round = 0; round < 2; round++) {
     expect((await call(gate.port, '/', SHOP)).status).toBe(200);
@@ -56,6 +45,32 @@ test.each(Object.keys(RECIPES))('the recipe for %s wakes, answers and leaves not
   }
   expect(gate.lines.filter(({ level }) => level !== 'info')).toEqual([]);
 });
+
+test('Gradio under a stripped prefix is sent to its slash, finds its scripts, and runs a call', async () => {
+  const gate = await startRecipe('gradio', { 'path-prefixes': '/demo', 'strip-prefix': true, 'cooldown-period': '1m' });
+  const { location } = (await call(gate.port, '/demo?view=a', { headers: { accept: 'text/html' } })).headers;
+  expect(location).toBe('/demo/?view=a');
+  const [, script] = /src="\.(\/assets\/[^"]+)"/.exec((await call(gate.port, location)).text);
+  expect((await call(gate.port, `/demo${script}`)).status).toBe(200);
+  const post = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"data":["you"]}' };
+  const { event_id } = JSON.parse((await call(gate.port, '/demo/gradio_api/call/greet', post)).text);
+  expect((await call(gate.port, `/demo/gradio_api/call/greet/${event_id}`)).text).toContain('hello you');
+});
+
+test('the recipe for Next.js wakes, renders and leaves nothing running, twice', async () => {
+  const folder = projectWith({
+    'package.json': '{}',
+    'pages/index.js': 'export const getServerSideProps = () => ({ props: {} });\nexport default () => <p>hello</p>;\n',
+  });
+  const env = { ...process.env, NODE_ENV: 'production', NEXT_TELEMETRY_DISABLED: '1' };
+  await promisify(execFile)('node_modules/.bin/next', ['build', '--webpack'], { cwd: folder, env });
+  const gate = await startIn(folder, { app: RECIPES.next }, { NODE_ENV: 'production' });
+  for (let round = 0; round < 2; round++) {
+    expect((await call(gate.port)).text).toContain('<p>hello</p>');
+    await gate.reaches({ state: 'asleep' });
+    expect(gate.servers()).toEqual([]);
+  }
+}, 240_000);
 
 test("Streamlit's socket keeps it awake", async () => {
   const gate = await startRecipe('streamlit');

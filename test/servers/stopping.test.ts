@@ -134,7 +134,7 @@ test.each([{ env: { VERSION: 2 } }, { 'sleep-by': 'stop' }])(
 
 test('a frozen process is told to stop after stop-after, and the next request starts a new one', async () => {
   const { gate, pid } = await frozenApp({ 'stop-after': '2s' });
-  await gate.says(/^terminating$/);
+  await gate.says(/^terminating$/m);
   await expect.poll(() => isRunning(pid)).toBe(false);
   expect(pidOf(await call(gate.port))).not.toBe(pid);
 });

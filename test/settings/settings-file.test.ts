@@ -80,3 +80,20 @@ test('wakegate check reports on every file, and exits 1 if one is wrong', async 
     stderr: expect.stringMatching(/^.*5 MB\n.*a folder, not a file\n$/),
   });
 });
+
+test.each([
+  ['a no-break space after a key', CLEAN.replace('hosts: ', 'hosts:\u00a0'), /^f:5:.*no-break space \(U\+00A0\)/],
+  ['a no-break space in a command', CLEAN.replace('node a', 'node\u00a0a'), /^f:4:.*no-break space/],
+  ['a zero-width space in a key', CLEAN.replace('hosts', 'hosts\u200b'), /^f:5:.*U\+200B/],
+  ['a Markdown fence', `\`\`\`yaml\n${CLEAN}\`\`\`\n`, /^f:1:.*Markdown/],
+  ['deep brackets', '['.repeat(4_800_000), /nested more than 100 levels/],
+  ['deep block lists', '- '.repeat(2_400_000), /nested more than 100 levels/],
+  ['a flat list', `a: [${'1,'.repeat(2_400_000)}]`, /more than 50,000 items/],
+  ['a flat block list', '- 1\n'.repeat(1_200_000), /more than 50,000 items/],
+])('%s is named', (_, text, words) => {
+  expect(problemsOf(text)[0]).toMatch(words);
+});
+
+test('a no-break space that is quoted, or in a comment, is meant', () => {
+  expect(problemsOf('# a\u00a0b\napps:\n  a:\n    command: echo "a\u00a0b"\n')).toEqual([]);
+});

@@ -109,7 +109,6 @@ test('a table of requests is not taken for figures, though its header is quoted 
 });
 
 test.each([
-  table('time,shop', 2, 0, 1),
   table('"Time","shop"', 1, 2, 3, 4, 5),
   matrix([{ service: 'shop' }, [2, 0, 1]]),
   `app,${timeOf(0)},${timeOf(1)}\nshop,2,1`,

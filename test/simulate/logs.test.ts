@@ -246,3 +246,32 @@ test('--app-by chooses what names an app', async () => {
     { trace: 7 },
   ]);
 });
+
+const envoy = ({ iso, path, host }) =>
+  `[${iso}] "GET ${path} HTTP/1.1" 200 - 0 5 4 3 "-" "${path === '/' ? 'curl' : 'kube-probe/1.34'}" "id" "${host}" "10.0.0.2:80"`;
+const serialOf = ({ seconds }) => Math.floor(seconds / 86_400) + 25_569;
+const rows = (header, format) => lines((call) => (call.path === '/' ? format(call) : ''), `${header}\n`);
+
+test.each([
+  ['an Envoy log with one more quoted field', lines((call) => `${envoy(call).replace(call.host, call.app)} "eu-1"`)],
+  ['an Envoy log with two more', lines((call) => `${envoy(call).replace(call.host, call.app)} "TLSv1.3" "10.0.0.9:1"`)],
+  ['a time column headed Datum', rows('Datum;app', ({ iso, app }) => `${iso};${app}`)],
+  ['a time column with a name that nobody knows', rows('app,Aikaleima', ({ iso, app }) => `${app},${iso}`)],
+  ['a serial date beside a time', rows('date,time,app', (call) => `${serialOf(call)},${call.clock},${call.app}`)],
+  ['a quoted cell with a line break', rows('time,note,app', ({ iso, app }) => `${iso},"one\n""two"", three",${app}`)],
+])('%s is read', async (_, text) => {
+  const { requests, results } = await replayed(text, { written: { 'cooldown-period': '5m' } });
+  expect([requests, results.map(({ tally }) => tally.coldStarts)]).toEqual([{ shop: 3, wiki: 3 }, [3, 3]]);
+});
+
+test('evenly spaced rows with an unnamed whole number are one request each, as in 0.1.0, with a warning', async () => {
+  const text = `time,app,n\n${Array.from({ length: 30 }, (_, index) => `${index * 60},shop,${2 + (index % 5)}\n`).join('')}`;
+  expect(await replayed(text)).toMatchObject({ requests: { shop: 30 }, warnings: expect.stringContaining('--values') });
+});
+
+test.each([
+  ['a line', 'x'.repeat(33 * 2 ** 20), 'line 1 is longer than 32 MB'],
+  ['JSON', `{"a":${'['.repeat(100_000)}`, 'nested more than 100 levels'],
+])('%s beyond its limit is refused', async (_, text, words) => {
+  await expect(replayed(text)).rejects.toThrow(words);
+});

@@ -36,11 +36,18 @@ export function folderWith(files) {
   return folder;
 }
 
-export function cli(...args) {
+export const cli = (...args) => cliIn(undefined, ...args);
+
+export function cliIn(cwd, ...args) {
   return new Promise((done) => {
-    execFile(process.execPath, [MAIN, ...args], { timeout: 30_000, maxBuffer: 1 << 26 }, (error, stdout, stderr) => {
-      done({ code: error ? error.code : 0, stdout, stderr });
-    });
+    execFile(
+      process.execPath,
+      [MAIN, ...args],
+      { cwd, timeout: 30_000, maxBuffer: 1 << 26 },
+      (error, stdout, stderr) => {
+        done({ code: error ? error.code : 0, stdout, stderr });
+      },
+    );
   });
 }
 

@@ -1,10 +1,12 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import type { RequestOptions } from 'node:https';
+import { delimiter } from 'node:path';
 import { formatAddress } from '../../support/address.js';
 import { messageOf, UserError } from '../../support/errors.js';
 
 const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
 const NO_CLUSTER = 'http://localhost:8080';
+const MOST_KUBECONFIG_MB = 32;
 const REREAD_MS = 10_000;
 
 export interface Credentials {
@@ -45,6 +47,10 @@ async function ofKubeconfig(): Promise<Credentials> {
   const { KubeConfig } = await import('@kubernetes/client-node');
   const config = new KubeConfig();
   try {
+    const { KUBECONFIG, HOME = '' } = process.env;
+    for (const file of (KUBECONFIG || `${HOME}/.kube/config`).split(delimiter))
+      if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MOST_KUBECONFIG_MB * 2 ** 20)
+        throw new Error(`${file} is larger than ${MOST_KUBECONFIG_MB} MB`);
     config.loadFromDefault();
   } catch (error) {
     throw new UserError(`cannot read the kubeconfig: ${messageOf(error).split('\n')[0]}`);

@@ -115,6 +115,7 @@ export interface ContainerStatus {
 export interface PodContainer {
   readonly name?: string;
   readonly restartPolicy?: string;
+  readonly ports?: readonly { readonly containerPort: number; readonly protocol?: string }[];
   readonly resources?: { readonly requests?: Labels; readonly limits?: Labels };
   readonly resizePolicy?: readonly { readonly resourceName: string; readonly restartPolicy: string }[];
   readonly command?: readonly string[];
@@ -132,6 +133,7 @@ export interface RawPod extends KubeObject {
   readonly status?: {
     readonly phase?: string;
     readonly qosClass?: string;
+    readonly podIP?: string;
     readonly conditions?: readonly {
       readonly type: string;
       readonly status: string;

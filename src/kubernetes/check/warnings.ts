@@ -1,4 +1,11 @@
-import { isOptedIn, ownAnnotations, readService } from '../../settings/cluster-settings.js';
+import {
+  ANNOTATION_PREFIX,
+  isOptedIn,
+  ownAnnotations,
+  readAccepted,
+  readService,
+} from '../../settings/cluster-settings.js';
+import { settingWarnings } from '../../settings/warnings.js';
 import { ingressWarnings } from './ingress-warnings.js';
 import { asService, type Manifest, placedIn } from './manifest.js';
 import { podWarnings } from './pod-warnings.js';
@@ -7,7 +14,13 @@ import { workloadWarnings } from './workload-warnings.js';
 
 /** What these objects, applied together, would do other than the user may expect. None of it is a mistake. */
 export function warningsAbout(manifests: readonly Manifest[]): Warning[] {
-  return [...serviceWarnings(manifests), ...namespaceWarnings(manifests)];
+  return [...manifests.flatMap(annotationWarnings), ...serviceWarnings(manifests), ...namespaceWarnings(manifests)];
+}
+
+function annotationWarnings(at: Manifest): Warning[] {
+  const written = ownAnnotations(at.metadata.annotations);
+  const warnings = written.size > 0 ? settingWarnings(readAccepted(Object.fromEntries(written))) : [];
+  return warnings.map(({ key, cause }) => ({ at, text: `${ANNOTATION_PREFIX}${key}: ${cause}` }));
 }
 
 /** Objects that name no namespace are taken to be applied in each one that the files name. */

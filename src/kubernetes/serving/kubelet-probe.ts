@@ -1,4 +1,5 @@
 import { connect, type IncomingHttpHeaders } from 'node:http2';
+import { SERVING } from '../../proxy/index.js';
 import { type Address, formatAddress } from '../../support/address.js';
 import { acceptsConnections, askProbe, isSuccess } from '../../support/probe.js';
 import type { Probe } from '../record.js';
@@ -7,8 +8,6 @@ const DEFAULT_TIMEOUT_MS = 1000;
 const MOST_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const BODY_BYTES = 10 * 1024;
-/** A HealthCheckResponse whose status is SERVING, in gRPC's frame. */
-const SERVING = Buffer.from([0, 0, 0, 0, 2, 0x08, 1]);
 
 /** Runs a probe from outside the pod. It never passes where the kubelet's would fail. */
 export function passesProbe(host: string, probe: Probe): Promise<boolean> {

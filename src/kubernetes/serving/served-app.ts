@@ -137,7 +137,10 @@ export class ServedApp {
     this.app.impliedAffinity = parseAffinity(affinity) ?? 'off';
     this.refreshCertificate();
     this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
-    if (this.drain.agreed !== undefined) this.wakeTimer.cancel();
+    if (this.drain.agreed !== undefined) {
+      this.wakeTimer.cancel();
+      this.app.wakingSince = undefined;
+    }
     this.refreshPods();
     this.waker.hurry();
     for (const number of [...this.ports.keys()]) {

@@ -22,9 +22,8 @@ export const STANDBY_OFF = noStandby(
 
 /** A standby stops no pod of a workload that has only one, and goes on serving its clients. */
 export function forbidsStandby({ reason, effect }: Blocker, replicas: number): boolean {
-  return effect === 'no-scale-down'
-    ? replicas > 1 || reason === 'InspectionFailed'
-    : !['BackupNeedsPod', 'ClientsRunning'].includes(reason);
+  if (['InspectionFailed', 'AppBusy', 'IdleCheckFailed'].includes(reason)) return true;
+  return effect === 'no-scale-down' ? replicas > 1 : !['BackupNeedsPod', 'ClientsRunning'].includes(reason);
 }
 
 export function resizeRefusal(cause: string): Blocker[] {

@@ -26,6 +26,8 @@ export const SEVERITIES = {
   ResizeRestartsContainer: 'Warning',
   AutoscalerUsesRequests: 'Warning',
   NothingToShrink: 'Warning',
+  IdleCheckFailed: 'Warning',
+  AppBusy: 'Normal',
   DebugSession: 'Normal',
   JobRunning: 'Normal',
   ClientsRunning: undefined,

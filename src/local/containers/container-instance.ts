@@ -1,12 +1,13 @@
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import type { Ending, Instance, InstanceOwner, Place } from '../replicas/instance.js';
+import type { CommandResult, Ending, Instance, InstanceOwner, Place } from '../replicas/instance.js';
 import { explainListeners, listenersBeside, readProc } from '../replicas/sockets.js';
+import { argumentsOf } from '../replicas/variables.js';
 import { type Engine, isMissing } from './engine.js';
 import type { Inventory } from './inventory.js';
 import { CONTAINER, type Container } from './objects.js';
-import { healthCommandOf, lastWordsOf, runHealthCheck } from './output.js';
-import { placeOf } from './place.js';
+import { Executor, healthCommandOf, lastWordsOf } from './output.js';
+import { declaredPorts, placeOf } from './place.js';
 import type { ThawGuard } from './thaw-guard.js';
 
 /** Where a replica's container comes from, and what becomes of it. */
@@ -41,6 +42,7 @@ export async function stopContainer(engine: Engine, id: string, timeoutMs: numbe
 /** A replica as one run of a container. */
 export class ContainerInstance implements Instance {
   private readonly engine: Engine;
+  private readonly executor: Executor;
   private readonly stopping = new AbortController();
   private id: string | undefined;
   /** As it was when it had started, with its latest health. */
@@ -60,6 +62,7 @@ export class ContainerInstance implements Instance {
     private readonly context: EngineContext,
   ) {
     this.engine = context.inventory.engine;
+    this.executor = new Executor(this.engine);
   }
 
   start(): Promise<Place> {
@@ -113,6 +116,17 @@ export class ContainerInstance implements Instance {
     });
   }
 
+  async locate(): Promise<Place> {
+    this.place = placeOf(await this.inspect(), this.source.port, this.context.inventory.standpoint);
+    return this.place;
+  }
+
+  execute(command: readonly string[], timeoutMs: number): Promise<CommandResult> {
+    const { container, source } = this;
+    const port = this.place?.port ?? source.port ?? (container && declaredPorts(container.Config)[0]);
+    return this.executor.run(this.id ?? '', argumentsOf(command, port), port ? [`PORT=${port}`] : [], timeoutMs);
+  }
+
   async checkHealth(isStarting: boolean): Promise<string | undefined> {
     if (!this.container || !healthCommandOf(this.container)) return undefined;
     // Podman sends the event of a check before it has stored the result.
@@ -121,7 +135,7 @@ export class ContainerInstance implements Instance {
     const status = container.State.Health?.Status;
     // Docker calls a container unhealthy from a pause until its next check, so that word is checked too.
     if (!isStarting && (status !== 'unhealthy' || this.context.inventory.problem)) return undefined;
-    const complaint = await runHealthCheck(this.engine, container);
+    const complaint = await this.executor.checkHealth(container);
     if (complaint !== 'forbidden') return complaint;
     return status === 'healthy' ? undefined : `its health check says "${status}"`;
   }
@@ -180,6 +194,8 @@ export class ContainerInstance implements Instance {
     const isJob = this.owner.readyAt === undefined || (this.place?.port === undefined && !this.place?.blocker);
     if (Status !== 'running' && ExitCode === 0 && isJob)
       return { cause: 'exited with code 0 before it listened', kind: 'finished' };
+    if (Status !== 'running' && ExitCode === 0 && this.source.isOurs)
+      return { cause: 'exited with code 0', kind: 'quit' };
     if (Status !== 'running')
       return { cause: `exited with code ${ExitCode}${OOMKilled ? ', out of memory' : ''}`, kind };
     if (this.isFrozen) return { cause: 'was unpaused by somebody else', kind };

@@ -120,6 +120,7 @@ export class Containers {
 
   /** The claim lasts until the list shows what has become of the container, or it would be picked up again. */
   private async unclaim(claim: string): Promise<void> {
+    this.inventory.doubt(claim);
     await this.inventory.refresh();
     this.claimed.delete(claim);
     // By then its replica has gone.

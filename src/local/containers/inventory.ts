@@ -7,7 +7,7 @@ import { parseJson } from '../../support/json.js';
 import type { Log } from '../../support/log.js';
 import { readProc } from '../replicas/sockets.js';
 import { type Engine, isMissing } from './engine.js';
-import { CONTAINER, type Container, SUMMARY, type Summary } from './objects.js';
+import { CONTAINER, type Container, nameOf, SUMMARY, type Summary } from './objects.js';
 import type { Standpoint } from './place.js';
 
 const EVENT = z.object({ Action: z.string(), Actor: z.object({ ID: z.string() }) });
@@ -30,6 +30,8 @@ export class Inventory {
   /** The engine runs in a VM or without root, so its networks are not this machine's. */
   private isApart = false;
   private readonly followers = new Map<string, () => void>();
+  /** The ids or names of those that have just been stopped. Before Docker 28.3, the list may still say that they run. */
+  private readonly doubted = new Set<string>();
   private readonly closing = new AbortController();
   private listing: Promise<void> = Promise.resolve();
   private nextListing: Promise<void> | undefined;
@@ -59,6 +61,11 @@ export class Inventory {
   follow(id: string, onNews: () => void): () => void {
     this.followers.set(id, onNews);
     return (): void => void (this.followers.get(id) === onNews && this.followers.delete(id));
+  }
+
+  /** Has the list checked against the container itself, until the two agree. */
+  doubt(idOrName: string): void {
+    this.doubted.add(idOrName);
   }
 
   /** Resolves when a list that was asked for after this call is in, or has failed. */
@@ -103,13 +110,25 @@ export class Inventory {
 
   private onEvent(event: z.infer<typeof EVENT> | undefined): void {
     if (!event || event.Action.startsWith('exec')) return;
+    if (/^(die|stop|destroy)/.test(event.Action)) this.doubt(event.Actor.ID);
     this.followers.get(event.Actor.ID)?.();
     if (!QUIET.test(event.Action)) void this.refresh();
   }
 
   private async list(): Promise<void> {
     const call = { query: { all: '1' }, timeoutMs: LIST_TIMEOUT_MS };
-    const containers = await this.engine.read(z.array(SUMMARY), 'GET', '/containers/json', call);
+    const settled = new Set(this.doubted);
+    const containers: Summary[] = [];
+    for (const listed of await this.engine.read(z.array(SUMMARY), 'GET', '/containers/json', call)) {
+      const keys = [listed.Id, nameOf(listed)];
+      const State =
+        listed.State === 'running' && keys.some((key) => this.doubted.has(key))
+          ? await this.stateOf(listed)
+          : listed.State;
+      if (State !== listed.State) for (const key of keys) settled.delete(key);
+      if (State !== undefined) containers.push({ ...listed, State });
+    }
+    for (const key of settled) this.doubted.delete(key);
     const stateOf = (all: readonly Summary[], id: string): string | undefined => all.find(({ Id }) => Id === id)?.State;
     const [before, wasAway] = [this.containers, this.problem !== undefined];
     this.containers = containers;
@@ -118,6 +137,14 @@ export class Inventory {
     if (wasAway) this.log.info('the container engine is back');
     for (const [id, onNews] of this.followers) if (wasAway || stateOf(before, id) !== stateOf(containers, id)) onNews();
     this.onChange();
+  }
+
+  /** Undefined once it is removed. */
+  private stateOf({ Id }: Summary): Promise<string | undefined> {
+    return this.engine.read(CONTAINER, 'GET', `/containers/${Id}/json`, { timeoutMs: LIST_TIMEOUT_MS }).then(
+      ({ State }) => State.Status,
+      (error) => (isMissing(error) ? undefined : Promise.reject(error)),
+    );
   }
 
   private noteAway(error: unknown): void {

@@ -47,10 +47,12 @@ export function placeOf(
     ) ?? [];
   if (direct) return { port, addresses: [{ host: direct.IPAddress, port }], isRelayed: false };
   if (!isOnHost) return { ...nowhere, blocker: "it shares no network with Wakegate's container" };
-  const addresses = (Ports[`${port}/tcp`] ?? []).map(({ HostIp, HostPort }) => ({
-    host: { '': '127.0.0.1', '0.0.0.0': '127.0.0.1', '::': '::1' }[HostIp] ?? HostIp,
-    port: Number(HostPort),
-  }));
+  const addresses = (Ports[`${port}/tcp`] ?? [])
+    .filter(({ HostPort }) => Number(HostPort) > 0)
+    .map(({ HostIp, HostPort }) => ({
+      host: { '': '127.0.0.1', '0.0.0.0': '127.0.0.1', '::': '::1' }[HostIp] ?? HostIp,
+      port: Number(HostPort),
+    }));
   if (addresses.length === 0)
     return { ...nowhere, blocker: `its address cannot be reached from here; publish its port ${port}` };
   return { port, addresses, isRelayed: true };

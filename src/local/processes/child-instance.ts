@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';
-import type { Instance, InstanceOwner, Place, ProcessRecipe } from '../replicas/instance.js';
+import type { CommandResult, Instance, InstanceOwner, Place, ProcessRecipe } from '../replicas/instance.js';
 import { weightOf } from '../replicas/last-words.js';
 import { findOpenAddress } from '../replicas/probes.js';
 import { explainListeners } from '../replicas/sockets.js';
-import { environmentOf } from '../replicas/variables.js';
-import { argumentsOf, Command, type Surroundings } from './command.js';
+import { argumentsOf, environmentOf } from '../replicas/variables.js';
+import { Command, type Surroundings } from './command.js';
 import { LOOPBACK, returnPort, takePort } from './free-port.js';
 import { carriersOf, isGroupRunning, listenersOf, membersOf, runningProcess, signal } from './process-table.js';
 import { terminate } from './termination.js';
@@ -69,6 +69,12 @@ export class ChildInstance implements Instance {
     if (this.command) signal(-this.command.group, 'SIGCONT');
   }
 
+  execute(command: readonly string[], timeoutMs: number): Promise<CommandResult> {
+    const { recipe, port, watchdog } = this;
+    const env = environmentOf(recipe.env, process.env, port);
+    return Command.execute(argumentsOf(command, port), { cwd: recipe.cwd, env, watchdog }, timeoutMs);
+  }
+
   async explainClosedPort(): Promise<string | undefined> {
     return explainListeners(listenersOf(this.pids()), this.port, '127.0.0.1');
   }
@@ -122,7 +128,7 @@ export class ChildInstance implements Instance {
       this.owner.onEnded({ cause: `${how}, ${IN_BACKGROUND}`, kind: 'finished' });
     } else if (command.hasSucceeded && this.owner.readyAt === undefined) {
       this.owner.onEnded({ cause: `${how} before it listened`, kind: 'finished' });
-    } else this.owner.onEnded({ cause: how, kind: 'crashed' });
+    } else this.owner.onEnded({ cause: how, kind: command.hasSucceeded ? 'quit' : 'crashed' });
   }
 
   /** Only those that hold the port are waited for and killed: the command may have started a manager that others share. */

@@ -4,7 +4,8 @@ import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, ignore, messageOf } from '../../support/errors.js';
 import { quote } from '../../support/text.js';
-import { expand } from '../replicas/variables.js';
+import type { CommandResult } from '../replicas/instance.js';
+import { exitedWith, timedOutAfter, weightOf } from '../replicas/last-words.js';
 import { readLines } from './output.js';
 import { signal } from './process-table.js';
 import type { Watchdog } from './watchdog.js';
@@ -18,12 +19,6 @@ export interface Surroundings {
 }
 
 const LAST_OUTPUT_MS = 100;
-
-/** A shell expands its own line, and knows its own quotes. */
-export function argumentsOf(command: readonly string[], port: number): string[] {
-  const isShellLine = command.length === 3 && command[0] === '/bin/sh' && command[1] === '-c';
-  return command.map((word) => (isShellLine ? word : expand(word, new Map([['PORT', String(port)]]))));
-}
 
 /** A child process in a group of its own, so that all that a shell or npm starts can be found. */
 export class Command {
@@ -54,6 +49,33 @@ export class Command {
     child.on('error', ignore).stdin.on('error', ignore);
     for (const stream of [child.stdout, child.stderr]) readLines(stream, around.onLine);
     return new Command(child, child.pid, watchdog.atExit(`kill -KILL -${child.pid}`));
+  }
+
+  /** Runs one to its end or its deadline, and leaves nothing of it running. */
+  static async execute(
+    command: readonly string[],
+    around: Omit<Surroundings, 'onLine'>,
+    timeoutMs: number,
+  ): Promise<CommandResult> {
+    let words: string | undefined;
+    const onLine = (line: string): void => {
+      if (words === undefined || weightOf(line) >= weightOf(words)) words = line;
+    };
+    try {
+      const running = await Command.run(command, { ...around, onLine });
+      const deadline = new AbortController();
+      running.child.stdin?.end();
+      const how = await Promise.race([
+        running.exited,
+        sleep(timeoutMs, undefined, { signal: deadline.signal }).catch(ignore),
+      ]);
+      deadline.abort();
+      const code = running.child.exitCode;
+      await running.kill();
+      return code === null ? (how ? { how } : timedOutAfter(timeoutMs)) : exitedWith(code, words);
+    } catch (error) {
+      return { how: `could not be run: ${messageOf(error)}` };
+    }
   }
 
   get hasSucceeded(): boolean {

@@ -44,8 +44,18 @@ export interface Place {
 export interface Ending {
   /** Goes on from the replica's name: "exited with code 1". */
   readonly cause: string;
-  /** After `finished`, another try would do the same. After `stopped`, somebody else has ended it. */
-  readonly kind: 'crashed' | 'finished' | 'stopped';
+  /**
+   * After `finished`, another try would do the same. After `stopped`, somebody else has ended it. After `quit`, it was
+   * ready, and has exited with 0, as some servers do when they are idle.
+   */
+  readonly kind: 'crashed' | 'finished' | 'stopped' | 'quit';
+}
+
+export interface CommandResult {
+  /** Missing if it did not run to its end. */
+  readonly code?: number | undefined;
+  /** Goes on from the command's name: `exits with code 1: "LOADING"`. */
+  readonly how: string;
 }
 
 /** One run of a process or a container: what a replica is made of. */
@@ -58,6 +68,10 @@ export interface Instance {
   leave?(timeoutMs: number): Promise<void>;
   freeze(): Promise<void>;
   thaw(): Promise<void>;
+  /** Where it listens now. An engine may publish a port some time after the start. */
+  locate?(): Promise<Place>;
+  /** Runs a command beside it, with its `PORT`. It never rejects. */
+  execute(command: readonly string[], timeoutMs: number): Promise<CommandResult>;
   /** Why it fails a health check of its own, if it does. */
   checkHealth?(isStarting: boolean): Promise<string | undefined>;
   /** What can be seen of why its port is not open, in words that lead to the fix. */

@@ -1,3 +1,6 @@
+import { formatDuration, quote } from '../../support/text.js';
+import type { CommandResult } from './instance.js';
+
 /** `ValueError: …`, `Error [ERR_X]: …`, `Caused by: java.io.IOException: …`, `panic: …`, and Ruby's `… (LoadError)`. */
 const NAMES_AN_ERROR = /(?:Error|Exception)(?: \[\w+\])?(?::|$)|^panic: |\(\w+Error\)$/;
 const SOUNDS_BAD = /error|fatal|panic|emerg|failed|cannot|can't|not found|no such|denied|in use/i;
@@ -16,4 +19,18 @@ export function mostTelling(lines: readonly string[]): string | undefined {
     (best, line) => (best === undefined || weightOf(line) >= weightOf(best) ? line : best),
     undefined,
   );
+}
+
+const LONGEST_WORDS = 240;
+
+export function quoteWords(words: string): string {
+  return quote(words.trim(), LONGEST_WORDS);
+}
+
+export function exitedWith(code: number, words: string | undefined): CommandResult {
+  return { code, how: `exits with code ${code}${words ? `: ${quoteWords(words)}` : ''}` };
+}
+
+export function timedOutAfter(timeoutMs: number): CommandResult {
+  return { how: `has not ended within ${formatDuration(timeoutMs)}` };
 }

@@ -62,6 +62,6 @@ export class ReadyPath {
 
 function adviceOn(status: number): string {
   if (status === 404 || status === 405) return '; is ready-path right?';
-  if (status === 401 || status === 403) return '; ready-path must need no login';
+  if (status === 401 || status === 403) return '; ready-path must need no login, or use ready-command';
   return status === 400 || status === 421 ? "; does the server allow the first of the app's hosts?" : '';
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Endpoint } from '../../proxy/index.js';
 import type { LocalSettings } from '../../settings/local-settings.js';
 import type { WakePhases } from '../../status/index.js';
+import type { Work } from '../../support/idle-path.js';
 import { formatDuration, plural } from '../../support/text.js';
 import type { Ending, Launcher, Recipe } from './instance.js';
 import { type Candidate, planReplicas, type ReplicaState } from './plan.js';
@@ -15,13 +16,15 @@ export interface ReplicaSetOwner {
   /** An app of the same name, since removed, still has a replica. */
   readonly hasPredecessor: boolean;
   inFlightOn(id: string): number;
+  /** Those of them that end by themselves. */
+  requestsOn(id: string): number;
   /** What stopping it would disturb. */
   busynessOf(id: string): number;
   onEndpoints(endpoints: readonly Endpoint[]): void;
   onProblem(message: string): void;
   onNews(message: string): void;
-  /** A replica has ended unasked: by itself, or as somebody else has stopped it. */
-  onDeath(isByOthers: boolean): void;
+  /** A replica has ended unasked. */
+  onDeath(kind: Ending['kind']): void;
   onEmpty(): void;
 }
 
@@ -36,12 +39,15 @@ const CONTAINER_PAUSE_MS = 2000;
 /** Keeps as many replicas of one app as are desired. */
 export class ReplicaSet implements ReplicaOwner {
   desired = 0;
+  /** False while its exclusive-group does not let it run, however many are desired. */
+  hasTurn = true;
   readonly restarts = new Restarts(() => this.reconcile());
   private readonly replicas = new Set<Replica>();
   /** As it was at each death. By the time that a replica has gone, its successor may have died too. */
   private readonly outlooks = new WeakMap<Replica, string>();
   private published: Endpoint[] = [];
   private serial = 0;
+  private hasQuit = false;
   private lastDeath: { readonly message: string; readonly wasBrief: boolean } | undefined;
   /** Doubles at each start that is given up, so that a slow one succeeds in the end. */
   private patience = 1;
@@ -59,6 +65,22 @@ export class ReplicaSet implements ReplicaOwner {
 
   get isEmpty(): boolean {
     return this.replicas.size === 0;
+  }
+
+  /** Those that use the machine, whatever is desired. */
+  get running(): number {
+    return this.replicas.size - this.inState('frozen').length;
+  }
+
+  /** What the latest idle check has found on a replica that is kept only for that. */
+  get workWhileDraining(): Work | undefined {
+    return this.inState('draining').find(({ idleCheck }) => idleCheck.found)?.idleCheck.found;
+  }
+
+  /** Why some replica must not be stopped, by checks that began after `since`. */
+  work(now: number, since: number): Work | undefined {
+    const started = [...this.inState('ready'), ...this.inState('draining')];
+    return started.map(({ idleCheck }) => idleCheck.consult(now, since)).find(Boolean);
   }
 
   get servesOnlyCurrent(): boolean {
@@ -94,6 +116,16 @@ export class ReplicaSet implements ReplicaOwner {
     this.desired = desired;
     if (desired === 0) this.restarts.forgetFinishedBefore(Number.POSITIVE_INFINITY);
     if (desired > 0 || !this.isEmpty) this.reconcile();
+  }
+
+  setTurn(hasTurn: boolean): void {
+    this.hasTurn = hasTurn;
+    this.reconcile();
+  }
+
+  /** A server that exits whenever it is idle has not failed, unless it is started again at once. */
+  noteWake(): void {
+    if (this.hasQuit && !this.restarts.isPaused) this.restarts.reset();
   }
 
   setRecipe(recipe: Recipe): void {
@@ -154,6 +186,10 @@ export class ReplicaSet implements ReplicaOwner {
     this.publish();
   }
 
+  onIdleCheck(): void {
+    this.reconcile();
+  }
+
   onReady(): void {
     if (!this.lastDeath?.wasBrief) this.lastDeath = undefined;
     this.reconcile();
@@ -162,11 +198,12 @@ export class ReplicaSet implements ReplicaOwner {
   onDying(replica: Replica, ending: Ending): void {
     const { kind } = ending;
     // Its stop may take a while, and its last words come only then.
-    if (replica.recipe.kind !== 'process') this.noteDeath(replica, ending);
+    if (replica.recipe.kind !== 'process' && kind !== 'quit') this.noteDeath(replica, ending);
     if (kind === 'finished') this.restarts.noteFinished(performance.now());
     else this.restarts.noteDeath(wasSteady(replica), replica.recipe.kind === 'container' ? CONTAINER_PAUSE_MS : 0);
     this.outlooks.set(replica, this.restarts.outlook);
-    this.owner.onDeath(kind === 'stopped');
+    this.hasQuit = kind === 'quit';
+    this.owner.onDeath(kind);
     this.reconcile();
   }
 
@@ -175,7 +212,8 @@ export class ReplicaSet implements ReplicaOwner {
     if (ending) {
       const message = `${replica.id} ${ending.cause}`;
       this.noteDeath(replica, ending);
-      this.owner.onProblem(this.desired > 0 ? `${message}; ${this.outlooks.get(replica)}` : message);
+      if (ending.kind === 'quit' && this.desired === 0) this.owner.onNews(message);
+      else this.owner.onProblem(this.desired > 0 ? `${message}; ${this.outlooks.get(replica)}` : message);
     }
     if (this.isEmpty) this.owner.onEmpty();
     if (this.desired > 0) this.reconcile();
@@ -187,28 +225,30 @@ export class ReplicaSet implements ReplicaOwner {
 
   private noteDeath(replica: Replica, { cause, kind }: Ending): void {
     const wasBrief = replica.readyAt !== undefined && !wasSteady(replica) && replica.recipe.kind === 'process';
-    this.lastDeath = kind === 'stopped' ? undefined : { message: `${replica.id} ${cause}`, wasBrief };
+    this.lastDeath =
+      kind === 'stopped' || (kind === 'quit' && this.desired === 0)
+        ? undefined
+        : { message: `${replica.id} ${cause}`, wasBrief };
   }
 
   private reconcile(): void {
     const { settings, hasPredecessor } = this.owner;
     const now = performance.now();
+    const desired = this.hasTurn ? this.desired : 0;
     const isOverdue = this.inState('frozen').some(({ frozenAt = now }) => now - frozenAt >= settings.stopAfter);
     const plan = planReplicas(
       [...this.replicas].map((replica) => this.assess(replica, now)),
-      {
-        desired: this.desired,
-        isExclusive: settings.exclusive,
-        sleepsFrozen: settings.sleepBy === 'freeze' && !isOverdue,
-      },
+      { desired, isExclusive: settings.exclusive, sleepsFrozen: settings.sleepBy === 'freeze' && !isOverdue },
     );
     for (const { replica } of plan.serve) {
       replica.state = 'ready';
-      replica.supersededAt = undefined;
+      replica.supersededAt = replica.drainedAt = undefined;
     }
     for (const { replica, isCurrent } of plan.drain) {
       replica.state = 'draining';
-      if (!isCurrent) replica.supersededAt ??= now;
+      if (!isCurrent || desired === 0) replica.supersededAt ??= now;
+      // This begins its idle check.
+      this.mayStop(replica, now);
     }
     for (const { replica } of plan.stop) this.stop(replica);
     for (const { replica } of plan.freeze) replica.freeze();
@@ -220,15 +260,30 @@ export class ReplicaSet implements ReplicaOwner {
   }
 
   private assess(replica: Replica, now: number): Candidate & { readonly replica: Replica } {
-    const { id, state, isSick, unready, supersededAt = now } = replica;
+    const { id, state, isSick, unready } = replica;
     return {
       replica,
       state,
       isSick,
       isCurrent: replica.recipe === this.recipe && !isSick,
       worth: unready ? -1 : this.owner.busynessOf(id),
-      mayStop: this.owner.inFlightOn(id) === 0 || now - supersededAt > this.owner.drainLimitMs,
+      mayStop: this.mayStop(replica, now),
     };
+  }
+
+  /** Its last request may have begun some work, so it is asked about that only once it can get no other. */
+  private mayStop(replica: Replica, now: number): boolean {
+    const { owner } = this;
+    const { id, state, isSick, recipe, idleCheck, supersededAt = now } = replica;
+    const isOverdue = now - supersededAt > owner.drainLimitMs;
+    // An outdated one is kept for work that it reports, unless its successor has to wait for it.
+    const isWorking = (): boolean =>
+      !owner.settings.exclusive && idleCheck.consult(now, -Infinity)?.isReported === true;
+    if (isOverdue && (isSick || (recipe !== this.recipe && !isWorking()))) return true;
+    if ((isOverdue ? owner.requestsOn(id) : owner.inFlightOn(id)) > 0) return false;
+    if (state !== 'draining') return !owner.settings.idlePath && !owner.settings.idleCommand;
+    replica.drainedAt ??= now;
+    return idleCheck.consult(now, replica.drainedAt) === undefined;
   }
 
   private stop(replica: Replica): void {

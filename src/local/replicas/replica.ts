@@ -5,10 +5,12 @@ import type { Address } from '../../support/address.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration } from '../../support/text.js';
 import { CHECK_TIMEOUT_MS, type Health, healthAfter, nextCheckInMs } from './health.js';
+import { IdleCheck } from './idle-check.js';
 import type { Ending, Instance, InstanceOwner, Launcher, Recipe } from './instance.js';
+import { quoteWords } from './last-words.js';
 import type { ReplicaState } from './plan.js';
 import { ReadyPath } from './probes.js';
-import { quoteWords, StartWatch } from './start-watch.js';
+import { StartWatch } from './start-watch.js';
 
 export interface ReplicaOwner {
   readonly launch: Launcher;
@@ -19,6 +21,7 @@ export interface ReplicaOwner {
   onReady(): void;
   /** Its `unready` has changed. */
   onHealth(): void;
+  onIdleCheck(): void;
   /** It has ended by itself, or is about to. `onGone` follows. */
   onDying(replica: Replica, ending: Ending): void;
   /** `ending` is set unless it was told to stop. */
@@ -39,8 +42,11 @@ export class Replica implements InstanceOwner {
   frozenAt: number | undefined;
   /** Set while it is to be replaced. It serves until its successor is ready. */
   isSick = false;
-  /** Since when it has had a successor, and no new request. */
+  /** Since when it has had a successor or been unwanted, and no new request. */
   supersededAt: number | undefined;
+  /** Since when it has been draining with no request left. */
+  drainedAt: number | undefined;
+  readonly idleCheck: IdleCheck;
   private health: Health = { failures: 0, passedAt: 0 };
   private readonly instance: Instance;
   private readonly readyPath: ReadyPath | undefined;
@@ -55,6 +61,12 @@ export class Replica implements InstanceOwner {
     private readonly owner: ReplicaOwner,
   ) {
     this.instance = owner.launch(recipe, this);
+    this.idleCheck = new IdleCheck({
+      instance: this.instance,
+      address: () => this.address,
+      settings: () => owner.settings,
+      onResult: () => owner.onIdleCheck(),
+    });
     if (recipe.readyPath) this.readyPath = new ReadyPath(recipe.readyPath, recipe, () => owner.settings.hosts);
     this.start().catch((error) => this.fail(`could not start: ${messageOf(error)}`));
   }
@@ -127,7 +139,8 @@ export class Replica implements InstanceOwner {
       .catch((error) => this.fail(`could not be thawed: ${messageOf(error)}`));
     void this.settled.then(async () => {
       // What it needs may have gone meanwhile, or be starting beside it.
-      if (this.readyPath || this.owner.settings.wakeWith.length > 0)
+      const { readyCommand, wakeWith } = this.owner.settings;
+      if (this.readyPath || readyCommand || wakeWith.length > 0)
         await this.watch?.untilReady(() => this.state === 'thawing');
       this.becomeReady('thawing');
     });
@@ -144,7 +157,13 @@ export class Replica implements InstanceOwner {
     void this.reportSlowStart();
     const takesRequests = (): boolean =>
       this.owner.settings.hosts.length > 0 || this.owner.settings.listen !== undefined;
-    this.watch = new StartWatch(this.instance, await this.instance.start(), this.readyPath, takesRequests);
+    this.watch = new StartWatch(
+      this.instance,
+      await this.instance.start(),
+      this.readyPath,
+      () => this.owner.settings.readyCommand,
+      takesRequests,
+    );
     await this.watch.untilReady(() => this.state === 'starting');
     this.address = this.watch.address;
     this.becomeReady('starting');

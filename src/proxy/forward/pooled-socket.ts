@@ -1,11 +1,8 @@
 import { Duplex } from 'node:stream';
 import { RELAY_BYTES } from '../message/limits.js';
 import { AppSocket } from './app-socket.js';
+import { InterimHeads } from './interim-heads.js';
 import { returnSlab, SLAB_BYTES, takeSlab } from './slabs.js';
-
-const CONTINUE = /^HTTP\/1\.[01] 100/;
-/** What a 100 that nobody asked for is renumbered to. */
-export const UNASKED_CONTINUE = 199;
 
 /** Every socket reads into this one, and copies out at once what it got. */
 const SCRATCH = Buffer.allocUnsafeSlow(64 * 1024);
@@ -14,8 +11,7 @@ const LEAST_LENT_BYTES = SLAB_BYTES / 4;
 
 /** A connection that undici reads. */
 export class PooledSocket extends AppSocket {
-  /** Set while a response is due: undici takes a 100 for an error, but skips other interim answers. */
-  hidesContinue = false;
+  readonly interimHeads = new InterimHeads();
   /** Set while much of a body is still to come. */
   expectsBulk = false;
   /** The latest read that was passed on in its slab. */
@@ -54,8 +50,7 @@ export class PooledSocket extends AppSocket {
   }
 
   private passOn(chunk: Buffer): boolean {
-    if (this.hidesContinue && chunk[9] === 0x31 && CONTINUE.test(chunk.toString('latin1', 0, 12)))
-      chunk.write(String(UNASKED_CONTINUE), 9);
+    this.interimHeads.scan(chunk);
     // One slab is over the limit by itself, but is mostly taken before the next read. Stopping each time is dear.
     return this.push(chunk) || this.readableLength === chunk.length;
   }

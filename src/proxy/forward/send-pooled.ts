@@ -6,7 +6,8 @@ import { codeOf, ignore } from '../../support/errors.js';
 import { type HeaderList, headerValue } from '../message/headers.js';
 import { MAX_HEADER_BYTES } from '../message/limits.js';
 import { Conduit } from './conduit.js';
-import { PooledSocket, UNASKED_CONTINUE } from './pooled-socket.js';
+import { UNASKED_CONTINUE } from './interim-heads.js';
+import { PooledSocket } from './pooled-socket.js';
 import { SLAB_BYTES } from './slabs.js';
 import {
   type Attempt,
@@ -102,7 +103,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
 
   onConnect(): void {
     if (this.isOver) return;
-    if (this.connection.socket) this.connection.socket.hidesContinue = true;
+    this.connection.socket?.interimHeads.expectResponse();
     this.outgoing.onConnected();
   }
 
@@ -120,7 +121,6 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (status > 101 && status < 200) this.outgoing.onInterim(head);
     else if (!isForwardable(head)) this.breakOff();
     else {
-      if (this.connection.socket) this.connection.socket.hidesContinue = false;
       this.resume = resume;
       this.outgoing.onHead(head);
       this.noteFraming(status, head.headers);

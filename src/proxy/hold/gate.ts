@@ -6,6 +6,8 @@ import { descriptors } from './descriptors.js';
 import { Pacer, type Permit } from './pacer.js';
 
 export interface Waiter extends Wish {
+  /** It waits only for its turn, and never for a wake. */
+  readonly isIgnored?: boolean;
   forward(target: Target, permit: Permit): void;
   fail(response: OwnResponse): void;
 }
@@ -76,8 +78,8 @@ export class Gate {
     this.isReleasing = false;
   }
 
-  turnAway(response: OwnResponse): void {
-    for (const waiter of [...this.returned, ...this.waiting]) waiter.fail(response);
+  turnAway(response: OwnResponse, applies = (_: Waiter): boolean => true): void {
+    for (const waiter of [...this.returned, ...this.waiting]) if (applies(waiter)) waiter.fail(response);
   }
 
   /** One that waits for a certain replica does not hold up those behind it. */

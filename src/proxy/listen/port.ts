@@ -24,6 +24,7 @@ export interface PortOwner {
   relay(socket: Socket, route: Route, peer: Peer): void;
   /** If not, the connection has been turned away. */
   admit(socket: Socket): boolean;
+  refuseProxyProtocol(socket: Socket): void;
   onGone(port: Port): void;
 }
 
@@ -99,6 +100,7 @@ export class Port implements Listener {
     sniff(socket, options, (protocol, seen) => {
       const isHttp = protocol === 'http1' || protocol === 'http2';
       if (protocol === 'tls' && this.routes().hasTls) this.beginTls(socket, seen);
+      else if (protocol === 'proxy-protocol') this.owner.refuseProxyProtocol(socket);
       else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, this.peerOf(socket));
       else this.serve(socket, protocol === 'http2', undefined);
     });

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { formatDuration } from '../../support/text.js';
-import { maintenancePage, REFRESH_SECONDS, waitingPage } from './pages.js';
+import { maintenancePage, REFRESH_SECONDS, type WakeProgress, waitingPage } from './pages.js';
 
 /** A response that Wakegate gives in place of an app's. */
 export interface OwnResponse {
@@ -40,6 +40,10 @@ export const HEALTHY = ownResponse(200, TEXT, 'ok\n');
 export const NO_METRICS = ownResponse(200, TEXT, '');
 export const LAST_HOP = ownResponse(200, TEXT, '');
 
+export function redirectTo(location: string): OwnResponse {
+  return ownResponse(307, TEXT, '', 'Location', location);
+}
+
 export const FAILURES = {
   badRequest: (cause: string): OwnResponse => failure(400, 'http_request_error', cause),
   noRoute: failure(404, 'destination_not_found', 'no app serves this host and path'),
@@ -62,11 +66,17 @@ export const FAILURES = {
   badResponse: failure(502, 'http_protocol_error', 'the response of the app is not valid HTTP'),
   tooManyHeld: failure(503, 'connection_limit_reached', 'too many requests are waiting for the app', { seconds: 5 }),
   tooManyClients: failure(503, 'connection_limit_reached', 'too many connections are open', { seconds: 5 }),
+  asleep: failure(503, 'destination_unavailable', 'the app is asleep, and this path does not wake it'),
+  proxyProtocol: failure(
+    400,
+    'http_request_error',
+    'the connection began with a PROXY protocol header, which Wakegate does not read; turn that off on the load balancer',
+  ),
   removed: failure(503, 'destination_unavailable', 'the app was removed while this request waited', { seconds: 1 }),
-  waking: (app: string, own?: string): OwnResponse => {
+  waking: (app: string, progress: WakeProgress, own?: string): OwnResponse => {
     const response = failure(503, 'destination_unavailable', 'the app is waking', {
       seconds: REFRESH_SECONDS,
-      page: own || waitingPage(app),
+      page: own || waitingPage(app, progress),
     });
     // The user's page need not know how to reload itself.
     return own ? { ...response, headers: ['Refresh', String(REFRESH_SECONDS), ...response.headers] } : response;

@@ -1,10 +1,19 @@
-import { escapeHtml } from '../../support/text.js';
+import { escapeHtml, formatDuration } from '../../support/text.js';
 
 export const REFRESH_SECONDS = 2;
 
-export function waitingPage(app: string): string {
+export interface WakeProgress {
+  readonly waitedMs: number;
+  /** Why it fails is not for its visitors. */
+  readonly isFailing: boolean;
+}
+
+export function waitingPage(app: string, { waitedMs, isFailing }: WakeProgress): string {
   const refresh = `<meta http-equiv="refresh" content="${REFRESH_SECONDS}">`;
-  return page(`Waking ${app}`, 'It was asleep. This page reloads by itself until it is ready.', refresh);
+  const waited = formatDuration(Math.round(waitedMs / 1000) * 1000);
+  const starting = waitedMs < 1000 ? 'It was asleep.' : `It has been starting for ${waited}.`;
+  const state = isFailing ? `It is failing to start, and has been tried for ${waited}.` : starting;
+  return page(`Waking ${app}`, `${state} This page reloads by itself until it is ready.`, refresh);
 }
 
 export function maintenancePage(app: string): string {

@@ -45,6 +45,9 @@ export class App implements Pool {
   impliedAffinity: AffinityKind = 'off';
   certificate: Certificate | undefined;
   pages: OwnPages = {};
+  /** For the waiting page: since when it has been wanted and had no replica, and whether a start has failed meanwhile. */
+  wakingSince: number | undefined;
+  hasFailedStart = false;
   private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
   private proxies = 1;
   private readonly gates = new Map<string, Gate>();
@@ -69,6 +72,12 @@ export class App implements Pool {
 
   get maintenanceResponse(): OwnResponse {
     return FAILURES.maintenance(this.id.name, this.pages.maintenance);
+  }
+
+  waitingResponse(now: number): OwnResponse {
+    this.wakingSince ??= now;
+    const waitedMs = now - this.wakingSince;
+    return FAILURES.waking(this.id.name, { waitedMs, isFailing: this.hasFailedStart }, this.pages.waiting);
   }
 
   get limitPerReplica(): number {
@@ -126,6 +135,9 @@ export class App implements Pool {
     for (const [port, gate] of this.gates) this.fill(gate, port);
     for (const replica of this.replicas.values()) this.forgetIfGone(replica);
     for (const gate of this.gates.values()) gate.release();
+    if (endpoints.length > 0) this.wakingSince = undefined;
+    else if (this.current.ignorePaths.length > 0)
+      for (const gate of this.gates.values()) gate.turnAway(FAILURES.asleep, ({ isIgnored = false }) => isIgnored);
     if (this.isStarved) this.askToWake();
   }
 
@@ -136,6 +148,11 @@ export class App implements Pool {
 
   inFlightOn(endpointId: string): number {
     return this.replicas.get(endpointId)?.inFlight ?? 0;
+  }
+
+  /** Without tunnels, TCP connections, and requests that do not count. */
+  requestsOn(endpointId: string): number {
+    return this.inFlightOn(endpointId) - (this.replicas.get(endpointId)?.openEnded ?? 0);
   }
 
   /** What stopping a replica would disturb; the least is stopped first. */

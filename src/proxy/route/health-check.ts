@@ -1,8 +1,12 @@
 import type { AppSettings } from '../../settings/app-settings.js';
 import type { RequestHead } from '../message/request-head.js';
+import { matchesPattern } from './path-pattern.js';
 
-/** What marks a request as a health check: a path that the user named, or only what the client says of itself. */
-export type HealthCheck = 'path' | 'agent' | 'scraper';
+/**
+ * What marks a request as a health check: a path that the user named, or only what the client says of itself. One for
+ * `ignore-paths` counts as little, but never gets a 200 in the app's place.
+ */
+export type HealthCheck = 'path' | 'ignored' | 'agent' | 'scraper';
 
 type Head = Pick<RequestHead, 'method' | 'path' | 'userAgent' | 'body' | 'upgrade' | 'isGrpc'>;
 
@@ -24,6 +28,7 @@ const GRPC_HEALTH = '/grpc.health.v1.Health/Check';
 
 export function healthCheckOf(settings: AppSettings, head: Head): HealthCheck | undefined {
   if (settings.healthcheckPath.includes(head.path)) return 'path';
+  for (const pattern of settings.ignorePaths) if (matchesPattern(pattern, head.path)) return 'ignored';
   const byAgent = head.userAgent === undefined ? undefined : kindOfAgent(settings, head.userAgent);
   return byAgent && onlyLooks(head) ? byAgent : undefined;
 }

@@ -1,4 +1,17 @@
+import { headerValue } from '../message/headers.js';
 import type { RequestHead } from '../message/request-head.js';
+
+/**
+ * Where to send a browser that has loaded a prefix with no final slash, since the page's relative links would leave that
+ * prefix. `own` is the request without it.
+ */
+export function slashedLocation({ path, target, isPageLoad }: RequestHead, own: RequestHead): string | undefined {
+  const query = target.slice(path.length);
+  if (!isPageLoad || path.endsWith('/') || own.target !== `/${query}`) return undefined;
+  // A proxy before us may have taken off a prefix of its own.
+  const isWhole = headerValue(own.headers, 'x-forwarded-prefix') === path;
+  return `${isWhole ? path : `.${path.slice(path.lastIndexOf('/'))}`}/${query}`;
+}
 
 /** The request as an app at `/` expects it: without the longest of these prefixes that its path has. */
 export function withoutPrefix(head: RequestHead, prefixes: readonly string[]): RequestHead {

@@ -1,6 +1,7 @@
 import { type Claim, claimsOf } from '../../settings/app-settings.js';
 import type { Gate } from '../hold/gate.js';
-import type { HeaderList } from '../message/headers.js';
+import { tokensOf } from '../message/headers.js';
+import type { RequestHead } from '../message/request-head.js';
 import type { App } from './app.js';
 import type { RuleCount } from './meter.js';
 
@@ -20,6 +21,8 @@ export interface Destination {
   readonly reservedHosts?: readonly string[];
 }
 
+type Sought = Pick<RequestHead, 'method' | 'host' | 'path' | 'headers'>;
+
 export interface Routes {
   readonly isShedding: boolean;
   readonly hasTls: boolean;
@@ -27,7 +30,7 @@ export interface Routes {
   readonly whole?: Route;
   /** The app whose certificate is shown to a client that asks for this name, which may be empty. */
   tlsApp(serverName: string): App | undefined;
-  find(host: string, path: string, headers: HeaderList): Route | undefined;
+  find(request: Sought): Route | undefined;
 }
 
 export interface LostClaim {
@@ -67,13 +70,14 @@ export class Router implements Routes {
     for (const { app, reservedHosts = [] } of all) for (const host of reservedHosts) this.reserve(host, app);
   }
 
-  find(host: string, path: string, headers: HeaderList): Route | undefined {
+  find(request: Sought): Route | undefined {
+    const { host } = request;
     const exact = this.byHost.get(host);
-    const route = exact && longestMatch(exact, path, headers);
+    const route = exact && longestMatch(exact, request);
     if (route) return route;
     const wildcard = this.wildcardOver(host);
     const any = this.byHost.get('*');
-    const wider = (wildcard && longestMatch(wildcard, path, headers)) ?? (any && longestMatch(any, path, headers));
+    const wider = (wildcard && longestMatch(wildcard, request)) ?? (any && longestMatch(any, request));
     // A path that the host's owner has not claimed is still not another namespace's.
     return wider?.app.id.namespace === (exact ?? wildcard ?? any)?.namespace ? wider : undefined;
   }
@@ -122,28 +126,31 @@ function weightOf({ conditions }: Candidate): number {
   return conditions.flat().length;
 }
 
-function firstMatch(candidates: readonly Candidate[] | undefined, headers: HeaderList): Route | undefined {
-  for (const { route, conditions } of candidates ?? []) {
-    const isMet = conditions.every(([name, value]) =>
-      headers.some(
-        (one, index) =>
-          index % 2 === 0 && one.toLowerCase() === name && (value === undefined || headers[index + 1] === value),
-      ),
-    );
-    if (isMet) return route;
-  }
+function firstMatch(candidates: readonly Candidate[] | undefined, request: Sought): Route | undefined {
+  for (const { route, conditions } of candidates ?? [])
+    if (conditions.every(([name = '', value]) => hasHeader(request, name, value))) return route;
   return undefined;
 }
 
-function longestMatch(rules: HostRules, path: string, headers: HeaderList): Route | undefined {
+/** A CORS preflight has none of the headers of the request that it asks about, and lists only their names. */
+function hasHeader({ method, headers }: Sought, name: string, value: string | undefined): boolean {
+  return headers.some((one, index) => {
+    const [own, text = ''] = [index % 2 === 0 && one.toLowerCase(), headers[index + 1]];
+    if (own === name) return value === undefined || text === value;
+    return method === 'OPTIONS' && own === 'access-control-request-headers' && tokensOf(text).includes(name);
+  });
+}
+
+function longestMatch(rules: HostRules, request: Sought): Route | undefined {
+  const { path } = request;
   for (let end = Math.min(path.length, rules.longestPrefix); end > 1; end--) {
     const route =
       end === path.length || path[end] === '/'
-        ? firstMatch(rules.byPrefix.get(path.slice(0, end)), headers)
+        ? firstMatch(rules.byPrefix.get(path.slice(0, end)), request)
         : undefined;
     if (route) return route;
   }
-  return firstMatch(rules.byPrefix.get('/'), headers);
+  return firstMatch(rules.byPrefix.get('/'), request);
 }
 
 /** On an app's own port every request is that app's. Its hosts and paths only label the counts. */
@@ -171,9 +178,9 @@ export class OwnPortRoutes implements Routes {
     return this.anyHost;
   }
 
-  find(host: string, path: string, headers: HeaderList): Route {
+  find(request: Sought): Route {
     const { settings } = this.destination.app;
     if (this.made?.from !== settings) this.made = { from: settings, router: new Router([this.destination]) };
-    return this.made.router.find(host, path, headers) ?? this.whole;
+    return this.made.router.find(request) ?? this.whole;
   }
 }

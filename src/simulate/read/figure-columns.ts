@@ -66,7 +66,14 @@ export function figureColumnsOf(
   const isVaryingText = (column: number): boolean =>
     !taken.includes(column) && rows.some((row) => row[column] !== rows[0]?.[column]);
   const unusedText = isAppNamed ? undefined : [...names.keys()].find(isVaryingText);
-  if (!(asked || (plausible.length > 0 && (named.length > 0 || isSampled))))
+  // Whole numbers with no unit could be anything, and the first release took each such row for one request.
+  const isTelling = (cell: string): boolean =>
+    !Number.isInteger(parseFigure(cell, delimiter) ?? 0) || /[a-z/]{3,}$/i.test(cell);
+  const mayBeMetrics =
+    isSampled &&
+    (maker !== undefined ||
+      plausible.some((column) => rows.some((row) => !isEmptyCell(row[column] ?? '') && isTelling(row[column] ?? ''))));
+  if (!(asked || (plausible.length > 0 && (named.length > 0 || mayBeMetrics))))
     return { used: [], unused: plausible, unusedText };
   // Beside a column of apps there is one of requests, and the others say something else.
   const isLong = isAppNamed || (named.length === 1 && !maker);

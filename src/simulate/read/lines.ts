@@ -5,7 +5,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { encodingOf } from '../../settings/text-file.js';
 
-const LONGEST_LINE = 32 * 1024 * 1024;
+const LONGEST_LINE_MB = 32;
 const SNIFFED_BYTES = 4;
 
 /** Yields a file's lines in batches: plain or gzipped, with any line ending. `-` is standard input. */
@@ -29,17 +29,21 @@ export async function* linesOf(
     onLegacyText();
     return tidy(new TextDecoder('windows-1252').decode(bytes));
   };
-  let rest = '';
+  // Only the new text is searched, or a long line would take quadratic time.
+  let [rest, endsInCr, count] = ['', false, 0];
   for await (const chunk of chunks) {
-    const text = rest + (isWide ? wide.decode(chunk, { stream: true }) : chunk.toString('latin1'));
+    const text = isWide ? wide.decode(chunk, { stream: true }) : chunk.toString('latin1');
     // A final CR may be half of a CRLF.
-    const whole = text.endsWith('\r') ? text.slice(0, -1) : text;
-    const lines = whole.split(/\r\n|\n|\r/);
-    rest = (lines.pop() ?? '') + text.slice(whole.length);
-    if (rest.length > LONGEST_LINE) throw new Error('a line is longer than 32 MB');
+    const lines = (endsInCr ? text.replace(/^\n/, '') : text).split(/\r\n|\n|\r/);
+    if (text !== '') endsInCr = text.endsWith('\r');
+    lines[0] = rest + lines[0];
+    if (lines[0].length > LONGEST_LINE_MB * 2 ** 20)
+      throw new Error(`line ${count + 1} is longer than ${LONGEST_LINE_MB} MB`);
+    rest = lines.pop() ?? '';
+    count += lines.length;
     yield lines.map(decode);
   }
-  yield [decode(rest.replace(/\r$/, ''))];
+  yield [decode(rest)];
 }
 
 /** Takes off what a terminal, an editor or a fixed-width export has added. */

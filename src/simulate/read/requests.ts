@@ -84,6 +84,7 @@ export class Requests {
     if (this.directions.size > 1) warn('it has both inbound and outbound lines, so a request may count twice');
     if (settings.healthcheckPath.length > 0 && !this.hasTargets)
       warn('it has no paths, so healthcheck-path filters nothing');
+    if (settings.ignorePaths.length > 0 && !this.hasTargets) warn('it has no paths, so ignore-paths filters nothing');
     if (settings.ignoreUserAgents.length > 0 && !this.hasAgents)
       warn('it has no user agents, so ignore-user-agents filters nothing');
   }
@@ -100,7 +101,8 @@ export class Requests {
       upgrade: undefined,
       isGrpc: path.startsWith('/grpc.'),
     } as const;
-    return healthCheckOf(this.settings, head) !== undefined;
+    const kind = healthCheckOf(this.settings, head);
+    return kind !== undefined && (kind !== 'ignored' || target !== undefined);
   }
 
   private count(entry: Entry): void {

@@ -56,18 +56,15 @@ function stepOf(series: readonly Series[]): number {
   return step > 5000 ? Math.round(step / 1000) * 1000 : step;
 }
 
-function guessKind({ series, likely }: Export): ValueKind {
+/** The samples are in order. Undefined if they could be several things. */
+function guessKind({ series, likely }: Export): ValueKind | undefined {
   const values = series.flatMap(({ samples }) => samples.map(([, value]) => value));
   const steps = series.flatMap(({ samples }) =>
     samples.slice(1).map(([, value], index) => value - (samples[index]?.[1] ?? 0)),
   );
   const [rises, falls] = [steps.filter((step) => step > 0).length, steps.filter((step) => step < 0).length];
   const mayBeCounters = values.every(Number.isInteger) && rises >= 3 && falls * 10 <= rises;
-  const kind = mayBeCounters ? undefined : (likely ?? (values.every(Number.isInteger) ? undefined : 'rates'));
-  if (kind) return kind;
-  throw new UserError(
-    `it has values over time, and does not say what they are; add ${CHOICE}, or --values requests if each row is one`,
-  );
+  return mayBeCounters ? undefined : (likely ?? (values.every(Number.isInteger) ? undefined : 'rates'));
 }
 
 /** Adds the metrics to the trace as requests. Returns what they were taken for. */
@@ -86,6 +83,10 @@ export function addExport(
   if (naming?.warning) warn(naming.warning);
   for (const { samples } of series) samples.sort(([a], [b]) => a - b);
   const kind = asked ?? stated ?? guessKind(metrics);
+  if (!kind) {
+    const cause = `it has values over time, and does not say what they are; add ${CHOICE}, or --values requests if each row is one`;
+    throw new UserError(cause);
+  }
   if (!asked && !stated)
     warn(`its values are taken for ${MEANINGS[kind]}, which it does not say; if they are not, add ${CHOICE}`);
   const stepMs = stepOf(series);

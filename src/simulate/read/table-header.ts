@@ -1,4 +1,5 @@
 import { cellsOf, delimiterOf } from './csv.js';
+import { CLOCK, isSerialDate } from './table-clock.js';
 import { parseTime } from './timestamps.js';
 
 /** The columns of a table with a time in each row. One that it lacks is -1. */
@@ -45,6 +46,7 @@ const TIME = [
   'period',
   'bin1m',
 ];
+const DATE = ['date', 'day', 'datum', 'fecha', 'data', 'tag', 'jour'];
 const APP = [
   'app',
   'cloudrolename',
@@ -73,13 +75,33 @@ export const CLOUDWATCH_PREAMBLE = /^"?(?:Id|StatusCode|Messages|Full label)"?,/
 /** `Time (UTC)`, `@timestamp` and `start_time` are found by their letters. */
 function fold(name: string): string {
   return name
+    .slice(0, 200)
     .toLowerCase()
     .replace(/[([](?:utc|gmt|local|m?s)[^)\]]*[)\]]|[ _]utc$|_[sd]$/, '')
     .replace(/[^a-z0-9]/g, '');
 }
 
-/** Undefined if the line is the header of neither form. */
-export function headerOf(line: string): TimedHeader | AcrossHeader | undefined {
+/** For a header in another language: the column of the first row that has a time, after that of its date if it has none. */
+function timeColumnsIn(names: readonly string[], cells: readonly string[]): number[] {
+  const isTime = (cell: string): boolean =>
+    /\d:\d/.test(cell)
+      ? parseTime(cell) !== undefined || parseTime(cell, true) !== undefined
+      : /^1\d{9}(\d{3}|\.\d+)?$/.test(cell);
+  const isDate = (cell: string): boolean => isTime(`${cell} 0:00`) || isSerialDate(cell);
+  // A table with no header has rows that look alike.
+  if (names.length !== cells.length || names.some((name) => isTime(name) || isDate(name))) return [];
+  const [whole, date, clock] = [
+    cells.findIndex(isTime),
+    cells.findIndex(isDate),
+    cells.findIndex((cell) => CLOCK.test(cell)),
+  ];
+  if (whole >= 0) return [whole];
+  if (date >= 0 && clock >= 0) return [date, clock];
+  return date >= 0 && /[.,]\d{5}/.test(cells[date] ?? '') ? [date] : [];
+}
+
+/** Undefined if the line is the header of neither form. With `firstRow`, that shows where the times are. */
+export function headerOf(line: string, firstRow?: string): TimedHeader | AcrossHeader | undefined {
   const isW3c = line.startsWith('#Fields:');
   const delimiter = isW3c ? ' ' : delimiterOf(line);
   const names = isW3c ? line.trim().split(/\s+/).slice(1) : cellsOf(line.normalize('NFKC'), delimiter);
@@ -88,9 +110,10 @@ export function headerOf(line: string): TimedHeader | AcrossHeader | undefined {
     wanted.map((name) => folded.indexOf(name)).find((column) => column >= 0) ?? -1;
   const [app, host] = [find(APP), find(HOST)];
   const isCloudWatch = names[0] === 'Label' && !names.slice(1).every(isMinute);
-  const time = isCloudWatch ? 0 : find(TIME);
+  const shown = firstRow === undefined ? [] : timeColumnsIn(names, cellsOf(firstRow, delimiter));
+  const time = isCloudWatch ? 0 : (shown.at(-1) ?? find(TIME));
   if (time >= 0) {
-    const date = find(['date', 'day']);
+    const date = shown[0] ?? find(DATE);
     const maker = isW3c ? 'W3C' : isCloudWatch ? 'CloudWatch' : line.startsWith('"Time"') ? 'Grafana' : undefined;
     const others = {
       app,

@@ -62,10 +62,7 @@ export class TextLogReader {
     const request = { at, method, target, source: sourceOf(line) };
     if (/^\d{4}-.*Z$/.test(found[1] ?? '')) {
       if (/^ \d+ (?:\S+,)?NR\b/.test(rest) || target === '-') return 'unrouted';
-      // The last quoted fields of the default formats are the agent, an id, the authority and the upstream.
-      const quoted = rest.match(/"[^"]*"/g) ?? [];
-      const [agent, , authority] = quoted.length >= 5 ? quoted.slice(-4).map((field) => field.slice(1, -1)) : [];
-      const cluster = rest.slice(rest.lastIndexOf('"'));
+      const { agent, authority, cluster } = envoyFieldsIn(rest);
       const direction = /(?:in|out)bound(?=\|)/.exec(cluster)?.[0];
       return { ...request, format: ENVOY, agent, host: hostName(authority), backend: istioService(cluster), direction };
     }
@@ -97,6 +94,25 @@ export class TextLogReader {
     this.lastClockAt = clock + Math.max(0, Math.ceil((this.lastClockAt - clock - 60_000) / DAY_MS)) * DAY_MS;
     return backend === undefined ? 'other' : { format: OWN, at: this.lastClockAt, backend, method, host, target };
   }
+}
+
+/**
+ * After the sizes and times, the default formats quote the client, its agent, an id, the authority and the upstream. Other
+ * formats add fields before or after those, so the id is looked for first.
+ */
+function envoyFieldsIn(rest: string): { agent?: string; authority?: string; cluster: string } {
+  const quoted = [...rest.matchAll(/"([^"]*)"/g)];
+  const numbersAt = rest.search(/ \d+ \d+ \d+ \S+ "/);
+  const byId = quoted.findIndex(([, field = '']) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(field));
+  const byPlace = numbersAt < 0 ? quoted.length - 3 : quoted.findIndex(({ index }) => index > numbersAt) + 2;
+  const isUpstream = (at: number): boolean => /^(-|\w+:\/\/.*|\/.*|.*:\d+)$/.test(quoted[at]?.[1] ?? '');
+  const id = [byId, byPlace, quoted.length - 3].find((at) => at >= 1 && isUpstream(at + 2));
+  const [agent, , authority, upstream] = id === undefined ? [] : quoted.slice(id - 1);
+  return {
+    agent: agent?.[1],
+    authority: authority?.[1],
+    cluster: rest.slice(upstream?.index ?? rest.lastIndexOf('"')),
+  };
 }
 
 function readHaproxy(line: string): Reading {

@@ -5,7 +5,7 @@ import { type Format, hostName, splitRequest } from './entry.js';
 import { figureColumnsOf, PLAIN_VALUE, withoutFalseNames } from './figure-columns.js';
 import { kindNamedIn, type Series } from './series.js';
 import { type Line, type Table, type TableOwner, TOTAL } from './table.js';
-import { type Clock, clockFor } from './table-clock.js';
+import { type Clock, clockFor, joinTime } from './table-clock.js';
 import type { TimedHeader } from './table-header.js';
 
 const SAMPLE_ROWS = 5000;
@@ -61,7 +61,7 @@ export class TimedTable implements Table {
 
   private timeIn(cells: readonly string[]): string {
     const [first = '', second] = this.header.time.map((column) => cells[column] ?? '');
-    return second === undefined ? first : /^\d\d?:\d\d/.test(second) ? `${first} ${second}` : second;
+    return second === undefined ? first : joinTime(first, second);
   }
 
   private decide(): void {

@@ -5,8 +5,10 @@ import type { Trace } from '../trace.js';
 import { AcrossTable } from './across-table.js';
 import type { AppKey, ValueKind } from './choices.js';
 import type { Entry, Reading } from './entry.js';
+import { JsonDocument, parseJsonText } from './json-document.js';
 import { type Fields, isFields, readFields, valueAt } from './json-logs.js';
 import { exportIn } from './metric-exports.js';
+import { Records } from './records.js';
 import { Requests } from './requests.js';
 import { addExport, type Export } from './series.js';
 import type { Line, Table, TableOwner } from './table.js';
@@ -25,6 +27,7 @@ export interface ReadOptions {
 
 /** Where Azure, CloudWatch Logs, Google and Elasticsearch put the entries of a download. */
 const LISTS = [['records'], ['events'], ['entries'], ['hits', 'hits']];
+const LONGEST_ROW_MB = 4;
 /** Caddy's console format has the time before the object. */
 const TIME_BEFORE = /^(\d{4}\/\d\d\/\d\d [\d:.]+|\d{10}\.\d+)\t/;
 
@@ -42,14 +45,6 @@ export function nameAmong(files: readonly string[], file: string): string {
   return hasNamesake ? `${dirname(file)}/${stemOf(file)}` : stemOf(file);
 }
 
-function parse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
 /** Finds out what one file is, line by line, and adds it to the trace. */
 export class TraceFile implements TableOwner {
   /** What it was taken for. */
@@ -62,8 +57,10 @@ export class TraceFile implements TableOwner {
   private readonly textLogs = new TextLogReader();
   private table: Table | undefined;
   private hasRead = false;
-  /** The lines of a JSON value that is spread over several. */
-  private document: Line[] | undefined;
+  private document: JsonDocument | undefined;
+  private readonly records = new Records((record) => this.takeLine(record));
+  /** The line before this one, while nothing could be read. It may be a header with no name that we know. */
+  private previous: string | undefined;
   private unreadable: { count: number; readonly line: Line } | undefined;
 
   constructor(
@@ -78,14 +75,16 @@ export class TraceFile implements TableOwner {
 
   take(text: string): void {
     const line = { text, number: ++this.lines };
-    if (!this.table && /^(?:\[\s*\{?|\{)\s*$/.test(text)) this.document ??= [];
-    if (!this.document) this.takeLine(line);
-    else if (this.document.push(line) && text.trimEnd() === (this.document[0]?.text[0] === '[' ? ']' : '}'))
-      this.endDocument();
+    if (this.document) {
+      if (this.document.take(line)) this.document = undefined;
+    } else if (!this.table && !this.records.isOpen && JsonDocument.beginsAt(text)) this.beginDocument(line);
+    else if (this.table || !this.hasRead) this.records.take(line);
+    else this.takeLine(line);
   }
 
   finish(): void {
-    this.endDocument();
+    this.records.flush();
+    this.document?.flush();
     this.table?.finish();
     this.requests.finish(
       (text) => this.emit(text),
@@ -130,23 +129,40 @@ export class TraceFile implements TableOwner {
     if (text.startsWith('#Fields:')) this.beginTable(text);
     if (text.trim() === '' || text.startsWith('#') || (!this.hasRead && /^"?sep=."?$/i.test(text))) return;
     if (this.table) {
+      if (text.length > LONGEST_ROW_MB * 2 ** 20)
+        throw new Error(`line ${line.number} is a row longer than ${LONGEST_ROW_MB} MB`);
       this.table.take(line);
       return;
     }
-    const whole = /^\s*(?:\[\s*)?\{/.test(text) ? parse(text) : undefined;
+    const whole = /^\s*(?:\[\s*)?\{/.test(text) ? parseJsonText(text) : undefined;
     if (whole !== undefined) {
       this.takeValue(whole, line);
       return;
     }
     const reading = this.readLine(text);
     if (reading === undefined && !this.hasRead && (this.beginTable(text) || CLOUDWATCH_PREAMBLE.test(text))) return;
+    if (reading === undefined && !this.hasRead && this.beginUnnamedTable(line)) return;
     this.onReading(reading, line);
   }
 
-  private beginTable(text: string): boolean {
-    const header = headerOf(text);
+  private beginUnnamedTable(row: Line): boolean {
+    const { previous, unreadable } = this;
+    this.previous = row.text;
+    if (previous === undefined || !unreadable || !this.beginTable(previous, row.text)) return false;
+    if (--unreadable.count === 0) this.unreadable = undefined;
+    this.takeLine(row);
+    return true;
+  }
+
+  private beginTable(text: string, firstRow?: string): boolean {
+    const isShort = Math.max(text.length, firstRow?.length ?? 0) <= LONGEST_ROW_MB * 2 ** 20;
+    const header = isShort && headerOf(text, firstRow);
     if (!header) return false;
     this.table?.finish();
+    if (firstRow !== undefined && header.form === 'timed')
+      this.warn(
+        `its times are taken from the column ${header.time.map((column) => quote(header.names[column] ?? '')).join(' and ')}`,
+      );
     this.table = header.form === 'timed' ? new TimedTable(header, this) : new AcrossTable(header, this);
     this.hasRead = true;
     return true;
@@ -154,7 +170,7 @@ export class TraceFile implements TableOwner {
 
   private readonly readLine = (text: string): Reading => {
     const brace = text.trimEnd().endsWith('}') ? text.search(/\{\s*"/) : -1;
-    const fields = brace >= 0 ? parse(text.slice(brace)) : undefined;
+    const fields = brace >= 0 ? parseJsonText(text.slice(brace)) : undefined;
     if (!isFields(fields)) return this.textLogs.read(text.trimEnd());
     const logger = /\t(http\.[\w.]+)\t/.exec(text)?.[1];
     const reading = readFields(
@@ -178,14 +194,14 @@ export class TraceFile implements TableOwner {
     }
   }
 
-  private endDocument(): void {
-    const { document: lines = [] } = this;
-    const value = parse(lines.map(({ text }) => text).join('\n'));
-    this.document = undefined;
-    if (value === undefined && lines[0])
-      this.warn(`the JSON that begins at line ${lines[0].number} is not valid, or is cut short`);
-    if (value !== undefined && lines[0]) this.takeValue(value, lines[0]);
-    else for (const { text, number } of lines) this.takeLine({ text: text.replace(/,\s*$/, ''), number });
+  private beginDocument(opening: Line): void {
+    this.document = new JsonDocument(opening, {
+      onValue: (value, first) => this.takeValue(value, first),
+      onLines: (lines) => {
+        this.warn(`the JSON that begins at line ${opening.number} is not valid, or is cut short`);
+        for (const { text, number } of lines) this.takeLine({ text: text.trimEnd().replace(/,$/, ''), number });
+      },
+    });
   }
 }
 

@@ -123,7 +123,7 @@ class Pod {
   async probe(child) {
     const { readinessProbe: probe, ports = [] } = this.container;
     if (!probe) return this.report('Running', true);
-    const { port: named } = probe.httpGet ?? probe.tcpSocket;
+    const { port: named } = probe.httpGet ?? probe.tcpSocket ?? {};
     const port = ports.find(({ name }) => name === named)?.containerPort ?? named;
     await sleep((probe.initialDelaySeconds ?? 0) * 1000);
     for (let failures = 0, isReady = false; this.child === child; await sleep(probe.periodSeconds * 1000)) {
@@ -131,7 +131,9 @@ class Pod {
       const socket = probe.tcpSocket && connect(port, this.ips[0]);
       const trial = socket
         ? once(socket, 'connect', options).finally(() => socket.destroy())
-        : fetch(`http://${this.ips[0]}:${port}${probe.httpGet.path}`, options);
+        : probe.exec
+          ? promisify(execFile)('ip', ['netns', 'exec', this.net, ...probe.exec.command], options)
+          : fetch(`http://${this.ips[0]}:${port}${probe.httpGet.path}`, options);
       const passes = await trial.then(
         ({ ok = true }) => ok,
         () => false,

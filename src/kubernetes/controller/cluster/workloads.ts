@@ -52,6 +52,8 @@ export interface Workload extends KubeObject {
   readonly isOptedOut: boolean;
   /** What its own `discard-data` says, if anything. */
   readonly discardsData: boolean | undefined;
+  /** Its own `idle-path`, as it was written. */
+  readonly idlePath: string | undefined;
   readonly template: Template;
   /** The kind of the object that controls it. */
   readonly owner: string | undefined;
@@ -94,6 +96,7 @@ export function readWorkload(kind: WorkloadKind, { metadata, spec, status }: Raw
     refusal: status?.conditions?.find((one) => one.type === 'ReplicaFailure' && one.status === 'True')?.message,
     isOptedOut: annotatedChoice(metadata.annotations) === false,
     discardsData: discardChoiceIn(ownAnnotations(metadata.annotations)),
+    idlePath: ownAnnotations(metadata.annotations).get('idle-path'),
     template: readTemplate({ spec }),
     owner: controllerOf(metadata)?.kind,
     podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},

@@ -16,6 +16,7 @@ import type { Workload } from '../cluster/workloads.js';
 import type { Fleet } from '../load/index.js';
 import { refusalBlocker } from './blockers.js';
 import type { DeletionCosts } from './deletion-costs.js';
+import { idleBlockers } from './idle-checks.js';
 import { type Action, type Failure, type Inspection, type Outcome, STOP_CALL_MS } from './state.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
@@ -111,6 +112,8 @@ export class Actions {
       if (replicas > 0 && isLowered && tracked.state.isLeading) await this.costs.rank(tracked);
       const [pod, other] = standby ? shrinkable(ownPods, workload) : [];
       if (pod && standby) blockers.push(...(await this.resizeBlockers(workload, pod, standby)));
+      // It comes last, so that it is fresh when the pods are stopped.
+      blockers.push(...(await idleBlockers(tracked, ownPods, this.cluster.slices)));
       return { replicas, version, pods, blockers, toShrink: other ? undefined : pod };
     } catch (error) {
       const message = `its pods and volume claims cannot be read: ${printable(messageOf(error))}. Check the controller's RBAC rules`;

@@ -17,6 +17,11 @@ export class Incoming extends IncomingMessage {
     this.offersUpgrade = isOffered;
   }
 
+  /** Node's parser drops whatever has come behind such a request, so its connection cannot be used again. */
+  get hasIgnoredOffer(): boolean {
+    return this.offersUpgrade && !this.upgrade;
+  }
+
   private canBecomeTunnel(): boolean {
     const { upgrade = '', 'content-length': length = '0', 'transfer-encoding': coding } = this.headers;
     // A tunnel that carries HTTP/2 would take requests past routing and counting.

@@ -123,7 +123,7 @@ export class Reply implements Client {
 
   private writeHead(status: number, reason: string, headers: string[]): void {
     this.status = status;
-    if (this.connection.isDraining) this.response.shouldKeepAlive = false;
+    if (this.connection.isDraining || this.request.hasIgnoredOffer) this.response.shouldKeepAlive = false;
     this.response.writeHead(status, reason, headers);
   }
 }
