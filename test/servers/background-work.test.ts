@@ -82,7 +82,7 @@ test('a silent WebSocket that does not count ends after drain-timeout, and nothi
   const tab = await rawClient(gate.port, head('GET /live', 'Connection: Upgrade', 'Upgrade: echo'));
   await tab.until(/101 Switching/);
   await gate.reaches({ state: 'draining' });
-  const saved = async () => (await gate.status()).replicaHoursSaved;
+  const saved = async () => (await gate.status()).cost.replicaHoursSaved;
   const before = await saved();
   await sleep(700);
   expect([await saved(), isRunning(pid)]).toEqual([before, true]);

@@ -4,7 +4,7 @@ import { parseJson } from '../../support/json.js';
 import { quote } from '../../support/text.js';
 import type { ImageRecipe } from '../replicas/instance.js';
 import { environmentOf } from '../replicas/variables.js';
-import { type Engine, isMissing } from './engine.js';
+import { type Engine, EngineError, isMissing } from './engine.js';
 import { type Config, type Container, CREATED, IMAGE, nameOf, type Summary } from './objects.js';
 import { declaredPorts, severalPorts } from './place.js';
 
@@ -53,8 +53,14 @@ export async function configOf(engine: Engine, image: string, signal: AbortSigna
     if (!isMissing(error)) throw error;
     // With neither a tag nor a digest, every tag would be pulled.
     const query = { fromImage: /[:@][^/]*$/.test(image) ? image : `${image}:latest` };
-    const lines = (await engine.send('POST', '/images/create', { query, signal, timeoutMs: 0 })).toString().split('\n');
-    const [cause] = lines.flatMap((line) => parseJson(PULL_ERROR, line)?.errorDetail.message ?? []);
+    const causesIn = (output: Buffer): string[] =>
+      String(output)
+        .split('\n')
+        .flatMap((line) => parseJson(PULL_ERROR, line)?.errorDetail.message ?? []);
+    // Docker refuses the call itself if the registry fails before the download has begun.
+    const [cause] = await engine
+      .send('POST', '/images/create', { query, signal, timeoutMs: 0 })
+      .then(causesIn, (refusal) => (refusal instanceof EngineError ? [refusal.message] : Promise.reject(refusal)));
     if (cause !== undefined) throw new Error(`the image ${image} cannot be pulled: ${quote(cause, 300)}`);
     return inspect();
   });
