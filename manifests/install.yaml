@@ -63,6 +63,7 @@ rules:
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
   - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+  - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, patch]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -85,6 +86,9 @@ rules:
   - {apiGroups: [""], resources: [pods], verbs: [watch]}
   - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
   - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+  - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
+  - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
+  - {apiGroups: [postgresql.cnpg.io], resources: [backups, scheduledbackups], verbs: [list]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
@@ -244,6 +248,7 @@ spec:
             - --proxy-min-ready=3s
             - --route-namespaces=istio-system,istio-ingress
             - --yield-replicas=true
+            - --suspend=true
             - --prompt-probes=true
             - --standby=true
             - --scaler-listen=:9091
@@ -383,6 +388,45 @@ spec:
             (before.?resources.?limits == now.?resources.?limits && before.?resizePolicy == now.?resizePolicy))))
       message: Wakegate may resize only the requests of a pod's containers
 ---
+# The same for a CronJob or a database: Wakegate may only suspend it, and resume what it has suspended.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: wakegate-suspend-guard
+spec:
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [batch, postgresql.cnpg.io]
+        apiVersions: ["*"]
+        operations: [UPDATE]
+        resources: [cronjobs, clusters]
+  matchConditions:
+    - name: by-wakegate
+      expression: >-
+        ['controller', 'proxy'].exists(one, request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-' + one)
+  variables:
+    - name: isSuspended
+      expression: >-
+        [oldObject, object].map(one, request.kind.kind == 'CronJob' ?
+          one.spec.?suspend.orValue(false) : one.metadata.?annotations['cnpg.io/hibernation'].orValue('') == 'on')
+    - name: isMarked
+      expression: "[oldObject, object].map(one, one.metadata.?annotations['wakegate.dev/suspended'].hasValue())"
+  validations:
+    - expression: >-
+        [object, oldObject].all(one, one.spec.all(key,
+          (request.kind.kind == 'CronJob' && key == 'suspend') || object.spec[?key] == oldObject.spec[?key])) &&
+        [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
+          key in ['wakegate.dev/suspended', 'cnpg.io/hibernation'] ||
+          object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
+        object.metadata.?labels == oldObject.metadata.?labels &&
+        object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
+        object.metadata.?finalizers == oldObject.metadata.?finalizers
+      message: Wakegate may only suspend or resume this object
+    - expression: "!variables.isSuspended[0] || variables.isMarked[0] || (variables.isSuspended[1] && !variables.isMarked[1])"
+      message: Wakegate may not resume what its owner has suspended
+    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && !variables.isSuspended[1])"
+      message: A Wakegate proxy may only resume what Wakegate has suspended
+---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding
 metadata:
@@ -397,4 +441,12 @@ metadata:
   name: wakegate-workload-guard
 spec:
   policyName: wakegate-workload-guard
+  validationActions: [Deny]
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: wakegate-suspend-guard
+spec:
+  policyName: wakegate-suspend-guard
   validationActions: [Deny]

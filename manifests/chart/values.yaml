@@ -123,6 +123,9 @@ controller:
   # Allows `sleep-by: shrink`. This needs `patch` and `watch` on pods, so `auto` turns it on only with the admission policies,
   # and from Kubernetes 1.33. Before you turn it off, remove that setting from every app, or their pods stay shrunk.
   standby: auto
+  # Allows suspending CronJobs and hibernating CloudNativePG Clusters. This needs `patch` on them, so `auto` turns it on only with
+  # the admission policies. Before you turn it off, take them out of every sleep, or they stay suspended.
+  suspend: auto
   # The container's requests and limits.
   resources:
     requests: {cpu: 50m, memory: 192Mi}

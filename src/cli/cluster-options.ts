@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import type { Command, Option } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
 import { address, httpUrl, type Subnet, subnet } from '../settings/network-values.js';
 import { labelValues, type TrafficSource, trafficSources } from '../settings/traffic-sources.js';
@@ -27,7 +27,14 @@ export interface ProxyOptions extends ServerOptions {
   readonly drainTimeout: number;
 }
 
-export interface ControllerOptions extends ServerOptions {
+export interface PrometheusOptions {
+  readonly prometheusUrl?: string;
+  readonly prometheusToken?: string;
+  readonly prometheusMatch: Readonly<Record<string, string>>;
+  readonly trafficSources: Readonly<Record<string, TrafficSource>>;
+}
+
+export interface ControllerOptions extends ServerOptions, PrometheusOptions {
   readonly bypassAfter: number;
   readonly settle: number;
   readonly proxyMinReady: number;
@@ -35,15 +42,12 @@ export interface ControllerOptions extends ServerOptions {
   readonly podDeletionCost: boolean;
   readonly promptProbes: boolean;
   readonly standby: boolean;
+  readonly suspend: boolean;
   readonly yieldReplicas: boolean;
   readonly scalerListen?: Address;
   readonly envoyScrape: readonly string[];
   readonly envoySinkToken?: string;
-  readonly prometheusUrl?: string;
-  readonly prometheusToken?: string;
   readonly prometheusScrapeInterval: number;
-  readonly prometheusMatch: Readonly<Record<string, string>>;
-  readonly trafficSources: Readonly<Record<string, TrafficSource>>;
   readonly externalMetricsListen?: Address;
   readonly externalMetricsCert?: string;
   readonly externalMetricsKey?: string;
@@ -53,6 +57,7 @@ export interface DetachOptions extends ScopeOptions {
   readonly dryRun?: boolean;
   readonly keepFrontServices?: boolean;
   readonly yieldReplicas: boolean;
+  readonly suspend: boolean;
   readonly wakeTimeout: number;
   readonly settle: number;
 }
@@ -73,6 +78,23 @@ function withScope(command: Command): Command {
 function withYield(command: Command): Command {
   const meaning = "give up the ownership of a workload's replicas after scaling, so that Helm 4 meets no conflict";
   return command.addOption(typed('--yield-replicas <boolean>', meaning, boolean, 'true'));
+}
+
+export function routeNamespacesOption(): Option {
+  return typed(
+    '--route-namespaces <names>',
+    "whose mesh routes and policies may name any namespace's Services",
+    listOf(objectName),
+    'istio-system,istio-ingress',
+  );
+}
+
+export function withPrometheusOptions(command: Command, meaning: string): Command {
+  return command
+    .addOption(typed('--prometheus-url <url>', meaning, httpUrl))
+    .addOption(typed('--prometheus-token <token>', 'a bearer token for Prometheus', text.trim()))
+    .addOption(typed('--prometheus-match <json>', 'labels that every series must have', labelValues, '{}'))
+    .addOption(typed('--traffic-sources <json>', 'further traffic sources, by name', trafficSources, '{}'));
 }
 
 function withServerOptions(command: Command): Command {
@@ -106,21 +128,14 @@ export function withControllerOptions(command: Command): Command {
   const fallback = process.env.HTTP_HEALTHCHECK_DEBOUNCER_SECONDS;
   // The other name is read through the same parser, so that an error in it is reported in the same way.
   if (fallback) process.env.WAKEGATE_BYPASS_AFTER ??= fallback;
-  return withYield(withServerOptions(command))
+  return withPrometheusOptions(withYield(withServerOptions(command)), 'the Prometheus that traffic-source reads')
     .addOption(
       typed('--settle <duration>', 'how long an ingress takes to follow a change of endpoints', duration(100), '5s'),
     )
     .addOption(
       typed('--proxy-min-ready <duration>', "the minReadySeconds of the proxies' Deployment", duration(), '3s'),
     )
-    .addOption(
-      typed(
-        '--route-namespaces <names>',
-        "whose mesh routes and policies may name any namespace's Services",
-        listOf(objectName),
-        'istio-system,istio-ingress',
-      ),
-    )
+    .addOption(routeNamespacesOption())
     .addOption(
       typed('--pod-deletion-cost <boolean>', 'annotate pods, so that scaling down takes the idlest', boolean, 'false'),
     )
@@ -133,13 +148,12 @@ export function withControllerOptions(command: Command): Command {
       ),
     )
     .addOption(typed('--standby <boolean>', 'watch, label and resize pods, for sleep-by: shrink', boolean, 'false'))
+    .addOption(typed('--suspend <boolean>', 'watch and suspend CronJobs and CloudNativePG Clusters', boolean, 'false'))
     .addOption(typed('--scaler-listen <address>', "the gRPC port, for KEDA and for Envoy's metrics sink", address))
     .addOption(
       typed('--envoy-scrape <targets>', 'Envoys to scrape: URLs, or NAMESPACE/SERVICE:PORT', listOf(scrapeTarget), ''),
     )
     .addOption(typed('--envoy-sink-token <token>', "accept Envoy's metrics sink with this token", text.trim()))
-    .addOption(typed('--prometheus-url <url>', 'the Prometheus that traffic-source reads', httpUrl))
-    .addOption(typed('--prometheus-token <token>', 'a bearer token for Prometheus', text.trim()))
     .addOption(
       typed(
         '--prometheus-scrape-interval <duration>',
@@ -148,8 +162,6 @@ export function withControllerOptions(command: Command): Command {
         '30s',
       ),
     )
-    .addOption(typed('--prometheus-match <json>', 'labels that every series must have', labelValues, '{}'))
-    .addOption(typed('--traffic-sources <json>', 'further traffic sources, by name', trafficSources, '{}'))
     .addOption(typed('--external-metrics-listen <address>', "where to serve the HPA's external metrics", address))
     .addOption(typed('--external-metrics-cert <pem>', 'the certificate of the external metrics', text))
     .addOption(typed('--external-metrics-key <pem>', 'the key of that certificate', text))
@@ -170,6 +182,7 @@ export function withDetachOptions(command: Command): Command {
       '--keep-front-services',
       'turn every front Service into an ordinary one, for routes that Wakegate cannot see',
     )
+    .addOption(typed('--suspend <boolean>', 'look for CronJobs and CloudNativePG Clusters to resume', boolean, 'true'))
     .addOption(typed('--wake-timeout <duration>', 'how long to wait for an app to become ready', duration(), '4m'))
     .addOption(typed('--settle <duration>', 'how long a front Service outlives the routes to it', duration(), '5s'));
 }

@@ -34,6 +34,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     setsDeletionCost: options.podDeletionCost,
     promptsProbes: options.promptProbes,
     resizesPods: options.standby,
+    suspends: options.suspend,
   };
   const credentials = await loadCredentials();
   // The Lease has connections of its own, so that no amount of other work can delay it.

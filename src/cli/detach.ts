@@ -16,7 +16,7 @@ const SYNC_LIMIT_MS = 30_000;
 export async function detach(options: DetachOptions, done: 'detached' | 'released'): Promise<void> {
   const { dryRun: isDryRun = false, keepFrontServices: keepsFronts = false } = options;
   const log = createLog({ logFormat: 'text', logLevel: 'warn' });
-  const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas };
+  const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas, suspends: options.suspend };
   const cluster = new Cluster(
     { api: new ApiClient(await loadCredentials()), log, signal: new AbortController().signal },
     scope,

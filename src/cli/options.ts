@@ -3,6 +3,7 @@ import { adminUrl, hostPattern } from '../settings/network-values.js';
 import { listOf, type Value } from '../settings/values.js';
 import { UserError } from '../support/errors.js';
 import { LOG_FORMATS, LOG_LEVELS } from '../support/log.js';
+import { quote } from '../support/text.js';
 
 /** An option that can also be set as a variable: `--log-level` as `WAKEGATE_LOG_LEVEL`. */
 function variable(flags: string, description: string): Option {
@@ -46,7 +47,7 @@ export function adminTokenOption(description: string): Option {
   });
 }
 
-function parserOf<T>(value: Value<T>): (written: string) => T {
+export function parserOf<T>(value: Value<T>): (written: string) => T {
   return (written) => {
     const result = value.safeParse(written);
     if (!result.success) throw new InvalidArgumentError(result.error.issues[0]?.message ?? '');
@@ -59,4 +60,17 @@ export function typed<T>(flags: string, description: string, value: Value<T>, fa
   const parse = parserOf(value);
   const option = variable(flags, description).argParser(parse);
   return fallback === undefined ? option : option.default(parse(fallback), fallback || 'none');
+}
+
+export function setOption(description: string): Option {
+  return new Option('--set <key=value>', description).argParser((pair, pairs: string[] = []) => [...pairs, pair]);
+}
+
+/** The keys and values that `--set` was given. */
+export function settingsIn(pairs: readonly string[] = []): [string, string][] {
+  return pairs.map((pair) => {
+    const [, key, value = ''] = /^(?:wakegate\.dev\/)?([^=]+)=(.*)$/s.exec(pair) ?? [];
+    if (key === undefined) throw new UserError(`--set: expected KEY=VALUE, got ${quote(pair)}`);
+    return [key.trim(), value];
+  });
 }

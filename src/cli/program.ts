@@ -6,7 +6,15 @@ import { duration, oneOf, whole } from '../settings/values.js';
 import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
 import { UserError } from '../support/errors.js';
 import { withControllerOptions, withDetachOptions, withProxyOptions } from './cluster-options.js';
-import { adminTokenOption, typed, withAdminOptions, withInstanceOptions, withLogOptions } from './options.js';
+import {
+  adminTokenOption,
+  setOption,
+  typed,
+  withAdminOptions,
+  withInstanceOptions,
+  withLogOptions,
+} from './options.js';
+import { withPlanOptions } from './plan-options.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -29,6 +37,10 @@ withAdminOptions(withLogOptions(program.command('run')))
     await (await import('./run.js')).run({ config: file, ...options });
   });
 
+withPlanOptions(program.command('plan'))
+  .description('read a cluster, with nothing installed, and report what opting in would do and save')
+  .action(async (namespaces, options) => (await import('./plan.js')).plan(namespaces, options));
+
 withProxyOptions(program.command('proxy'))
   .description('in a cluster: receive requests, hold them while an app wakes, and forward them')
   .action(async (options) => (await import('./proxy.js')).proxy(options));
@@ -49,10 +61,7 @@ program
   .command('simulate')
   .description('replay a trace or an access log through the real scaling code')
   .argument('<file...>', 'access logs or exported metrics, plain or gzipped, or - for standard input')
-  .option('--set <key=value>', 'a setting for every app; may be repeated', (pair, pairs: string[] = []) => [
-    ...pairs,
-    pair,
-  ])
+  .addOption(setOption('a setting for every app; may be repeated'))
   .addOption(typed('--boot <duration>', 'how long a replica takes to start', duration(), '5s'))
   .addOption(typed('--service-time <duration>', 'how long a request takes', duration(), '100ms'))
   .addOption(

@@ -24,7 +24,8 @@ import { Timeline } from '../simulate/timeline.js';
 import { Trace } from '../simulate/trace.js';
 import { warningsAbout } from '../simulate/warnings.js';
 import { UserError } from '../support/errors.js';
-import { formatDuration, plural, printable, quote } from '../support/text.js';
+import { formatDuration, plural, printable } from '../support/text.js';
+import { settingsIn } from './options.js';
 import { Progress } from './progress.js';
 import { formatTable } from './table.js';
 
@@ -96,12 +97,7 @@ function say(text: string): void {
 }
 
 function modelOf({ set = [], boot: bootMs, serviceTime: serviceMs }: SimulateOptions, choice: Choice): Model {
-  const pairs = set.map((pair): [string, string] => {
-    const [, key, value = ''] = /^(?:wakegate\.dev\/)?([^=]+)=(.*)$/s.exec(pair) ?? [];
-    if (key === undefined) throw new UserError(`--set: expected KEY=VALUE, got ${quote(pair)}`);
-    return [key.trim(), value];
-  });
-  const { settings, validationErrors } = readSimulated(new Map([...pairs, ...Object.entries(choice)]));
+  const { settings, validationErrors } = readSimulated(new Map([...settingsIn(set), ...Object.entries(choice)]));
   if (validationErrors)
     throw new UserError(validationErrors.map(({ key, cause }) => printable(`--set ${key}: ${cause}`)).join('\n'));
   return { settings, bootMs, serviceMs };

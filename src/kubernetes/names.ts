@@ -28,6 +28,7 @@ export const PROMPT_ANNOTATION = 'wakegate.dev/probe-asked';
 export const SLICE_MANAGER = 'wakegate.dev';
 export const CONTROLLER_NAME = 'wakegate-controller';
 export const ADMIN_PORT_NAME = 'admin';
+export const PORTS_NAME = 'wakegate-ports';
 export const RELEASED_NAME = 'wakegate-released';
 
 const LONGEST_NAME = 63;

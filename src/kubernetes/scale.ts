@@ -1,7 +1,9 @@
-import { type ApiClient, hasStatus } from './api/client.js';
+import { isSuspendedKind } from '../settings/workload-names.js';
+import { type ApiClient, type Call, hasStatus } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
 import type { KubeObject } from './api/objects.js';
 import type { WorkloadRef } from './record.js';
+import { replicasIn, suspendingPatch, suspensionOf } from './suspension/suspension.js';
 
 interface Scale extends KubeObject {
   /** `replicas` is left out at zero. */
@@ -29,7 +31,7 @@ export interface ScaleWrite extends ScaleTarget {
   readonly isDryRun?: boolean;
 }
 
-/** Changes a count through `/scale`, on condition that nobody has changed the workload since it was read. */
+/** Changes a count, through `/scale` or by suspending, on condition that nobody has changed the workload since it was read. */
 export async function changeScale(
   api: ApiClient,
   change: ScaleChange,
@@ -50,23 +52,23 @@ export async function changeScale(
 }
 
 export async function readScale(api: ApiClient, target: ScaleTarget): Promise<{ replicas: number; version: string }> {
-  const { metadata, spec } = await api.call<Scale>({
-    path: scalePath(target),
-    timeoutMs: target.timeoutMs ?? TIMEOUT_MS,
-  });
-  return { replicas: spec?.replicas ?? 0, version: metadata.resourceVersion };
+  const { kind } = target.workload;
+  const object = await api.call<Scale>({ path: scalePath(target), timeoutMs: target.timeoutMs ?? TIMEOUT_MS });
+  const replicas = isSuspendedKind(kind) ? replicasIn(suspensionOf(kind, object)) : (object.spec?.replicas ?? 0);
+  return { replicas, version: object.metadata.resourceVersion };
 }
 
 /** Resolves with the workload's new resource version. */
 export async function putScale(api: ApiClient, write: ScaleWrite): Promise<string> {
   const { namespace, workload, replicas, version: resourceVersion, isDryRun, timeoutMs = TIMEOUT_MS } = write;
   const metadata = { namespace, name: workload.name, resourceVersion };
-  const body = { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } };
+  const change: Pick<Call, 'method' | 'body'> = isSuspendedKind(workload.kind)
+    ? { method: 'PATCH', body: suspendingPatch(workload.kind, replicas === 0, resourceVersion) }
+    : { method: 'PUT', body: { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } } };
   const query = { dryRun: isDryRun ? 'All' : undefined };
-  return (await api.call<Scale>({ method: 'PUT', path: scalePath(write), query, body, timeoutMs })).metadata
-    .resourceVersion;
+  return (await api.call<Scale>({ ...change, path: scalePath(write), query, timeoutMs })).metadata.resourceVersion;
 }
 
-function scalePath({ namespace, workload }: ScaleTarget): string {
-  return `${pathOf(KINDS[workload.kind], namespace, workload.name)}/scale`;
+function scalePath({ namespace, workload: { kind, name } }: ScaleTarget): string {
+  return pathOf(KINDS[kind], namespace, name) + (isSuspendedKind(kind) ? '' : '/scale');
 }

@@ -7,5 +7,5 @@ export { type Load, type LoadCounters, loadBetween, metricOf, NO_LOAD } from './
 export type { Decision } from './replica-count.js';
 export { safetyNetLingerMs, wantsSafetyNet } from './safety-net.js';
 export { type LoopOwner, primaryOf, type Reading, type ScaledApp, ScalingLoop } from './scaling-loop.js';
-export { type SettingsOf, wakeDependenciesOf } from './sleep.js';
+export { type SettingsOf, wakeDependenciesOf, withDependencies } from './sleep.js';
 export { type Savings, SleepPlanner } from './sleep-planner.js';

@@ -5,7 +5,7 @@ import { requests } from './resources.js';
 import { keysOf, optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
 import { SOURCE_NAME } from './traffic-sources.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
-import { OBJECT_NAME, parseWorkload } from './workload-names.js';
+import { isSuspendedKind, OBJECT_NAME, parseWorkload } from './workload-names.js';
 
 export const ANNOTATION_PREFIX = 'wakegate.dev/';
 
@@ -27,7 +27,10 @@ export const CLUSTER_SCHEMA = z.object({
     '`"true"` opts the Service in, or [a whole Namespace](../how-to/preview-namespace.md).',
   ),
   workload: optional(
-    scalar('NAME or KIND/NAME of a Deployment, StatefulSet or Rollout in this namespace', parseWorkload),
+    scalar('NAME or KIND/NAME of a Deployment, StatefulSet or Rollout in this namespace', (written) => {
+      const named = parseWorkload(written);
+      return isSuspendedKind(named?.kind) ? undefined : named;
+    }),
     '`[kind/]name` of a Deployment, StatefulSet or Argo Rollout in the same namespace.',
     'the one whose pods the Service selects',
   ),
@@ -92,6 +95,11 @@ export const CLUSTER_SCHEMA = z.object({
     'true',
     'A new pod template wakes a sleeping workload once, so that a broken version is found at once.',
   ),
+  suspendWhileAsleep: setting(
+    boolean,
+    'false',
+    'On a CronJob, or on a Namespace for all of its CronJobs: [suspend it while the namespace sleeps](../how-to/cronjobs-and-databases.md#cronjobs).',
+  ),
   handOff: setting(
     boolean,
     'false',
@@ -132,7 +140,8 @@ export const UNINHERITED = 'it belongs on a Service, and a Namespace does not pa
 
 /** What a Namespace with these settings passes on to its Services. */
 export function passedOn(defaults: Iterable<readonly [string, string]> = []): Map<string, string> {
-  return new Map([...defaults].filter(([key]) => !UNINHERITED_KEYS.includes(key)));
+  // That one is for its CronJobs.
+  return new Map([...defaults].filter(([key]) => !UNINHERITED_KEYS.includes(key) && key !== 'suspend-while-asleep'));
 }
 
 /** A second replica of a database is no more capacity, so only a web workload takes its count from its Namespace. */
@@ -143,7 +152,7 @@ export function withoutReplicaCounts(defaults: ReadonlyMap<string, string>, own:
 }
 
 /** What Wakegate itself writes on objects, under the same prefix. */
-const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector', 'sleep-asked', 'wake-asked']);
+const OWN_MARKS = new Set(['wired', 'restore', 'copied', 'selector', 'sleep-asked', 'wake-asked', 'suspended']);
 
 export function isSettingKey(key: string): boolean {
   return key.startsWith(ANNOTATION_PREFIX) && !OWN_MARKS.has(key.slice(ANNOTATION_PREFIX.length));
@@ -172,7 +181,15 @@ export function choiceIn(written: ReadonlyMap<string, string> | undefined): bool
 
 /** What `discard-data` says, if it is there. A misspelt value keeps the data. */
 export function discardChoiceIn(written: ReadonlyMap<string, string> | undefined): boolean | undefined {
-  const value = written?.get('discard-data');
+  return consentOf(written?.get('discard-data'));
+}
+
+/** What `suspend-while-asleep` says, if it is there. A misspelt value keeps the CronJob running. */
+export function suspendChoiceIn(written: ReadonlyMap<string, string> | undefined): boolean | undefined {
+  return consentOf(written?.get('suspend-while-asleep'));
+}
+
+function consentOf(value: string | undefined): boolean | undefined {
   return value === undefined ? undefined : boolean.safeParse(value).data === true;
 }
 

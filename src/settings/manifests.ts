@@ -25,6 +25,8 @@ export interface ManifestCheck {
 // What Kubernetes' YAML reader takes for a boolean or a number, neither of which an annotation may be.
 const NOT_A_STRING = /^(?:y|n|yes|no|on|off|true|false|[+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|0x[\da-f]+)$/i;
 
+const ON_CRON_JOB = 'this annotation belongs on a CronJob, or on its Namespace';
+
 export function isManifest(document: SourceNode): boolean {
   return document.entries?.has('kind') === true || document.entries?.has('apiVersion') === true;
 }
@@ -71,19 +73,37 @@ function misplaced(object: SourceNode): FileProblem[] {
   const problems: FileProblem[] = [];
   const template = child(object, 'spec', 'template', 'metadata');
   // A workload may keep itself out of its Namespace's sleep, say whether its data may be lost, and have an idle-path.
-  const own = [...ownEntries(metadata)].filter(([key, { value }]) =>
-    key === 'enabled' ? boolean.safeParse(value.text).data !== false : key !== 'discard-data' && key !== 'idle-path',
+  const kind = child(object, 'kind')?.text;
+  const choices = [
+    'discard-data',
+    ...(kind === 'CronJob' ? ['suspend-while-asleep'] : []),
+    ...(kind === 'Cluster' ? ['enabled'] : []),
+  ];
+  const own = [...ownEntries(metadata)].filter(
+    ([key, { value }]) =>
+      ![...choices, 'idle-path'].includes(key) && (key !== 'enabled' || boolean.safeParse(value.text).data !== false),
   );
   const idle = isService(object) || isNamespace(object) ? undefined : ownEntries(metadata).get('idle-path');
   const badPath = idle && idlePath.safeParse(idle.value.text).error?.issues[0]?.message;
   if (badPath) problems.push({ line: idle.line, key: `${ANNOTATION_PREFIX}idle-path`, cause: badPath });
-  const discard = isService(object) || isNamespace(object) ? undefined : ownEntries(metadata).get('discard-data');
-  if (discard && !(discard.value.isQuoted && boolean.safeParse(discard.value.text).success)) {
-    const cause = 'expected "true" or "false", in quotes';
-    problems.push({ line: discard.line, key: `${ANNOTATION_PREFIX}discard-data`, cause });
+  for (const key of isService(object) || isNamespace(object) ? [] : choices) {
+    const choice = ownEntries(metadata).get(key);
+    if (choice && !(choice.value.isQuoted && boolean.safeParse(choice.value.text).success))
+      problems.push({
+        line: choice.line,
+        key: ANNOTATION_PREFIX + key,
+        cause: 'expected "true" or "false", in quotes',
+      });
   }
+  const suspends = isService(object) ? ownEntries(metadata).get('suspend-while-asleep') : undefined;
+  if (suspends)
+    problems.push({ line: suspends.line, key: `${ANNOTATION_PREFIX}suspend-while-asleep`, cause: ON_CRON_JOB });
   for (const [key, { line }] of isService(object) || isNamespace(object) ? [] : [...own, ...ownEntries(template)]) {
-    problems.push({ line, key: ANNOTATION_PREFIX + key, cause: 'this annotation belongs on the Service' });
+    problems.push({
+      line,
+      key: ANNOTATION_PREFIX + key,
+      cause: key === 'suspend-while-asleep' ? ON_CRON_JOB : 'this annotation belongs on the Service',
+    });
   }
   for (const [key, { line }] of ownEntries(metadata, 'labels')) {
     if (SETTING_KEYS.includes(key))

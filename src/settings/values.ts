@@ -13,9 +13,10 @@ const UNIT_MS: Readonly<Record<string, number>> = {
   s: 1000,
   m: 60_000,
   h: 3_600_000,
+  d: 86_400_000,
 };
 const NUMBER = /^\+?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-const DURATION_PART = /(\d+(?:\.\d*)?|\.\d+) ?(ns|us|µs|ms|s|m|h) ?/gy;
+const DURATION_PART = /(\d+(?:\.\d*)?|\.\d+) ?(ns|us|µs|ms|s|m|h|d) ?/gy;
 // Node's timers overflow a little above this.
 const LONGEST_MS = 576 * 3_600_000;
 const BOOLEANS = new Map([

@@ -1,6 +1,6 @@
 import { BusyMinutes } from '../scaling/index.js';
 import { type Model, SimulatedApp, type Tally } from './simulated-app.js';
-import type { Timeline } from './timeline.js';
+import type { Recorder } from './timeline.js';
 import type { AppTrace, Trace } from './trace.js';
 
 export interface AppResult {
@@ -44,7 +44,7 @@ class Run {
 }
 
 /** Runs each app of the trace under the model. All are neighbours, as the apps of one namespace are. */
-export function replay({ apps, startAt, endAt }: Trace, model: Model, timeline?: Timeline): AppResult[] {
+export function replay({ apps, startAt, endAt }: Trace, model: Model, timeline?: Recorder): AppResult[] {
   const neighbourhood = new BusyMinutes();
   const runs = apps.map((app) => new Run(app, new SimulatedApp(model, startAt, neighbourhood, timeline)));
   if (model.settings.isCooldownAuto) runSideBySide(runs, startAt, endAt);

@@ -11,7 +11,7 @@ import {
 } from '../scaling/index.js';
 import type { SimulatedSettings } from '../settings/simulated-settings.js';
 import { Shortfall } from './shortfall.js';
-import type { Timeline } from './timeline.js';
+import type { Recorder } from './timeline.js';
 
 export interface Model {
   readonly settings: SimulatedSettings;
@@ -86,7 +86,7 @@ export class SimulatedApp implements LoopOwner {
     private readonly model: Model,
     private readonly startAt: number,
     neighbourhood?: BusyMinutes,
-    private readonly timeline?: Timeline,
+    private readonly timeline?: Recorder,
   ) {
     this.tickMs = Math.min(1000, model.settings.granularity);
     this.app = {

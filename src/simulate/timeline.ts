@@ -1,5 +1,8 @@
 const MOST_BUCKETS = 720;
 
+/** What a replay tells of its course. */
+export type Recorder = Pick<Timeline, 'addRequest' | 'addReplicas'>;
+
 /** Requests and replica time over a span that is not known ahead: when the buckets run out, they are merged in pairs. */
 export class Timeline {
   bucketMs = 1000;

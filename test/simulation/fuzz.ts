@@ -2,7 +2,7 @@ import { isSameJson } from '../../src/support/json.js';
 import { noFaults } from './world/api-client.js';
 import { NAMESPACE, RESIZABLE, simulate } from './world/world.js';
 
-// Random traffic, owners and faults. The world checks invariants 1 to 6 and 12 after every event, and this file 8 to 11 at the end.
+// Random traffic, owners and faults. The world checks invariants 1 to 6, 12 and 13 after every event, and this file 8 to 11 at the end.
 
 export const REDIS_PORT = { name: 'redis', port: 6379 };
 export const DATABASE = {
@@ -12,14 +12,29 @@ export const DATABASE = {
   },
 };
 const WEB = ['shop', 'wiki', 'api', 'docs'];
+const SUSPENDABLE = [
+  ['clusters', 'pg'],
+  ['cronjobs', 'report'],
+  ['cronjobs', 'paused'],
+];
 const FRONTS = [...WEB, 'admin'].map((name) => `${name}-wakegate`);
 
-function addApps(world) {
+async function addApps(world) {
+  await Promise.all([
+    world.addPostgres('pg'),
+    world.addCronJob('report'),
+    world.addCronJob('paused', {}, { suspend: true }),
+  ]);
   const quick = { 'cooldown-period': '8s' };
   world.addDeployment('worker', 2, { behaviour: { stopMs: 4000 } });
   world.addDeployment('db', 1, DATABASE);
   world.addService('db', quick, { port: REDIS_PORT });
-  world.addApp('shop', 3, { ...quick, 'wake-with': 'db, deployment/worker' }, { behaviour: { stopMs: 5000 } });
+  world.addApp(
+    'shop',
+    3,
+    { ...quick, 'wake-with': 'db, deployment/worker, cluster/pg, cronjob/report, cronjob/paused' },
+    { behaviour: { stopMs: 5000 } },
+  );
   world.addService('admin', quick, { app: 'shop' });
   world.addApp('wiki', 1, quick, { strategy: { type: 'Recreate' }, behaviour: { bootMs: 12_000, stopMs: 3000 } });
   world.addApp('api', 2, { ...quick, 'traffic-autowire': 'service' }, { behaviour: { bootMs: 300 } });
@@ -131,6 +146,9 @@ async function checkTheEnd(world, results, objectsBefore) {
   for (const { metadata, spec } of server.list('deployments', NAMESPACE))
     check(spec.replicas === 0, `(9) ${metadata.name} is idle and awake: ${world.status(metadata.name)?.reason}`);
 
+  const suspended = () => SUSPENDABLE.map((one) => world.isSuspended(...one)).join();
+  check(suspended() === 'true,true,true', `(9) only some are suspended: ${suspended()}`);
+
   const writes = world.writes.length;
   world.startController(world.controllers.indexOf(world.leader));
   await world.run(40);
@@ -138,6 +156,7 @@ async function checkTheEnd(world, results, objectsBefore) {
 
   server.put('configmaps', { metadata: { namespace: 'wakegate', name: 'wakegate-released' }, data: {} }, 'owner');
   await world.run(40);
+  check(suspended() === 'false,false,true', `(11) an uninstall has left these suspended: ${suspended()}`);
   check(
     isSameJson(userObjects(world), objectsBefore),
     `(11) an uninstall has left ${JSON.stringify(userObjects(world))}`,
@@ -152,7 +171,7 @@ async function checkTheEnd(world, results, objectsBefore) {
 export async function fuzz(seed, { seconds = 600, burst = 5 } = {}) {
   let results = [];
   const { history, writes } = await simulate(seed, async (world) => {
-    addApps(world);
+    await addApps(world);
     const objectsBefore = userObjects(world);
     await world.run(20);
     results = await runWithFaults(world, seconds, burst);

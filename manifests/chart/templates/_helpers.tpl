@@ -128,6 +128,11 @@ topologySpreadConstraints:
 {{ has $asked (list "true" "false") | ternary $asked $isPossible }}
 {{- end }}
 
+{{- define "wakegate.suspends" -}}
+{{- $asked := toString .Values.controller.suspend -}}
+{{ has $asked (list "true" "false") | ternary $asked (include "wakegate.hasAdmissionPolicies" .) }}
+{{- end }}
+
 {{- define "wakegate.patchesPods" -}}
 {{ has "true" (list (toString .Values.controller.podDeletionCost) (include "wakegate.promptsProbes" .) (include "wakegate.hasStandby" .)) }}
 {{- end }}

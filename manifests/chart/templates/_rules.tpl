@@ -8,6 +8,9 @@
 {{- define "wakegate.rules.proxy.apps" -}}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
 {{ include "wakegate.rules.scale" . }}
+{{- if eq (include "wakegate.suspends" .) "true" }}
+- {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, patch]}
+{{- end }}
 {{- end }}
 
 {{- define "wakegate.rules.proxy.own" -}}
@@ -43,6 +46,11 @@
 - {apiGroups: [""], resources: [pods], verbs: [watch]}
 - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+{{- end }}
+{{- if eq (include "wakegate.suspends" .) "true" }}
+- {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
+- {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
+- {apiGroups: [postgresql.cnpg.io], resources: [backups, scheduledbackups], verbs: [list]}
 {{- end }}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}

@@ -82,4 +82,55 @@ spec:
   policyName: wakegate-workload-guard{{ $suffix }}
   validationActions: [Deny]
 {{- end }}
+{{- if eq (include "wakegate.suspends" .) "true" }}
+---
+# The same for a CronJob or a database: Wakegate may only suspend it, and resume what it has suspended.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: wakegate-suspend-guard{{ $suffix }}
+  {{- include "wakegate.commonLabels" . }}
+spec:
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [batch, postgresql.cnpg.io]
+        apiVersions: ["*"]
+        operations: [UPDATE]
+        resources: [cronjobs, clusters]
+  matchConditions:
+    - name: by-wakegate
+      expression: >-
+        ['controller', 'proxy'].exists(one, request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-' + one)
+  variables:
+    - name: isSuspended
+      expression: >-
+        [oldObject, object].map(one, request.kind.kind == 'CronJob' ?
+          one.spec.?suspend.orValue(false) : one.metadata.?annotations['cnpg.io/hibernation'].orValue('') == 'on')
+    - name: isMarked
+      expression: "[oldObject, object].map(one, one.metadata.?annotations['wakegate.dev/suspended'].hasValue())"
+  validations:
+    - expression: >-
+        [object, oldObject].all(one, one.spec.all(key,
+          (request.kind.kind == 'CronJob' && key == 'suspend') || object.spec[?key] == oldObject.spec[?key])) &&
+        [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
+          key in ['wakegate.dev/suspended', 'cnpg.io/hibernation'] ||
+          object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
+        object.metadata.?labels == oldObject.metadata.?labels &&
+        object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
+        object.metadata.?finalizers == oldObject.metadata.?finalizers
+      message: Wakegate may only suspend or resume this object
+    - expression: "!variables.isSuspended[0] || variables.isMarked[0] || (variables.isSuspended[1] && !variables.isMarked[1])"
+      message: Wakegate may not resume what its owner has suspended
+    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && !variables.isSuspended[1])"
+      message: A Wakegate proxy may only resume what Wakegate has suspended
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: wakegate-suspend-guard{{ $suffix }}
+  {{- include "wakegate.commonLabels" . }}
+spec:
+  policyName: wakegate-suspend-guard{{ $suffix }}
+  validationActions: [Deny]
+{{- end }}
 {{- end }}

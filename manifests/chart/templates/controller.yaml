@@ -37,6 +37,7 @@ spec:
             - --route-namespaces={{ join "," $controller.routeNamespaces }}
             {{- end }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
+            - --suspend={{ include "wakegate.suspends" . }}
             {{- if $controller.podDeletionCost }}
             - --pod-deletion-cost=true
             {{- end }}

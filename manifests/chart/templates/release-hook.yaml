@@ -22,6 +22,7 @@ spec:
             - release
             - --settle={{ .Values.controller.settle | default "5s" }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
+            - --suspend={{ include "wakegate.suspends" . }}
             {{- if .Values.releaseHook.keepFrontServices }}
             - --keep-front-services
             {{- end }}

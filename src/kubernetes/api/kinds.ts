@@ -34,6 +34,9 @@ export const KINDS = {
   Deployment: kind('Deployment', 'apps/v1', 'deployments'),
   StatefulSet: kind('StatefulSet', 'apps/v1', 'statefulsets'),
   Rollout: kind('Rollout', 'argoproj.io/v1alpha1', 'rollouts', true),
+  // As with Namespaces, a client may not be allowed to list them.
+  CronJob: kind('CronJob', 'batch/v1', 'cronjobs', true),
+  Cluster: kind('Cluster', 'postgresql.cnpg.io/v1', 'clusters', true),
   HorizontalPodAutoscaler: kind('HorizontalPodAutoscaler', 'autoscaling/v2', 'horizontalpodautoscalers'),
   VerticalPodAutoscaler: kind('VerticalPodAutoscaler', 'autoscaling.k8s.io/v1', 'verticalpodautoscalers', true),
   ScaledObject: kind('ScaledObject', 'keda.sh/v1alpha1', 'scaledobjects', true),

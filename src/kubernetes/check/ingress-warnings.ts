@@ -4,8 +4,8 @@ import { formatDuration } from '../../support/text.js';
 import { find, rootOf, textAt } from '../api/paths.js';
 import { POLICY_KINDS, readPolicy, rolloutServicesOf } from '../integrations/policies.js';
 import { managingToolOf } from '../integrations/reverts.js';
-import { chooseInterception, TRY_SELECTOR_TAKEOVER } from '../interception/modes.js';
-import { planWiring } from '../interception/wiring-plan.js';
+import { chooseInterception, type Interception, TRY_SELECTOR_TAKEOVER } from '../interception/modes.js';
+import { planWiring, type WiringPlan } from '../interception/wiring-plan.js';
 import { frontName } from '../names.js';
 import { ROUTE_KINDS } from '../routes/backends.js';
 import { backendsNaming, type Route, readRoute } from '../routes/route.js';
@@ -61,15 +61,31 @@ export function ingressWarnings(subject: Subject): Warning[] {
     ...wiring.blockers,
     ...(isOutside ? [`it takes traffic from outside straight to the pods; set ${TRY_SELECTOR_TAKEOVER}`] : []),
   ];
-  const isFought = takesOverSelector(settings) && managingToolOf(service.metadata) === 'gitops';
   return [
     ...blockers.map((blocker) => ({ at, text: `the app will be kept awake: ${blocker}` })),
+    ...mismatchWarnings(subject, { found, interception, wiring, isKeptAwake: blockers.length > 0 }),
+  ];
+}
+
+interface Path {
+  /** The routes that name the Service. */
+  readonly found: readonly { readonly manifest: Manifest; readonly route: Route }[];
+  readonly interception: Interception;
+  readonly wiring: WiringPlan;
+  readonly isKeptAwake: boolean;
+}
+
+/** Where an ingress or a GitOps tool will not go along with the path that was chosen. */
+export function mismatchWarnings(subject: Subject, { found, interception, wiring, isKeptAwake }: Path): Warning[] {
+  const { at, service, settings } = subject;
+  const isFought = takesOverSelector(settings) && managingToolOf(service.metadata) === 'gitops';
+  return [
     ...(isFought ? [{ at, text: 'Argo CD or Flux will put the selector back; have it ignore /spec/selector' }] : []),
     ...found.flatMap(({ manifest, route }) => {
       const isToBeWired = wiring.toWire.some((change) => change.route === route);
       return aboutRoute(manifest, route, isToBeWired, subject).map((text) => ({ at: manifest, text }));
     }),
-    ...(interception.own === 'always' || isMetricsOnly(settings) || blockers.length > 0
+    ...(interception.own === 'always' || isMetricsOnly(settings) || isKeptAwake
       ? []
       : unwiredRoutes(subject, interception.own === 'safety-net')),
   ];

@@ -1,5 +1,5 @@
 import { isOptedIn } from '../../settings/cluster-settings.js';
-import { WORKLOAD_KINDS } from '../../settings/workload-names.js';
+import { SCALED_KINDS } from '../../settings/workload-names.js';
 import { find, type Place, rootOf, textAt } from '../api/paths.js';
 import { pauseOf, STOPS_UNASKED, stopsUnasked } from '../integrations/other-scalers.js';
 import { TRY_SELECTOR_TAKEOVER } from '../interception/modes.js';
@@ -11,7 +11,7 @@ export function podWarnings(subject: Subject): Warning[] {
   const { backendService } = subject.settings;
   const backend =
     inSameNamespace(subject, 'Service').find(({ metadata }) => metadata.name === backendService) ?? subject.at;
-  const workload = inSameNamespace(subject, ...WORKLOAD_KINDS).find((one) =>
+  const workload = inSameNamespace(subject, ...SCALED_KINDS).find((one) =>
     selects(backend, 'spec/selector', one, false),
   );
   if (!workload) return [];

@@ -6,7 +6,7 @@ import {
   passedOn,
   readAccepted,
 } from '../../settings/cluster-settings.js';
-import { WORKLOAD_KINDS, workerName } from '../../settings/workload-names.js';
+import { SCALED_KINDS, workerName } from '../../settings/workload-names.js';
 import { ROUTE_KINDS } from '../routes/backends.js';
 import { backendsNaming, readRoute } from '../routes/route.js';
 import { describeBlocker, specBlockers } from '../workloads/blockers.js';
@@ -32,7 +32,7 @@ export function workloadWarnings(manifests: readonly Manifest[], defaults: Reado
   const services = servicesIn(manifests, defaults);
   const optedIn = services.filter(({ choice }) => choice ?? choiceIn(defaults));
   const blocked = manifests.flatMap((at) => {
-    const kind = WORKLOAD_KINDS.find((one) => one === at.kind);
+    const kind = SCALED_KINDS.find((one) => one === at.kind);
     if (!kind) return [];
     const labels = labelsAt(at, POD_LABELS);
     const own = services.filter(({ settings: { workload: named }, selector }) =>

@@ -7,7 +7,7 @@ import { frontName } from '../names.js';
 import { serviceKeysOf } from '../pods.js';
 import { isWorker, type Published, workerKeysOf } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
-import { allAppKeys, appKeysOf } from './cluster/app-keys.js';
+import { allAppKeys, appKeysOf, markedKeysOf } from './cluster/app-keys.js';
 import type { Cluster } from './cluster/cluster.js';
 import { labelKeys, managedServiceKeys, oneLabelKey, type Workload, workloadKey } from './cluster/workloads.js';
 import { followUninstallMark } from './detach/index.js';
@@ -94,10 +94,13 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
           one.recreateGraceMs,
           one.templateOf,
           one.isDownscaled,
+          one.suspension?.hasStaleMark,
+          one.suspension?.suspendedBy,
         ];
       if (isSameJson(essenceOf(now), essenceOf(before))) return;
       for (const workload of [before, now].filter((one) => one !== undefined)) {
         const { metadata, podLabels, templateOf } = workload;
+        markedKeysOf(workload).forEach(enqueue);
         [
           ...(templateOf ? [workloadKey(metadata.namespace, { kind: 'Deployment', name: templateOf })] : []),
           ...labelKeys(metadata.namespace, podLabels),

@@ -16,6 +16,8 @@ export interface ResidentWorkload {
   /** As `wake-with` names it: `deployment.worker`. */
   readonly name: string;
   readonly isStatefulSet: boolean;
+  /** False for one that keeps no pod running that could need the others. */
+  readonly mayBeClient?: boolean;
   readonly replicas: number;
   /** Whether Wakegate already looks after it, so that its count may be our doing. */
   readonly isKnown: boolean;
@@ -70,7 +72,9 @@ export function planEnvironment(
   // What runs without them may need the workers, and may hold connections to a database that nobody sees.
   const grouped = workers.map(({ name }) => name).filter((name) => !excluded.has(name));
   const sleepers = new Set([...fit.flatMap((one) => (one.isRefused ? [] : one.workloads)), ...named, ...grouped]);
-  const stayer = workloads.find((one) => runs(one) && (!sleepers.has(one.name) || one.isBlockedClient))?.name;
+  const stayer = workloads.find(
+    (one) => one.mayBeClient !== false && runs(one) && (!sleepers.has(one.name) || one.isBlockedClient),
+  )?.name;
   const needed = stayer && `${stayer} stays awake, and may need it`;
   const isBlocked = (name = ''): boolean => byName.get(name)?.isBlockedClient === true;
   const loners = fit.filter((one) => isWebService(one) && !primaries.includes(one));

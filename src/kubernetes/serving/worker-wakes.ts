@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isSuspendedKind, workloadNamedBy } from '../../settings/workload-names.js';
 import type { Journal } from '../../status/index.js';
 import type { ApiClient } from '../api/client.js';
 import { KINDS, pathOf } from '../api/kinds.js';
@@ -22,7 +23,8 @@ export class WorkerWakes {
 
   wake(id: Named): void {
     const name = recordName(id);
-    if (!this.published(name)) return;
+    // A CronJob has no client that waits, and a controller resumes it once its databases are ready.
+    if (!this.published(name) || workloadNamedBy(id.name)?.kind === 'CronJob') return;
     const waker =
       this.wakers.get(name) ??
       new Waker({
@@ -49,7 +51,7 @@ export class WorkerWakes {
     if (!published || !workload || isPaused(scaler, 'out') || published.sleep?.generation !== first?.sleep?.generation)
       return;
     // A 0 that is not Wakegate's is its owner's.
-    if (published.sleep?.scaled?.includes(0) === false) return;
+    if (published.sleep?.scaled?.includes(0) === false && !isSuspendedKind(workload.kind)) return;
     await changeScale(this.api, { namespace, workload, choose: (current) => current || wakeReplicas(published) });
   }
 

@@ -27,12 +27,17 @@ export const SEVERITIES = {
   AutoscalerUsesRequests: 'Warning',
   NothingToShrink: 'Warning',
   IdleCheckFailed: 'Warning',
+  BackupScheduled: 'Warning',
+  CronJobCannotWake: 'Warning',
+  Unhealthy: 'Normal',
+  BackupRunning: 'Normal',
   AppBusy: 'Normal',
   DebugSession: 'Normal',
   JobRunning: 'Normal',
   ClientsRunning: undefined,
   PodsTerminating: undefined,
   PodStarting: undefined,
+  DataStoreStarting: undefined,
   SafetyNetSettling: undefined,
   Bypassed: undefined,
   TrafficNotIntercepted: undefined,
@@ -92,6 +97,7 @@ export function isLasting({ reason }: Blocker): boolean {
 /** The blockers that follow from manifests alone. */
 export function specBlockers(profile: Profile): Blocker[] {
   const { template, role, isOptedInItself, discardsData } = profile;
+  if (!profile.hasTemplate) return [];
   const blockers = discardsData ? [] : dataBlockers(profile);
   if (template.isBackedUpFromPod && !discardsData && !profile.hasSchedule) {
     const message = `Velero backs its volumes up from a running pod, and skips them during a sleep. Set ${ANNOTATION_PREFIX}schedule to cover the time of the backup, or ${DISCARD}`;

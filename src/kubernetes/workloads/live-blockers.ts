@@ -1,3 +1,5 @@
+import { isSuspendedKind } from '../../settings/workload-names.js';
+import { KINDS } from '../api/kinds.js';
 import { controllerOf, hasLabels, type KubeObject, type Labels, type RawPod } from '../api/objects.js';
 import { type Blocker, type BlockerReason, OPT_IN_ITSELF } from './blockers.js';
 import type { Profile } from './profile.js';
@@ -86,9 +88,15 @@ function runsToCompletion({ spec }: RawPod): boolean {
   return (spec?.restartPolicy ?? 'Always') !== 'Always';
 }
 
-/** Whether a Deployment, a StatefulSet or a Rollout has made it. The Namespace's plan accounts for those. */
+/** Whether it can keep any workload awake but its own, and those that wake with that. */
+export function mayBlockOthers(pod: RawPod): boolean {
+  return isDebugged(pod) || runsToCompletion(pod) || !belongsToWorkload(pod);
+}
+
+/** Whether a workload has made it. The Namespace's plan accounts for those, and an operator's database is nobody's client. */
 function belongsToWorkload({ metadata }: RawPod): boolean {
-  const kind = controllerOf(metadata)?.kind;
+  const { kind, apiVersion } = controllerOf(metadata) ?? {};
+  if (isSuspendedKind(kind)) return KINDS[kind].apiVersion === apiVersion;
   return kind === 'StatefulSet' || (kind === 'ReplicaSet' && HASH_LABELS.some((key) => metadata.labels?.[key]));
 }
 

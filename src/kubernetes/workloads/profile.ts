@@ -19,6 +19,7 @@ export interface ServiceFacts {
 /** What a workload is, as far as its spec and the objects around it tell. */
 export interface Profile {
   readonly template: Template;
+  readonly hasTemplate: boolean;
   readonly role: Role;
   /** The names of its Services. */
   readonly services: readonly string[];
@@ -31,6 +32,8 @@ export interface Profile {
 }
 
 export interface ProfileFacts {
+  /** Set where its kind says what it is. Its own controller then looks after its volumes. */
+  readonly role?: Role | undefined;
   readonly template: Template;
   readonly services: readonly ServiceFacts[];
   /** Whether a `wake-with` that a user wrote names it. */
@@ -53,11 +56,19 @@ const DATA_STORE_IMAGE = new RegExp(
 const RELAY_IMAGE = /(^|\/)(pgbouncer|pgpool|pgcat|proxysql|cloud-sql-proxy|gce-proxy|haproxy|twemproxy|socat)$/;
 const METRICS_PORT = /(^|-)(metrics|prometheus)$/;
 
-export function profileOf({ template, services, isNamed, ownDiscards, namespaceDiscards }: ProfileFacts): Profile {
+export function profileOf({
+  role,
+  template,
+  services,
+  isNamed,
+  ownDiscards,
+  namespaceDiscards,
+}: ProfileFacts): Profile {
   const discards = ownDiscards.filter((choice) => choice !== undefined);
   return {
     template,
-    role: roleOf(services, template),
+    role: role ?? roleOf(services, template),
+    hasTemplate: role === undefined,
     services: services.map(({ service }) => service.metadata.name),
     isOptedInItself: isNamed || services.some(({ choice }) => choice === true),
     isFullySeen:

@@ -5,7 +5,7 @@ import { type AppRecord, backendKeyOf, type WorkloadRef } from '../record.js';
 // A Service selects by labels, so it may also list a Job's pod, a DaemonSet's or a bare one. Those are no replicas.
 
 /** A ReplicaSet's hash is a 32-bit number in these ten characters, and five random ones follow it. */
-const REPLICA_SET_SUFFIX = /^[4-9bcdf]{6,10}-[a-z0-9]{5}$/;
+const REPLICA_SET_SUFFIX = '[4-9bcdf]{6,10}-[a-z0-9]{5}';
 
 /** An app's pods, as its Service lists them, without those that are no replicas. */
 export function replicasOf(slices: Slices, app: AppRecord, addressType?: string): Pod[] {
@@ -27,9 +27,13 @@ export function isReplica(pod: Pod, app: Pick<AppRecord, 'workload' | 'foreignPo
 }
 
 /** False proves nothing: a long name is cut, and an adopted ReplicaSet keeps its own. */
-export function isNamedAsReplica(podName: string, { kind, name }: WorkloadRef): boolean {
-  const suffix = kind === 'StatefulSet' ? /^\d+$/ : REPLICA_SET_SUFFIX;
-  return podName.startsWith(`${name}-`) && suffix.test(podName.slice(name.length + 1));
+export function isNamedAsReplica(podName: string, workload: WorkloadRef): boolean {
+  return new RegExp(`^${podNamePattern(workload)}$`).test(podName);
+}
+
+/** A regular expression. Of its special characters, a name can hold only the dot. */
+export function podNamePattern({ kind, name }: WorkloadRef): string {
+  return `${name.replaceAll('.', '[.]')}-${kind === 'StatefulSet' ? '[0-9]+' : REPLICA_SET_SUFFIX}`;
 }
 
 /** Any workload's, since a canary Deployment behind the same Service must keep its share of the traffic. */

@@ -2,7 +2,7 @@ import { api } from '../testbed/api.js';
 import { apiVersionOf, eventually, kubectl, list, pluralOf } from './cluster.js';
 
 const DEFINITIONS = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions';
-const HAVE_NO_UPSTREAM = ['Rollout', 'DestinationRule'];
+const HAVE_NO_UPSTREAM = ['Rollout', 'DestinationRule', 'Cluster', 'Backup'];
 /** Versions that are served beside the one that the tests use. */
 const ALSO_SERVED = { ReferenceGrant: ['v1'] };
 

@@ -1,4 +1,4 @@
-import { isReady } from './kubernetes.js';
+import { isReady, isSuspended } from './kubernetes.js';
 import { SETTLE_MS } from './processes.js';
 
 const isMarked = ({ metadata }) => metadata.labels?.['wakegate.dev/standby'] === 'true';
@@ -34,7 +34,10 @@ export class Invariants {
     const { namespace, name } = object.metadata;
     const isScale = ['deployments', 'rollouts'].includes(plural) && before?.spec.replicas !== object.spec.replicas;
     const holder = this.world.server.get('leases', 'wakegate', 'wakegate-controller')?.spec.holderIdentity;
-    if (by.role === 'proxy' && !(isScale && before.spec.replicas === 0)) this.fail(`(5) ${by.name} wrote to ${name}`);
+    const isSwitch = ['cronjobs', 'clusters'].includes(plural) && before && isSuspended(before) !== isSuspended(object);
+    if (isSwitch && by.role) this.onSwitch(change);
+    if (by.role === 'proxy' && !(isScale && before.spec.replicas === 0) && !(isSwitch && isSuspended(before)))
+      this.fail(`(5) ${by.name} wrote to ${name}`);
     if (by.role === 'controller' && by.name !== holder) this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
     if (isScale) this.onScale(change);
     if (plural === 'deployments') this.followStart(object);
@@ -42,6 +45,14 @@ export class Invariants {
     if (plural === 'pods') this.checkSize(object);
     if (plural === 'endpointslices') this.followNet(namespace, object.metadata.labels['kubernetes.io/service-name']);
     if (plural === 'services' || plural === 'ingresses') this.checkRouting(namespace);
+  }
+
+  private onSwitch({ before, object }) {
+    const hasMark = ({ metadata }) => metadata.annotations?.['wakegate.dev/suspended'] !== undefined;
+    if (isSuspended(before) && !hasMark(before))
+      this.fail(`(13) ${object.metadata.name} was resumed, though its owner had suspended it`);
+    if (isSuspended(object) !== hasMark(object))
+      this.fail(`(13) ${object.metadata.name} does not say who has suspended it`);
   }
 
   private onScale({ by, before, object }) {

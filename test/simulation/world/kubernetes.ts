@@ -2,10 +2,13 @@ import { hasLabels } from '../../../src/kubernetes/api/objects.js';
 import { amountOf } from '../../../src/settings/resources.js';
 import { isSameJson } from '../../../src/support/json.js';
 
-// The Deployment and EndpointSlice controllers, and the kubelet. A template's annotations say how its pods behave.
+// The Deployment and EndpointSlice controllers, an operator, and the kubelet. A template's annotations say how its pods behave.
 
 const HASH_DIGITS = '456789bcdf';
 export const isReady = (pod) => pod.status.isReady && !pod.metadata.deletionTimestamp;
+
+export const isSuspended = ({ metadata, spec }) =>
+  spec.suspend === true || metadata.annotations?.['cnpg.io/hibernation'] === 'on';
 
 /** The proxies are in one zone, and all other pods in another. */
 function placeOf({ metadata }, { trafficDistribution }) {
@@ -25,7 +28,7 @@ export class Kubernetes {
     private readonly clock,
   ) {
     server.listeners.add(({ plural, object: { metadata } }) => {
-      if (!['deployments', 'pods', 'services'].includes(plural) || this.due.has(metadata.namespace)) return;
+      if (!['deployments', 'pods', 'services', 'clusters'].includes(plural) || this.due.has(metadata.namespace)) return;
       this.due.add(metadata.namespace);
       clock.after(clock.between(5, 60), () => this.reconcile(metadata.namespace), null);
     });
@@ -38,7 +41,8 @@ export class Kubernetes {
   addPod(namespace, name, { labels, annotations = {}, owner, spec = {} }) {
     const { bootMs = 2000, isBroken = false } = annotations;
     const serial = ++this.serial;
-    const ownerReferences = owner && [{ kind: owner, name, controller: true }];
+    const apiVersion = owner === 'Cluster' ? 'postgresql.cnpg.io/v1' : 'apps/v1';
+    const ownerReferences = owner && [{ apiVersion, kind: owner, name, controller: true }];
     const status = { phase: 'Running', isReady: false, podIP: `10.0.${serial >> 8}.${serial & 255}` };
     const metadata = { namespace, name, labels, annotations, ownerReferences };
     const pod = this.server.put('pods', { metadata, spec: { restartPolicy: 'Always', ...spec }, status });
@@ -61,6 +65,7 @@ export class Kubernetes {
     this.due.delete(namespace);
     const { server } = this;
     for (const deployment of server.list('deployments', namespace)) this.reconcileDeployment(deployment);
+    for (const cluster of server.list('clusters', namespace)) this.reconcileCluster(cluster);
     for (const pod of server.list('pods', namespace)) this.reconcileStatus(pod);
     for (const service of server.list('services', namespace)) if (service.spec.selector) this.reconcileSlice(service);
     for (const { metadata } of server.list('endpointslices', namespace)) {
@@ -120,6 +125,21 @@ export class Kubernetes {
       readyReplicas: pods.filter(isReady).length,
     };
     this.server.patch('deployments', namespace, name, { status });
+  }
+
+  /** As CloudNativePG's operator does. */
+  private reconcileCluster(cluster) {
+    const { namespace, name } = cluster.metadata;
+    const [pod] = this.podsOf(namespace, name);
+    const labels = { deployment: name, 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' };
+    if (!pod && !isSuspended(cluster))
+      this.addPod(namespace, `${name}-1`, { labels, annotations: { bootMs: 6000 }, owner: 'Cluster' });
+    if (pod && isSuspended(cluster) && !pod.metadata.deletionTimestamp) this.stopPod(pod);
+    const status = {
+      phase: cluster.status?.phase ?? 'Cluster in healthy state',
+      readyInstances: pod && isReady(pod) ? 1 : null,
+    };
+    this.server.patch('clusters', namespace, name, { status });
   }
 
   private reconcileSlice({ metadata: { namespace, name, labels }, spec }) {

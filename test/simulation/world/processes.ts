@@ -39,6 +39,7 @@ export class ControllerProcess extends Process {
       routeNamespaces: ['istio-system'],
       promptsProbes: true,
       resizesPods: true,
+      suspends: true,
     });
     this.controller = new Controller({
       cluster,

@@ -2,7 +2,7 @@ import { noFaults } from './api-client.js';
 import { ApiServer, mergePatch } from './api-server.js';
 import { Clock } from './clock.js';
 import { Invariants } from './invariants.js';
-import { Kubernetes } from './kubernetes.js';
+import { isSuspended, Kubernetes } from './kubernetes.js';
 import { installNetwork } from './network.js';
 import { ControllerProcess, ProxyProcess } from './processes.js';
 
@@ -139,6 +139,22 @@ export class World {
     this.server.put(plural, { metadata: { namespace, name, ...metadata }, ...body }, 'owner');
   }
 
+  addCronJob(name, settings = {}, spec = {}) {
+    const metadata = { annotations: annotationsOf(settings) };
+    return this.add('cronjobs', name, { metadata, spec: { schedule: '0 * * * *', suspend: false, ...spec } });
+  }
+
+  addPostgres(name, settings = {}) {
+    const spec = { instances: 2, resources: { requests: { cpu: '1', memory: '2Gi' } } };
+    return this.add('clusters', name, {
+      group: 'postgresql.cnpg.io',
+      metadata: { annotations: annotationsOf(settings) },
+      spec,
+    });
+  }
+
+  isSuspended = (plural, name) => isSuspended(this.server.get(plural, NAMESPACE, name));
+
   /** Makes the Ingress `web`, or points it at this Service again. */
   routeTo(service, { metadata = {}, ...spec } = {}) {
     const route = { spec: { ...spec, defaultBackend: { service: { name: service, port: { name: 'http' } } } } };
@@ -226,6 +242,8 @@ export class World {
     const detail = {
       deployments: () => `replicas ${object.spec.replicas}, generation ${object.metadata.generation}`,
       configmaps: () => (before?.data.sleep === object.data.sleep ? '' : object.data.sleep),
+      cronjobs: () => `suspended: ${isSuspended(object)}`,
+      clusters: () => `suspended: ${isSuspended(object)}`,
       events: () => object.message,
       endpointslices: () => `to ${object.endpoints.length} ${object.metadata.labels['wakegate.dev/leads-to']}`,
       pods: () =>

@@ -1,9 +1,11 @@
 import { isOptedIn } from '../../../settings/cluster-settings.js';
+import { workerName } from '../../../settings/workload-names.js';
 import { keyOf } from '../../api/objects.js';
 import type { Service } from '../../interception/selector-mark.js';
 import { LABELS } from '../../names.js';
 import { backendKeyOf, workerKeysOf } from '../../record.js';
 import type { Cluster } from './cluster.js';
+import type { Workload } from './workloads.js';
 
 /** Every app that is opted in, or has left something behind. Those with pods come first, then the oldest. */
 export function allAppKeys(cluster: Cluster): string[] {
@@ -18,6 +20,7 @@ export function allAppKeys(cluster: Cluster): string[] {
       ...cluster.records.values().flatMap(workerKeysOf),
       ...cluster.environments.optedIn().flatMap((namespace) => cluster.environments.appKeysIn(namespace)),
       ...cluster.routes.all().flatMap((route) => route.wired.map(keyOf)),
+      ...cluster.workloads.informers.flatMap((informer) => informer.values().flatMap(markedKeysOf)),
     ]),
   ];
 }
@@ -28,4 +31,10 @@ export function appKeysOf({ metadata, isMarked }: Service): string[] {
     ...(isOptedIn(metadata.annotations) || isMarked ? [keyOf(metadata)] : []),
     ...(behind ? [`${metadata.namespace}/${behind}`] : []),
   ];
+}
+
+/** An object that Wakegate has suspended is found by its mark, whatever has become of its record. */
+export function markedKeysOf({ metadata, ref, suspension }: Workload): string[] {
+  const isMarked = suspension?.suspendedBy === 'wakegate' || suspension?.hasStaleMark;
+  return isMarked ? [`${metadata.namespace}/${workerName(ref)}`] : [];
 }

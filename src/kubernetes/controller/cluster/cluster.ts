@@ -49,6 +49,8 @@ export interface Scope {
   readonly promptsProbes?: boolean;
   /** Whether we may watch, label and resize pods. */
   readonly resizesPods?: boolean;
+  /** Whether we may watch and suspend CronJobs and operators' databases. */
+  readonly suspends?: boolean;
 }
 
 /** A workload with no Service, and the settings of the apps that it wakes with. */
@@ -120,7 +122,7 @@ export class Cluster {
     this.policiesByService = this.policies.map((informer) => informer.index(({ services }) => services));
     this.ingressRoutes = new Informer(connection, { kind: INGRESS_ROUTE, trim: readIngressRoute }, watched);
     this.stickyRoutesTo = this.ingressRoutes.index(({ services }) => services);
-    this.workloads = new WorkloadStore(connection, watched);
+    this.workloads = new WorkloadStore(connection, watched, scope.suspends);
     this.scalers = [KINDS.ScaledObject, KINDS.HorizontalPodAutoscaler].map(
       (kind) => new Informer(connection, { kind, trim: (raw: RawScaler) => readScaler(kind.kind, raw) }, watched),
     );
@@ -258,20 +260,31 @@ export class Cluster {
 
   /** The workloads that wake together with this one, and must be gone before it is stopped. */
   clientsOf(workload: Workload): Workload[] {
-    const { namespace } = workload.metadata;
     const orderOf = (one: Workload): number => stopOrderOf(this.environments.profileOf(one));
     const order = orderOf(workload);
-    const apps = order > 0 ? this.recordsByWorkload(workloadKey(namespace, workload.ref)) : [];
-    const primaries = apps.flatMap(({ app }) => (app ? this.recordsWaking(keyOf(app)) : []));
-    const names = new Set(primaries.flatMap(({ app, settings }) => [app?.name ?? '', ...(settings?.wakeWith ?? [])]));
+    return order > 0 ? this.groupOf(workload).filter((other) => orderOf(other) < order) : [];
+  }
+
+  /** The apps that name one of this workload's in `wake-with`. */
+  primariesOf({ metadata, ref }: Workload): Published[] {
+    const apps = this.recordsByWorkload(workloadKey(metadata.namespace, ref));
+    return apps.flatMap(({ app }) => (app ? this.recordsWaking(keyOf(app)) : []));
+  }
+
+  /** The workloads that wake together with this one, and this one. Empty if no app names it. */
+  groupOf(workload: Workload): Workload[] {
+    const { namespace } = workload.metadata;
+    const names = new Set(
+      this.primariesOf(workload).flatMap(({ app, settings }) => [app?.name ?? '', ...(settings?.wakeWith ?? [])]),
+    );
     return [...names].flatMap((name) => {
       const ref = this.published({ namespace, name })?.app?.workload;
-      const other = ref && this.workload(namespace, ref);
-      return other && orderOf(other) < order ? [other] : [];
+      return (ref && this.workload(namespace, ref)) ?? [];
     });
   }
 
   whyNoWorker(workload: Workload): string | undefined {
+    if (workload.suspension?.suspendedBy === 'owner') return 'which its owner has suspended, so it stays so';
     if (workload.isOptedOut) return 'which has opted out';
     const service = this.servicesSelecting(workload).find(({ spec }) => spec.clusterIP !== 'None');
     return service && `whose clients use the Service ${service.metadata.name}; opt that in, and name it instead`;

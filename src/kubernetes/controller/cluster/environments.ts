@@ -7,9 +7,10 @@ import {
   passedOn,
   readAccepted,
   readService,
+  suspendChoiceIn,
   withoutReplicaCounts,
 } from '../../../settings/cluster-settings.js';
-import { workerName } from '../../../settings/workload-names.js';
+import { isSuspendedKind, workerName } from '../../../settings/workload-names.js';
 import type { Exclusion } from '../../../status/index.js';
 import { isSameJson } from '../../../support/json.js';
 import { type KubeObject, keyOf, type Labels, type Named } from '../../api/objects.js';
@@ -26,6 +27,7 @@ import { lastingSelector, type Service } from '../../interception/selector-mark.
 import { LABELS } from '../../names.js';
 import type { Published, WorkloadRef } from '../../record.js';
 import type { Routes } from '../../routes/routes.js';
+import { ADAPTERS } from '../../suspension/suspension.js';
 import { specBlockers } from '../../workloads/blockers.js';
 import { type Profile, profileOf, roleOf, type ServiceFacts } from '../../workloads/profile.js';
 import type { NamespaceInformer } from './namespaces.js';
@@ -84,6 +86,7 @@ export class Environments {
         one.templateOf,
         one.template,
         one.discardsData,
+        one.suspension?.choice,
         cluster.isKnown(one) || Math.min(2, one.replicas),
       ]);
     for (const informer of scalers) follow(informer, ({ target }) => target);
@@ -170,7 +173,9 @@ export class Environments {
     const isWorker = services.every(({ spec }) => spec.clusterIP === 'None');
     const names = (service: Service): boolean =>
       this.settingsOf(service).settings.wakeWith.includes(workerName(workload.ref));
+    const { kind } = workload.ref;
     return profileOf({
+      role: isSuspendedKind(kind) ? ADAPTERS[kind].role : undefined,
       template: workload.template,
       services: services.map((service) => this.factsOf(service)),
       isNamed: !this.isOptedIn(namespace) || (isWorker && this.servicesIn(namespace).some(names)),
@@ -246,13 +251,14 @@ export class Environments {
     const isOwn = (labels: Labels = {}): boolean =>
       namespace === cluster.scope.namespace && labels['app.kubernetes.io/name'] === 'wakegate';
     const services = this.servicesIn(namespace).filter(({ metadata }) => !isOwn(metadata.labels));
-    const workloads = cluster.workloads.in(namespace).filter(({ podLabels }) => !isOwn(podLabels));
+    const workloads = cluster.workloads.in(namespace).filter((one) => !isOwn(one.podLabels) && this.isResident(one));
     return planEnvironment(
       services.sort(byName).map((service) => this.asResident(service)),
       workloads.sort(byName).map(
         (workload): ResidentWorkload => ({
           ...workload,
           name: workerName(workload.ref),
+          mayBeClient: !workload.suspension,
           isStatefulSet: workload.ref.kind === 'StatefulSet',
           isKnown: cluster.isKnown(workload),
           hasScaledObject: cluster.scalerOf(namespace, workload.ref)?.summary.kind === 'ScaledObject',
@@ -260,6 +266,12 @@ export class Environments {
         }),
       ),
     );
+  }
+
+  /** What can only be suspended is no part of a Namespace's sleep until it is asked for. */
+  private isResident({ metadata, ref, suspension }: Workload): boolean {
+    const byDefault = ref.kind === 'CronJob' && suspendChoiceIn(this.cluster.namespaces.defaultsIn(metadata.namespace));
+    return !suspension || (suspension.suspendedBy !== 'owner' && (suspension.choice ?? byDefault) === true);
   }
 
   private asResident(service: Service): ResidentService {

@@ -1,5 +1,5 @@
 import type { ClusterSettings } from '../../../settings/cluster-settings.js';
-import { WORKLOAD_KINDS } from '../../../settings/workload-names.js';
+import { SCALED_KINDS, WORKLOAD_KINDS } from '../../../settings/workload-names.js';
 import { Informer, type Namespaces } from '../../api/informer.js';
 import { KINDS } from '../../api/kinds.js';
 import { keyOf, type Labels, type Named } from '../../api/objects.js';
@@ -23,8 +23,8 @@ export class WorkloadStore {
   private readonly managingService: readonly Lookup<Workload>[];
   private readonly usingDeployment: readonly Lookup<Workload>[];
 
-  constructor(connection: Connection, namespaces: Namespaces) {
-    this.informers = WORKLOAD_KINDS.map(
+  constructor(connection: Connection, namespaces: Namespaces, suspends = false) {
+    this.informers = (suspends ? WORKLOAD_KINDS : SCALED_KINDS).map(
       (kind) =>
         new Informer(
           connection,
@@ -68,7 +68,7 @@ export class WorkloadStore {
   /** Those that a Service's `workload` setting could mean, or without one, those that it selects. */
   behind(namespace: string, selector: Labels, named: ClusterSettings['workload']): Workload[] {
     if (!named) return this.selectedBy(namespace, selector);
-    const found = (named.kind ? [named.kind] : WORKLOAD_KINDS).flatMap(
+    const found = (named.kind ? [named.kind] : SCALED_KINDS).flatMap(
       (kind) => this.get(namespace, { kind, name: named.name }) ?? [],
     );
     return named.kind ? found : this.distinct(found);

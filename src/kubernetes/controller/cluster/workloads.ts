@@ -1,12 +1,18 @@
 import { createHash } from 'node:crypto';
-import { annotatedChoice, discardChoiceIn, ownAnnotations } from '../../../settings/cluster-settings.js';
-import type { WorkloadKind } from '../../../settings/workload-names.js';
+import {
+  annotatedChoice,
+  discardChoiceIn,
+  ownAnnotations,
+  suspendChoiceIn,
+} from '../../../settings/cluster-settings.js';
+import { isSuspendedKind, type SuspendedKind, type WorkloadKind } from '../../../settings/workload-names.js';
 import { isClaimed } from '../../api/field-owners.js';
 import { controllerOf, hasLabels, identityOf, type KubeObject, type Labels, type Named } from '../../api/objects.js';
 import { isDownscaled } from '../../integrations/other-scalers.js';
 import { rolloutServicesOf } from '../../integrations/policies.js';
 import { scalingProgramOf } from '../../integrations/reverts.js';
 import type { WorkloadRef } from '../../record.js';
+import { replicasIn, type Suspension, suspensionOf } from '../../suspension/suspension.js';
 import { type ProbedPod, type Readiness, readinessOf } from '../../workloads/probes.js';
 import { type PodContainers, podRequests, type Resources } from '../../workloads/requests.js';
 import { readTemplate, type Template } from '../../workloads/template.js';
@@ -69,13 +75,40 @@ export interface Workload extends KubeObject {
   readonly templateOf: string | undefined;
   /** For a Rollout: the Services that it steers. */
   readonly managedServices: ReturnType<typeof rolloutServicesOf> | undefined;
+  /** For a kind that sleeps by being suspended. `choice` is whether its own annotation joins it to its Namespace's sleep. */
+  readonly suspension?: Suspension & { readonly choice: boolean | undefined };
 }
 
 // Kubernetes' own defaults. A StatefulSet has no progress deadline, and gets that of a Deployment.
 const DEFAULT_PROGRESS_DEADLINE_SECONDS = 600;
 const DEFAULT_GRACE_SECONDS = 30;
 
-export function readWorkload(kind: WorkloadKind, { metadata, spec, status }: RawWorkload): Workload {
+export function readWorkload(kind: WorkloadKind, raw: RawWorkload): Workload {
+  return isSuspendedKind(kind) ? readSuspendable(kind, raw) : readScaled(kind, raw);
+}
+
+function readSuspendable(kind: SuspendedKind, raw: KubeObject): Workload {
+  const { metadata } = raw;
+  const plain = readScaled(kind, { metadata });
+  const suspension = suspensionOf(kind, raw);
+  const { suspendedBy, isReady, pods, hasStaleMark } = suspension;
+  const choice =
+    kind === 'CronJob' ? suspendChoiceIn(ownAnnotations(metadata.annotations)) : annotatedChoice(metadata.annotations);
+  return {
+    ...plain,
+    ...pods,
+    replicas: replicasIn(suspension),
+    ready: Number(isReady && !suspendedBy),
+    // An annotation does not change the generation.
+    generation: Number(metadata.resourceVersion),
+    isOptedOut: plain.isOptedOut || choice === false || suspendedBy === 'owner',
+    idlePath: undefined,
+    scaledBy: hasStaleMark ? 'another program' : undefined,
+    suspension: { ...suspension, choice },
+  };
+}
+
+function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload): Workload {
   const { generation = 0 } = metadata;
   const graceSeconds = spec?.template?.spec?.terminationGracePeriodSeconds ?? DEFAULT_GRACE_SECONDS;
   return {
@@ -108,6 +141,11 @@ export function readWorkload(kind: WorkloadKind, { metadata, spec, status }: Raw
     templateOf: kind === 'Rollout' && spec?.workloadRef?.kind === 'Deployment' ? spec.workloadRef.name : undefined,
     managedServices: kind === 'Rollout' ? rolloutServicesOf({ spec }) : undefined,
   };
+}
+
+/** A CronJob has none that would stop with it, so its sleep saves no replica. */
+export function hasPods({ suspension }: Workload): boolean {
+  return !suspension || suspension.pods !== undefined;
 }
 
 export function managedServiceKeys({ metadata, managedServices }: Workload): string[] {

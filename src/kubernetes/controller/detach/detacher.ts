@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isSuspendedKind, workloadNamedBy } from '../../../settings/workload-names.js';
 import { parseJson } from '../../../support/json.js';
 import { formatDuration, plural } from '../../../support/text.js';
 import { keyOf, type Named } from '../../api/objects.js';
@@ -7,8 +8,10 @@ import { isPaused, type WorkloadRef } from '../../record.js';
 import { type Restore, restoreOf } from '../../restore-mark.js';
 import { changeScale } from '../../scale.js';
 import { isReplica } from '../../workloads/replicas.js';
+import { markedKeysOf } from '../cluster/app-keys.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { HandBack } from '../traffic/index.js';
+import type { Workload } from '../cluster/workloads.js';
+import { dropFieldClaims, dropStaleMark, HandBack } from '../traffic/index.js';
 
 const TERMS = z.object({
   /** How long an app gets to become ready. One that does not is no worse off without Wakegate. */
@@ -53,8 +56,11 @@ export class Detacher {
 
   hasTraces(app: Named): boolean {
     const { cluster, handBack } = this;
+    const suspendable = this.suspendableOf(app);
+    const isMarked = suspendable !== undefined && markedKeysOf(suspendable).length > 0;
     return (
-      cluster.published(app) !== undefined || (!cluster.namespaces.isEnding(app.namespace) && handBack.hasTraces(app))
+      cluster.published(app) !== undefined ||
+      (!cluster.namespaces.isEnding(app.namespace) && (isMarked || handBack.hasTraces(app)))
     );
   }
 
@@ -69,6 +75,8 @@ export class Detacher {
     const now = performance.now();
     const progress = this.progress.get(keyOf(app)) ?? { startedAt: now, isAwake: false, directSince: undefined };
     this.progress.set(keyOf(app), progress);
+    const suspendable = this.suspendableOf(app);
+    if (suspendable) return (await this.resume(app, suspendable, progress)) && this.dropRecord(app);
     await handBack.giveSelectorBack(app);
     const service = cluster.services.get(keyOf(app));
     const published = cluster.published(app);
@@ -97,6 +105,35 @@ export class Detacher {
     const keepsFront = isHandWired || options.terms().keepsFronts;
     if (!(await handBack.removeServices(app, backend, { workload: restore?.workload, keepsFront }))) return false;
     return this.dropRecord(app);
+  }
+
+  private suspendableOf({ namespace, name }: Named): Workload | undefined {
+    const ref = workloadNamedBy(name);
+    return ref && isSuspendedKind(ref.kind) ? this.cluster.workload(namespace, ref) : undefined;
+  }
+
+  /** Resolves true once the cache shows that nothing of ours is left on it. */
+  private async resume(app: Named, workload: Workload, { startedAt }: Progress): Promise<boolean> {
+    const { cluster, options } = this;
+    const { kind, name } = workload.ref;
+    if (workload.replicas > 0) {
+      if (!options.isDryRun)
+        await dropStaleMark(workload, cluster).then(() => dropFieldClaims(app, workload.ref, cluster));
+      return true;
+    }
+    // A CronJob makes up for its last missed run at once, and that may need a database.
+    const isStarting = (one: Workload): boolean =>
+      one.ready === 0 &&
+      (one.replicas > 0 || (cluster.isUninstalled && (one.suspension !== undefined || cluster.isKnown(one)))) &&
+      !one.isOptedOut &&
+      cluster.environments.profileOf(one).role === 'data-store';
+    const mayWait =
+      kind === 'CronJob' && !options.isDryRun && performance.now() - startedAt < options.terms().wakeTimeoutMs;
+    if (mayWait && cluster.workloads.in(app.namespace).some(isStarting)) return false;
+    await this.act(app, `resume ${kind} ${name}`, () =>
+      changeScale(cluster.api, { namespace: app.namespace, workload: workload.ref, choose: () => 1 }),
+    );
+    return options.isDryRun;
   }
 
   private async dropRecord(app: Named): Promise<true> {

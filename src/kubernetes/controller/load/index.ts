@@ -3,4 +3,6 @@ export { ENVOY_PATH } from './envoy/snapshot.js';
 export type { ExternalMetrics } from './external-metrics.js';
 export type { Agreement } from './fleet.js';
 export { Fleet, type Metrics, type ServingProxy } from './fleet.js';
-export { Prometheus } from './prometheus/prometheus.js';
+export { askPrometheus } from './prometheus/ask.js';
+export { Prometheus, seriesOwnerOf } from './prometheus/prometheus.js';
+export { ownerLabelsOf, refusePartial, seriesKeyOf, seriesKeysOf, withLabels } from './prometheus/query.js';

@@ -1,4 +1,4 @@
-import { workloadNamedBy } from '../../../settings/workload-names.js';
+import { isSuspendedKind, workloadNamedBy } from '../../../settings/workload-names.js';
 import { isSameJson } from '../../../support/json.js';
 import type { Named, OwnerReference, ServicePort } from '../../api/objects.js';
 import { annotationChanges } from '../../integrations/annotations.js';
@@ -48,6 +48,8 @@ export async function ensureFront(
   const own = (!record.workload && restoreIn(existing)) || restoreOf(cluster.published(service.metadata));
   const companions = (settings?.wakeWith ?? []).flatMap((other) => {
     const workload = workloadNamedBy(other);
+    // It carries a mark of its own.
+    if (isSuspendedKind(workload?.kind)) return [];
     const known = restoreOf(cluster.published({ namespace, name: other }))?.replicas;
     const replicas = workload && (known ?? cluster.markedCount(namespace, workload));
     return replicas ? [{ workload, replicas }] : [];

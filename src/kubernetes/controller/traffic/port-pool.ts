@@ -1,12 +1,12 @@
 import { type ApiClient, unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
 import type { ConfigMap } from '../../api/objects.js';
+import { PORTS_NAME } from '../../names.js';
 
 const FIRST_PORT = 20_000;
 // Linux takes source ports from above this.
 const LAST_PORT = 32_767;
 const BLOCK = 32;
-const NAME = 'wakegate-ports';
 
 export class NoPortLeft extends Error {
   constructor() {
@@ -57,10 +57,10 @@ export class PortPool {
   }
 
   private async reserve(): Promise<void> {
-    const path = pathOf(KINDS.ConfigMap, this.namespace, NAME);
+    const path = pathOf(KINDS.ConfigMap, this.namespace, PORTS_NAME);
     const stored = await this.api.call<ConfigMap>({ path }).catch(unlessMissing);
     const first = firstPortIn(stored);
-    const body = { metadata: { name: NAME }, ...stored, data: { version: '1', next: String(first + BLOCK) } };
+    const body = { metadata: { name: PORTS_NAME }, ...stored, data: { version: '1', next: String(first + BLOCK) } };
     await this.api.call(
       stored ? { method: 'PUT', path, body } : { method: 'POST', path: pathOf(KINDS.ConfigMap, this.namespace), body },
     );

@@ -106,6 +106,7 @@ function whyNotWoken(app: Named, cluster: Cluster): string | undefined {
   const ref = workloadNamedBy(app.name);
   if (!ref) return cluster.managedService(app) ? undefined : 'which is no opted-in Service of this namespace';
   const workload = cluster.workload(app.namespace, ref);
+  if (!cluster.workloads.informerOf(ref)) return `but the chart value controller.suspend is off`;
   return workload ? cluster.whyNoWorker(workload) : 'which is not in this namespace';
 }
 

@@ -96,6 +96,10 @@ export function podPortsOf({ metadata }: Service, cluster: Cluster): Map<string,
   return new Map(agreed.flatMap(({ name = '', port }) => (port === undefined ? [] : [[name, port]])));
 }
 
+export function sliceName(service: string, family: string, index = 0): string {
+  return `${service}.wakegate.${family.toLowerCase()}.${index}`;
+}
+
 /** Makes our slices of `target` say what `portRoutes` do. The first is changed in place, so a switch leaves no gap. */
 export async function syncSlices(
   target: Service,
@@ -113,7 +117,7 @@ export async function syncSlices(
     for (const [index, { to, ...content }] of portRoutes
       .flatMap((portRoute) => contentsOf(portRoute, family, target, beside, style))
       .entries()) {
-      const name = `${service}.wakegate.${family.toLowerCase()}.${index}`;
+      const name = sliceName(service, family, index);
       const labels = { [LABELS.serviceName]: service, [LABELS.managedBy]: SLICE_MANAGER, [LABELS.routesTo]: to };
       const wanted = { metadata: { namespace, name, labels, ownerReferences: ownerOf(owner) }, ...content };
       const existing = spare.get(name);

@@ -1,21 +1,35 @@
 import type { Named } from '../../api/objects.js';
 import type { AppRecord } from '../../record.js';
+import { UNMARKING } from '../../suspension/suspension.js';
 import type { Cluster, Worker } from '../cluster/cluster.js';
 import type { EventRecorder } from '../cluster/event-recorder.js';
+import type { Workload } from '../cluster/workloads.js';
 import { dropFieldClaims } from './field-claims.js';
 import { publish } from './publish.js';
 
 /** Gives a workload that has no Service a record with no ports. It is then scaled, shown and released as any app is. */
 export async function reconcileWorker(
   app: Named,
-  { workload, primaries }: Worker,
+  worker: Worker,
   cluster: Cluster,
   recorder: EventRecorder,
 ): Promise<undefined> {
+  await publish(resolveWorker(app, worker, cluster), cluster, recorder);
+  await dropStaleMark(worker.workload, cluster);
+  await dropFieldClaims(app, worker.workload.ref, cluster);
+}
+
+/** Or a later suspension by its owner would be taken for ours. */
+export async function dropStaleMark({ metadata, ref, suspension }: Workload, cluster: Cluster): Promise<void> {
+  const patch = { metadata: { ...UNMARKING, resourceVersion: metadata.resourceVersion } };
+  if (suspension?.hasStaleMark) await cluster.workloads.informerOf(ref)?.patch(metadata, patch);
+}
+
+export function resolveWorker(app: Named, { workload, primaries }: Worker, cluster: Cluster): AppRecord {
   const { namespace, name } = app;
   const cooldownMs = Math.max(...primaries.map(({ cooldownPeriod }) => cooldownPeriod));
   const cost = cluster.namespaces.defaultsIn(namespace)?.get('replica-cost-per-hour');
-  const record: AppRecord = {
+  return {
     namespace,
     name,
     annotations: {
@@ -41,6 +55,4 @@ export async function reconcileWorker(
     obstacles: [],
     isWiring: false,
   };
-  await publish(record, cluster, recorder);
-  await dropFieldClaims(app, workload.ref, cluster);
 }

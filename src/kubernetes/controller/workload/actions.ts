@@ -1,22 +1,19 @@
 import type { Requests } from '../../../settings/resources.js';
 import { messageOf } from '../../../support/errors.js';
 import { printable } from '../../../support/text.js';
-import { ApiError, hasStatus, retryAfterMs, unlessMissing } from '../../api/client.js';
-import { KINDS, pathOf } from '../../api/kinds.js';
-import { listActivePods, listAll } from '../../api/list.js';
-import type { KubeObject, RawPod } from '../../api/objects.js';
+import { ApiError, hasStatus, retryAfterMs } from '../../api/client.js';
+import type { RawPod } from '../../api/objects.js';
 import { changeScale, putScale, readScale } from '../../scale.js';
-import { podBlockers, type RawVpa, resizeRefusal, vpaBlockers } from '../../standby/blockers.js';
-import { STANDBY_ANNOTATION, standbyMarkOf } from '../../standby/standby-pod.js';
+import { resizeRefusal } from '../../standby/blockers.js';
 import type { Blocker } from '../../workloads/blockers.js';
-import { claimNamesOf, liveBlockers, needsAllPods, overlapBlockers } from '../../workloads/live-blockers.js';
-import { isNamedAsReplica, isWorkloadPod } from '../../workloads/replicas.js';
+import { overlapBlockers } from '../../workloads/live-blockers.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
 import type { Fleet } from '../load/index.js';
 import { refusalBlocker } from './blockers.js';
 import type { DeletionCosts } from './deletion-costs.js';
 import { idleBlockers } from './idle-checks.js';
+import { liveReader, ownPodsOf, type Reader, shrinkable, shrinkBlockers, stopBlockers } from './inspection.js';
 import { type Action, type Failure, type Inspection, type Outcome, STOP_CALL_MS } from './state.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
@@ -26,11 +23,15 @@ const DISMISSED_IDLE_MS = 1000;
 
 /** The lifecycle's I/O. */
 export class Actions {
+  private readonly reader: Reader;
+
   constructor(
     private readonly cluster: Cluster,
     private readonly fleet: Fleet,
     private readonly costs: DeletionCosts,
-  ) {}
+  ) {
+    this.reader = liveReader(cluster.api);
+  }
 
   execute(action: Action, tracked: TrackedWorkload): Promise<Outcome> {
     return this.attempt(action, tracked).catch((error) => failureOf(action, error));
@@ -101,12 +102,12 @@ export class Actions {
     standby: Requests | undefined,
   ): Promise<Inspection> {
     const { workload } = tracked;
-    const { namespace, resourceVersion: version } = workload.metadata;
+    const { resourceVersion: version } = workload.metadata;
     try {
-      const ownPods = (await listActivePods(this.cluster.api, namespace, workload.selector)).filter(isWorkloadPod);
+      const ownPods = await ownPodsOf(workload, this.reader);
       const pods = ownPods.map(({ metadata }) => metadata.uid);
       if (workload.replicas === 0) return { replicas, version, pods, blockers: overlapBlockers(ownPods) };
-      const blockers = await this.blockersAround(workload, ownPods);
+      const blockers = await stopBlockers(workload, ownPods, this.cluster, this.reader);
       const isLowered = replicas < workload.replicas;
       if (blockers.length === 0 && isLowered) blockers.push(...(await this.refusalOf(workload, replicas)));
       if (replicas > 0 && isLowered && tracked.state.isLeading) await this.costs.rank(tracked);
@@ -122,28 +123,9 @@ export class Actions {
     }
   }
 
-  private async blockersAround(workload: Workload, ownPods: readonly RawPod[]): Promise<Blocker[]> {
-    const { api, environments } = this.cluster;
-    const { namespace } = workload.metadata;
-    const profile = environments.profileOf(workload);
-    const clients = this.cluster.clientsOf(workload).map(({ selector }) => selector);
-    const fields = needsAllPods(profile) || clients.length > 0 ? [] : ['spec.restartPolicy!=Always'];
-    const namespacePods = await listActivePods(api, namespace, {}, ...fields);
-    const claims: KubeObject[] = [];
-    for (const name of claimNamesOf(ownPods)) {
-      const path = pathOf(KINDS.PersistentVolumeClaim, namespace, name);
-      const claim = await api.call<KubeObject>({ path }).catch(unlessMissing);
-      if (claim) claims.push(claim);
-    }
-    return liveBlockers(profile, { ownPods, namespacePods, claims, clients });
-  }
-
-  private async resizeBlockers({ metadata, ref }: Workload, pod: RawPod, requests: Requests): Promise<Blocker[]> {
-    const { api, standbyPods } = this.cluster;
-    const vpas = await listAll<RawVpa>(api, pathOf(KINDS.VerticalPodAutoscaler, metadata.namespace), {}).catch(
-      unlessMissing,
-    );
-    const blockers = [...podBlockers(pod, requests), ...vpaBlockers(vpas ?? [], ref)];
+  private async resizeBlockers(workload: Workload, pod: RawPod, requests: Requests): Promise<Blocker[]> {
+    const { standbyPods } = this.cluster;
+    const blockers = await shrinkBlockers(workload, pod, requests, this.reader);
     if (blockers.length > 0) return blockers;
     return standbyPods.tryShrinking(pod, requests).then(
       () => [],
@@ -159,15 +141,6 @@ export class Actions {
       (error) => (causeOf(error) === 'refusal' ? [refusalBlocker(printable(messageOf(error)))] : []),
     );
   }
-}
-
-/** A selector may also match another workload's pods. One with a mark that cannot be read is a later release's. */
-function shrinkable(pods: readonly RawPod[], { ref }: Workload): RawPod[] {
-  const running = pods.filter(({ metadata }) => !metadata.deletionTimestamp);
-  const own = running.filter(({ metadata }) => isNamedAsReplica(metadata.name, ref));
-  return (own.length > 0 ? own : running).filter(
-    (pod) => !pod.metadata.annotations?.[STANDBY_ANNOTATION] || standbyMarkOf(pod),
-  );
 }
 
 function failureOf({ kind: action }: Action, error: unknown): Failure {

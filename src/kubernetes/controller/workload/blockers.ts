@@ -1,6 +1,6 @@
 import type { Blocker, BlockerReason } from '../../workloads/blockers.js';
-import type { ControllerState } from './controller-state.js';
-import type { Member } from './member.js';
+import type { TrafficState } from './controller-state.js';
+import type { ObservedMember } from './member.js';
 import type { Observed, State } from './state.js';
 import { undoneSleepsBlocker } from './undone-sleeps.js';
 
@@ -9,7 +9,7 @@ import { undoneSleepsBlocker } from './undone-sleeps.js';
 const noSleep = (reason: BlockerReason, message: string): Blocker => ({ reason, message, effect: 'no-sleep' });
 
 /** Why clients may reach the app without a proxy's knowing. */
-export function wakeBlockerOf({ app, settings }: Member, state: ControllerState): Blocker | undefined {
+export function wakeBlockerOf({ app, settings }: ObservedMember, state: TrafficState): Blocker | undefined {
   if (state.isBypassed && !settings.maintenance)
     return {
       reason: 'Bypassed',
@@ -21,7 +21,7 @@ export function wakeBlockerOf({ app, settings }: Member, state: ControllerState)
 }
 
 /** Those under which an app's idleness counts for nothing. */
-export function trafficBlockersOf(member: Member, state: ControllerState): Blocker[] {
+export function trafficBlockersOf(member: ObservedMember, state: TrafficState): Blocker[] {
   const { app } = member;
   const isHandedOff = app.isHandedOff === true || state.handOffs.has(app);
   return [
@@ -34,7 +34,7 @@ export function trafficBlockersOf(member: Member, state: ControllerState): Block
 }
 
 /** `unread` is a kind that could not be read in the workload's namespace. */
-export function missingMetricsOf(members: readonly Member[], unread: string | undefined): Blocker[] {
+export function missingMetricsOf(members: readonly ObservedMember[], unread: string | undefined): Blocker[] {
   const blocker = unread
     ? `cannot read ${unread}. Check the controller's RBAC rules`
     : members.find(({ metrics }) => metrics.blocker)?.metrics.blocker;

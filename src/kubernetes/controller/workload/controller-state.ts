@@ -14,3 +14,9 @@ export interface ControllerState {
   readonly safetyNets: SafetyNets;
   externalMetricsOf(app: AppRecord, settings: ClusterSettings, now: number): ExternalMetrics | undefined;
 }
+
+/** As much of that as one decision needs. */
+export interface TrafficState extends Pick<ControllerState, 'isLeading' | 'isBypassed' | 'isBypassStarting'> {
+  readonly handOffs: Pick<HandOffs, 'has'>;
+  readonly safetyNets: Pick<SafetyNets, 'hasSpread'>;
+}

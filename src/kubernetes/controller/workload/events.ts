@@ -50,11 +50,12 @@ function standbyEvents(before: State, { phase, decision, noRoom }: State): Lifec
 
 function countEvents(
   { replicas: before, decision }: State,
-  { workload: { replicas, ref } }: Observed,
+  { workload: { replicas, ref, suspension } }: Observed,
 ): LifecycleEvent[] {
   if (replicas === before) return [];
   const why = decision.replicas === replicas ? `: ${decision.reason}` : '';
   if (replicas === 0) return [{ type: 'sleep', message: `${ref.kind} ${ref.name} is going to sleep${why}` }];
+  if (suspension) return [{ type: 'wake', message: `resuming ${ref.kind} ${ref.name}${why}` }];
   if (before === 0)
     return [{ type: 'wake', message: `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}` }];
   return why ? [{ type: 'scale', message: `scaling from ${before} to ${plural(replicas, 'replica')}${why}` }] : [];

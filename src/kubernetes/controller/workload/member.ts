@@ -14,3 +14,8 @@ export interface Member {
   readonly outside: ExternalMetrics | undefined;
   readonly readyPods: number;
 }
+
+/** As much of one as a decision needs. */
+export type ObservedMember = Pick<Member, 'published' | 'app' | 'settings'> & {
+  readonly metrics: Pick<Metrics, 'blocker'>;
+};

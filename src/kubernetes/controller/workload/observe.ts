@@ -7,28 +7,30 @@ import type { Cluster } from '../cluster/cluster.js';
 import type { Workload } from '../cluster/workloads.js';
 import { baselineOf } from './baseline.js';
 import { missingMetricsOf, trafficBlockersOf } from './blockers.js';
-import type { ControllerState } from './controller-state.js';
-import type { Member } from './member.js';
+import type { TrafficState } from './controller-state.js';
+import type { ObservedMember } from './member.js';
 import type { Observed, Standby } from './state.js';
+import { resumeBlockers, suspensionBlockers } from './suspension-blockers.js';
 
-interface Subject {
+export interface Subject {
   readonly key: string;
   readonly workload: Workload;
-  readonly members: readonly Member[];
-  readonly primary: Member;
+  readonly members: readonly ObservedMember[];
+  readonly primary: ObservedMember;
   readonly ready: number;
   readonly demand: (Decision & { readonly generation: number }) | undefined;
   readonly dismissal: { readonly isAsked: boolean };
 }
 
 /** Turns the caches and the load into the one value that a step decides on. */
-export function observe(tracked: Subject, cluster: Cluster, controller: ControllerState, now: number): Observed {
+export function observe(tracked: Subject, cluster: Cluster, controller: TrafficState, now: number): Observed {
   const { workload, members, primary, demand } = tracked;
   const { scaler, originalReplicas } = primary.app;
   const settings = members.map((member) => member.settings);
   const records = members.map(({ published }) => published.sleep);
   const kind = {
-    isWorker: members.every(({ app }) => isWorker(app)),
+    // An object that can be suspended says itself whose its 0 is.
+    isWorker: !workload.suspension && members.every(({ app }) => isWorker(app)),
     isAutoscaled: primary.settings.autoscale || scaler !== undefined,
   };
   const baseline = baselineOf({
@@ -56,6 +58,8 @@ export function observe(tracked: Subject, cluster: Cluster, controller: Controll
     blockers: [
       ...traffic.filter(({ effect }) => effect === 'wake'),
       ...specBlockers(profile),
+      ...(demand?.idleBecause ? suspensionBlockers(workload, cluster) : []),
+      ...(workload.replicas === 0 && demand?.replicas ? resumeBlockers(workload, cluster) : []),
       ...missing,
       ...traffic.filter(({ effect }) => effect !== 'wake'),
     ],

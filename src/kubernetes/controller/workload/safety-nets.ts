@@ -69,7 +69,7 @@ export class SafetyNets {
   }
 
   /** Whether any client of the Service would now wake the app, as far as its settings ask for that. */
-  hasSpread({ app, settings }: Member, now: number): boolean {
+  hasSpread({ app, settings }: Pick<Member, 'app' | 'settings'>, now: number): boolean {
     if (!settings.safetyNet && !settings.trafficAutowire.includes('service')) return true;
     const safetyNet = this.safetyNets.get(keyOf(app));
     return (

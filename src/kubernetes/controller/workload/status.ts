@@ -2,6 +2,7 @@ import type { AppState, AppStatus } from '../../../status/index.js';
 import { plannedStatus, wakeStatus } from '../../../status/index.js';
 import { round } from '../../../support/text.js';
 import { type AppRecord, isDraining, isPaused, type Published } from '../../record.js';
+import { hasPods } from '../cluster/workloads.js';
 import type { Metrics } from '../load/index.js';
 import { failuresOf } from './events.js';
 import type { TrackedWorkload } from './tracked-workload.js';
@@ -48,7 +49,7 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
     blockers: blockers.length > 0 ? [...blockers] : undefined,
     ...planned,
     ...wakeStatus(facts.published.wake),
-    cost: member === tracked?.primary ? planned?.cost : undefined,
+    cost: tracked && member === tracked.primary && hasPods(tracked.workload) ? planned?.cost : undefined,
   };
 }
 

@@ -1,12 +1,8 @@
-import { z } from 'zod';
 import { NO_LOAD } from '../../../../scaling/index.js';
 import type { TrafficSource } from '../../../../settings/traffic-sources.js';
-import { bearerHeader } from '../../../../support/bearer.js';
 import { messageOf } from '../../../../support/errors.js';
-import { fetchText, StatusError } from '../../../../support/fetch-text.js';
-import { parseJson } from '../../../../support/json.js';
 import type { Log } from '../../../../support/log.js';
-import { printable, quote } from '../../../../support/text.js';
+import { printable } from '../../../../support/text.js';
 import { keyOf, type Named } from '../../../api/objects.js';
 import type { Lookup } from '../../../api/store.js';
 import { isTraefikNameTaken } from '../../../integrations/metric-owners.js';
@@ -14,6 +10,7 @@ import { frontName } from '../../../names.js';
 import type { Published } from '../../../record.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import type { ExternalMetrics } from '../external-metrics.js';
+import { askPrometheus } from './ask.js';
 import { queryFor, readResponse, type SeriesOwner, seriesKeysOf } from './query.js';
 import { SourceLoads } from './source-loads.js';
 
@@ -35,7 +32,6 @@ interface Polled {
 
 const POLLS_A_SCRAPE = 3;
 const AMBIGUOUS = "Traefik's metrics give it the same name as a Service of another namespace. Rename its Service";
-const REFUSAL = z.object({ error: z.string() });
 
 /** Asks Prometheus for the metrics of each source that some app names. */
 export class Prometheus {
@@ -73,7 +69,7 @@ export class Prometheus {
 
   metrics(name: string, app: Named, now: number): ExternalMetrics {
     const polled = this.polled.get(name);
-    const keys = polled ? seriesKeysOf(polled.source, this.ownerOf(app)) : [];
+    const keys = polled ? seriesKeysOf(polled.source, seriesOwnerOf(app, this.cluster)) : [];
     const isTaken = polled?.source.naming === 'traefik' && keys.some((key) => this.isTaken(key, app));
     if (polled && !isTaken) return polled.loads.metrics(keys, now);
     return { load: NO_LOAD, idleMs: 0, quietMs: Number.POSITIVE_INFINITY, blocker: this.problemOf(name) ?? AMBIGUOUS };
@@ -84,40 +80,36 @@ export class Prometheus {
     return isTraefikNameTaken(seriesKey.replace(/^\w+ /, ''), namespace, (one) => store.get(keyOf(one)) !== undefined);
   }
 
-  private ownerOf(app: Named): SeriesOwner {
-    const { namespace, name } = app;
-    const services = [name, frontName(name)];
-    const ports = this.cluster.services.get(keyOf(app))?.spec.ports ?? [];
-    return {
-      namespace,
-      services,
-      ports: ports.flatMap((port) => [String(port.port), ...(port.name ? [port.name] : [])]),
-      ingressRoutes: services
-        .flatMap((one) => this.cluster.ingressRoutesTo(`${namespace}/${one}`))
-        .filter(({ metadata, routesTo }) => metadata.namespace === namespace && routesTo.length === 1)
-        .map(({ metadata }) => metadata.name),
-    };
-  }
-
   private async ask(name: string, { source, loads }: Polled): Promise<void> {
     const { url = '', token, scrapeMs, match } = this.options;
     const hadFailed = loads.failure !== undefined;
     const askedAt = performance.now();
     try {
-      const headers = {
-        'content-type': 'application/x-www-form-urlencoded',
-        ...bearerHeader(token),
-      };
-      const body = String(new URLSearchParams({ query: queryFor(source, scrapeMs, match) }));
-      const text = await fetchText(`${url.replace(/\/$/, '')}/api/v1/query`, Math.max(2000, scrapeMs), {
-        headers,
-        body,
-      });
+      const text = await askPrometheus(
+        { url, token },
+        'query',
+        { query: queryFor(source, scrapeMs, match) },
+        Math.max(2000, scrapeMs),
+      );
       loads.take(readResponse(source, text), askedAt);
     } catch (error) {
-      const said = error instanceof StatusError ? parseJson(REFUSAL, error.body)?.error : undefined;
-      loads.failure = printable(messageOf(error)) + (said ? `, ${quote(said, 200)}` : '');
+      loads.failure = printable(messageOf(error));
     }
     if (loads.failure && !hadFailed) this.log.warn('%s', `Prometheus has no metrics of ${name}: ${loads.failure}`);
   }
+}
+
+export function seriesOwnerOf(app: Named, cluster: Cluster): SeriesOwner {
+  const { namespace, name } = app;
+  const services = [name, frontName(name)];
+  const ports = cluster.services.get(keyOf(app))?.spec.ports ?? [];
+  return {
+    namespace,
+    services,
+    ports: ports.flatMap((port) => [String(port.port), ...(port.name ? [port.name] : [])]),
+    ingressRoutes: services
+      .flatMap((one) => cluster.ingressRoutesTo(`${namespace}/${one}`))
+      .filter(({ metadata, routesTo }) => metadata.namespace === namespace && routesTo.length === 1)
+      .map(({ metadata }) => metadata.name),
+  };
 }

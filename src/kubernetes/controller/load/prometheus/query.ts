@@ -23,16 +23,31 @@ export interface SourceReading {
   readonly lagMs: number;
 }
 
+export function withLabels(selector: string, match: Readonly<Record<string, string>>): string {
+  const extra = Object.entries(match).map(([label, value]) => `${label}=${JSON.stringify(value)}`);
+  const [, metric, own = ''] = /^([^{]*)(?:\{(.*?)[,\s]*\})?$/.exec(selector) ?? [];
+  return `${metric}{${[own, ...extra].filter(Boolean).join(',')}}`;
+}
+
+/** The labels that say whose a series is. */
+export function ownerLabelsOf({ namespaceLabel, serviceLabel }: TrafficSource): string {
+  return [namespaceLabel, serviceLabel].flatMap((label) => [label, `exported_${label}`]).join();
+}
+
+/** Thanos warns when a store is left out. PromQL's own remarks are on the metrics' names. */
+export function refusePartial(warnings: readonly string[]): void {
+  const warning = warnings.find((one) => !one.startsWith('PromQL '));
+  if (warning !== undefined) throw new Error(`its response may be partial: ${quote(warning)}`);
+}
+
 /** One query for all of a source's apps. No app's name is in it, and only those with traffic are in its response. */
 export function queryFor(source: TrafficSource, scrapeMs: number, match: Readonly<Record<string, string>>): string {
-  const extra = Object.entries(match).map(([label, value]) => `${label}=${JSON.stringify(value)}`);
-  const [requests, duration, heartbeat, up] = [source.requests, source.duration, source.heartbeat, 'up'].map((one) => {
-    const [, metric, own = ''] = /^([^{]*)(?:\{(.*?)[,\s]*\})?$/.exec(one) ?? [];
-    return `${metric}{${[own, ...extra].filter(Boolean).join(',')}}`;
-  });
+  const [requests, duration, heartbeat, up] = [source.requests, source.duration, source.heartbeat, 'up'].map((one) =>
+    withLabels(one, match),
+  );
   const seconds = Math.ceil((WINDOW_SCRAPES * scrapeMs) / 1000);
   const window = `${seconds}s`;
-  const labels = [source.namespaceLabel, source.serviceLabel].flatMap((label) => [label, `exported_${label}`]).join();
+  const labels = ownerLabelsOf(source);
   // A series begins at its first request, which rate() does not see.
   const firsts = `(${requests} > 0 unless ${requests} offset ${window}) * 0 + 1 / ${seconds}`;
   // One job often scrapes every pod of a cluster, so the job alone does not tell the source's targets from the others.
@@ -53,9 +68,7 @@ export function queryFor(source: TrafficSource, scrapeMs: number, match: Readonl
 export function readResponse(source: TrafficSource, text: string): SourceReading {
   const response = RESPONSE.safeParse(JSON.parse(text)).data;
   if (!response) throw new Error('its response is not that of a query');
-  // Thanos warns when a store is left out. PromQL's own remarks are on the metrics' names.
-  const warning = response.warnings.find((one) => !one.startsWith('PromQL '));
-  if (warning !== undefined) throw new Error(`its response may be partial: ${quote(warning)}`);
+  refusePartial(response.warnings);
   const loads = new Map<string, { requestRate: number; concurrency: number }>();
   let lagMs: number | undefined;
   for (const { metric, value } of response.data.result) {
@@ -97,7 +110,7 @@ export function seriesKeysOf(
   ];
 }
 
-function seriesKeyOf(source: TrafficSource, metric: Readonly<Record<string, string>>): string {
+export function seriesKeyOf(source: TrafficSource, metric: Readonly<Record<string, string>>): string {
   // Prometheus renames a label that the target has too, as under a ServiceMonitor.
   const read = (label: string): string => metric[`exported_${label}`] ?? metric[label] ?? '';
   const service = read(source.serviceLabel);

@@ -2,7 +2,6 @@ import { messageOf } from '../../../../support/errors.js';
 import { printable } from '../../../../support/text.js';
 import type { ApiClient } from '../../../api/client.js';
 import { KINDS, pathOf } from '../../../api/kinds.js';
-import { listActivePods } from '../../../api/list.js';
 import {
   causeIn,
   causeOfRefusal,
@@ -11,9 +10,9 @@ import {
   timeOf,
   type WakeCause,
 } from '../../../integrations/wake-cause.js';
-import { isWorkloadPod } from '../../../workloads/replicas.js';
 import { WorkQueue } from '../../cluster/work-queue.js';
 import type { Workload } from '../../cluster/workloads.js';
+import { liveReader, ownPodsOf } from '../inspection.js';
 import type { TrackedWorkload } from '../tracked-workload.js';
 
 interface SlowWake {
@@ -73,8 +72,12 @@ export class SlowWakes {
     tracked.emit({ type: 'problem', message: `no pod is ready: ${tracked.wakeCause}` });
   }
 
-  private async causeOf({ metadata: { namespace, name }, selector, refusal }: Workload): Promise<WakeCause> {
-    const items = (await listActivePods(this.api, namespace, selector)).filter(isWorkloadPod);
+  private async causeOf(workload: Workload): Promise<WakeCause> {
+    const {
+      metadata: { namespace, name },
+      refusal,
+    } = workload;
+    const items = await ownPodsOf(workload, liveReader(this.api));
     const [pod] = items
       .filter(({ metadata }) => !metadata.deletionTimestamp)
       .sort((a, b) => (b.metadata.creationTimestamp ?? '').localeCompare(a.metadata.creationTimestamp ?? ''));

@@ -1,0 +1,102 @@
+import type { TrafficSource } from '../../settings/traffic-sources.js';
+import { createLog } from '../../support/log.js';
+import { plural, round } from '../../support/text.js';
+import type { Credentials } from '../api/credentials.js';
+import { Cluster, type Scope } from '../controller/cluster/cluster.js';
+import { type EstimateOptions, Estimator, type ReportedApp } from './estimator.js';
+import { type HistoryOptions, type Past, readPast } from './history.js';
+import { Objects } from './objects.js';
+import { annotateCommand, type OptIn, optIn, type Wish } from './opt-in.js';
+import { planOptIn } from './plan.js';
+import { Snapshot } from './snapshot.js';
+import type { Change } from './traffic-path.js';
+
+export interface PlanOptions extends EstimateOptions {
+  readonly credentials: Credentials;
+  readonly wish: Wish;
+  readonly scope: Pick<Scope, 'namespace' | 'routeNamespaces'>;
+  readonly history: HistoryOptions | undefined;
+  readonly sources: Readonly<Record<string, TrafficSource>>;
+  onProgress(text: () => string): void;
+}
+
+export interface Report extends OptIn {
+  readonly apps: readonly ReportedApp[];
+  readonly changes: readonly Change[];
+  /** Those that set the recommended cooldowns. */
+  readonly recommendedCommands: readonly string[];
+  readonly history:
+    | {
+        readonly from: string;
+        readonly to: string;
+        readonly stepSeconds: number;
+        readonly sources: readonly {
+          readonly name: string;
+          readonly scrapeSeconds: number | undefined;
+          readonly coverage: number;
+        }[];
+      }
+    | undefined;
+  readonly unknown: readonly string[];
+}
+
+/** The first versions of Kubernetes on which the chart's defaults allow these. */
+const FIRST_MINOR = { suspend: 30, standby: 33 };
+const SYNC_LIMIT_MS = 10 * 60_000;
+const AT_ONCE = 4;
+
+/** Reads a cluster, and reports what opting in would do and save. */
+export async function reportOn(options: PlanOptions): Promise<Report> {
+  const { wish, onProgress } = options;
+  const snapshot = new Snapshot(options.credentials, wish.namespaces, (count) =>
+    onProgress(() => `read ${plural(count, 'object')}`),
+  );
+  const minor = await snapshot.begin();
+  const reading = new AbortController();
+  const cluster = new Cluster(
+    { api: snapshot, log: createLog({ logFormat: 'text', logLevel: 'error' }), signal: reading.signal },
+    { ...options.scope, suspends: minor >= FIRST_MINOR.suspend, resizesPods: minor >= FIRST_MINOR.standby },
+  );
+  await cluster.sync(SYNC_LIMIT_MS).finally(() => reading.abort());
+  const opted = optIn(cluster, wish);
+  const objects = new Objects(snapshot);
+  const past =
+    options.history &&
+    (await readPast(options.history, options.sources, (count) =>
+      onProgress(() => `asked Prometheus ${plural(count, 'time')}`),
+    ));
+  const { apps, changes } = await planOptIn(cluster, objects, opted.namespaces, (done) =>
+    onProgress(() => `decided on ${plural(done, 'app')}`),
+  );
+
+  const estimator = new Estimator(options, past, cluster, objects);
+  const reported: ReportedApp[] = [];
+  for (let at = 0; at < apps.length; at += AT_ONCE) {
+    reported.push(...(await Promise.all(apps.slice(at, at + AT_ONCE).map((app) => estimator.report(app)))));
+    onProgress(() => `estimated ${reported.length} of ${plural(apps.length, 'app')}`);
+  }
+  const unknown = [...snapshot.unknown.values()].sort();
+  if (past?.sources.length === 0)
+    unknown.push(`Prometheus has no metrics of ${Object.keys(options.sources).join(', ')}, so all traffic is unknown.`);
+  const recommendedCommands = reported.flatMap(({ namespace, name, savings }) =>
+    savings?.recommended && cluster.services.get(`${namespace}/${name}`)
+      ? [annotateCommand(`-n ${namespace} service ${name}`, savings.recommended)]
+      : [],
+  );
+  return { ...opted, apps: reported, changes, recommendedCommands, history: past && summaryOf(past), unknown };
+}
+
+function summaryOf({ history: { to, stepMs }, sources, steps }: Past): Report['history'] {
+  const [first] = steps;
+  if (first === undefined) return undefined;
+  return {
+    from: new Date(first - stepMs).toISOString(),
+    to: new Date(to).toISOString(),
+    stepSeconds: stepMs / 1000,
+    sources: sources.map(({ name, scrapeMs, covered }) => ({
+      name,
+      scrapeSeconds: scrapeMs && scrapeMs / 1000,
+      coverage: round(covered.size / steps.length, 3),
+    })),
+  };
+}

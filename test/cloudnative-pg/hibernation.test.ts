@@ -1,0 +1,107 @@
+import { spawn } from 'node:child_process';
+import { chownSync, mkdirSync, openSync, symlinkSync } from 'node:fs';
+import { beforeAll } from 'vitest';
+import {
+  create,
+  eventually,
+  get,
+  kubectl,
+  leader,
+  list,
+  remove,
+  run,
+  STATE,
+  wakegate,
+} from '../e2e/support/cluster.js';
+import { test } from '../e2e/support/test.js';
+import { readOnlyPlanner } from '../real-node/support/plan.js';
+import { COOLDOWN, deployWeb, provision } from '../real-node/support/workloads.js';
+import { sleep } from '../support/client.js';
+
+const OPERATOR = process.env.WAKEGATE_CLOUDNATIVE_PG;
+const POSTGRES_UID = 26;
+let imageName;
+
+// The operator runs beside the cluster. Its webhooks are served, and not registered.
+beforeAll(async () => {
+  imageName = (await run('test/cloudnative-pg/images', [OPERATOR])).trim().split('\n').at(-1);
+  await kubectl('apply', '--server-side', '-f', `${OPERATOR}/crds`);
+  await eventually(() => list('Cluster', ''));
+  mkdirSync(`${STATE}/operator`);
+  symlinkSync(`${OPERATOR}/manager`, `${STATE}/operator/manager_amd64`);
+  const env = {
+    ...process.env,
+    OPERATOR_IMAGE_NAME: 'localhost/cloudnative-pg:test',
+    OPERATOR_NAMESPACE: 'default',
+    WEBHOOK_CERT_DIR: `${STATE}/certs`,
+  };
+  const log = openSync(`${STATE}/cloudnative-pg.log`, 'a');
+  const operator = spawn(`${OPERATOR}/manager`, ['controller'], { cwd: STATE, env, stdio: ['ignore', log, log] });
+  return () => void operator.kill();
+});
+
+test('a Cluster hibernates after its app, wakes with it and keeps its rows, waits for a backup, and is handed back', {
+  timeout: 600_000,
+}, async ({ namespace, expect }) => {
+  const volume = `${STATE}/volumes/${namespace}.pg-1`;
+  mkdirSync(volume, { recursive: true });
+  chownSync(volume, POSTGRES_UID, POSTGRES_UID);
+  await provision(namespace, 'pg-1');
+  await create('Cluster', namespace, 'pg', {
+    spec: { instances: 1, imageName, storage: { size: '1Gi' }, resources: { requests: { cpu: '100m' } } },
+  });
+  const app = await deployWeb(namespace);
+  const cluster = () => get('Cluster', namespace, 'pg');
+  const sql = async (text) =>
+    (await kubectl('-n', namespace, 'exec', 'pg-1', '-c', 'postgres', '--', 'psql', '-qAtc', text)).trim();
+  const pods = () => list('Pod', namespace, 'cnpg.io/podRole=instance');
+  const hibernated = () =>
+    eventually(
+      async () =>
+        (await cluster()).status.conditions.some(({ reason }) => reason === 'Hibernated') &&
+        (await pods()).length === 0,
+      undefined,
+      120_000,
+    );
+  const status = async () => JSON.parse(await (await leader()).admin(`/api/v1/apps/${namespace}/cluster.pg`));
+  await eventually(cluster, ({ status: own }) => own?.phase === 'Cluster in healthy state', 180_000);
+  await sql("create table notes as select 'hello' as text");
+
+  const settings = { enabled: true, 'wake-with': 'cluster/pg', ...COOLDOWN };
+  const plan = await (await readOnlyPlanner(namespace))(
+    namespace,
+    '--service',
+    'shop',
+    '--set',
+    'wake-with=cluster/pg',
+  );
+  expect(plan.apps.map(({ name, outcome }) => `${name} ${outcome}`)).toEqual(['cluster.pg sleep', 'shop sleep']);
+  await app.annotate(settings);
+  await hibernated();
+  expect([await app.pods(), (await list('PersistentVolumeClaim', namespace)).length]).toEqual([[], 1]);
+  await eventually(status, ({ state, replicas }) => state === 'asleep' && replicas.ready === 0);
+
+  await app.annotate({ 'cooldown-period': '10m' });
+  await sleep(2000);
+  const wokenAt = Date.now();
+  expect((await (await app.direct()).call()).status).toBe(200);
+  await eventually(status, ({ state }) => state === 'awake', 120_000);
+  console.log(`the database was ready after ${Date.now() - wokenAt} ms`);
+  expect(await sql('select text from notes')).toBe('hello');
+
+  // The operator would fail a Backup at once, as there is nowhere to put it. This makes it leave one as it is.
+  const metadata = { annotations: { 'cnpg.io/reconciliationLoop': 'disabled' } };
+  await create('Backup', namespace, 'now', { metadata, spec: { cluster: { name: 'pg' } } });
+  await app.annotate(COOLDOWN);
+  await eventually(status, ({ blockers }) => blockers?.some(({ reason }) => reason === 'BackupRunning'));
+  await remove('Backup', namespace, 'now');
+  await hibernated();
+
+  await wakegate('detach');
+  await eventually(
+    () => sql('select text from notes'),
+    (text) => text === 'hello',
+    120_000,
+  );
+  expect((await cluster()).metadata.annotations).toEqual({ 'cnpg.io/hibernation': 'off' });
+});

@@ -1,0 +1,165 @@
+import { execFile } from 'node:child_process';
+import { expect, onTestFinished, test } from 'vitest';
+import { sizingOf } from '../../src/kubernetes/plan/right-sizing.js';
+import { readSimulated } from '../../src/settings/simulated-settings.js';
+import { estimate } from '../../src/simulate/estimate.js';
+import { serveApi } from '../support/api-over-http.js';
+import { MAIN, tempFile } from '../support/wakegate.js';
+
+const RESOURCES = { requests: { cpu: '500m', memory: '1Gi' } };
+const ARGO = { annotations: { 'argocd.argoproj.io/tracking-id': 'x' } };
+
+async function clusterWith(forbids = undefined) {
+  const { api, calls, kubeconfig, close } = await serveApi(forbids);
+  onTestFinished(close);
+  const put = (plural, name, spec, metadata = {}) =>
+    api.put(plural, { metadata: { namespace: 'shop', name, ...metadata }, spec });
+  const addApp = (
+    name,
+    {
+      replicas = 1,
+      image = 'app',
+      port = { name: 'http', port: 80, targetPort: 'http' },
+      type = 'ClusterIP',
+      namespace = 'shop',
+    } = {},
+  ) => {
+    const labels = { app: name };
+    const template = { metadata: { labels }, spec: { containers: [{ name: 'main', image, resources: RESOURCES }] } };
+    put('deployments', name, { replicas, selector: { matchLabels: labels }, template }, { namespace });
+    if (port) put('services', name, { type, selector: labels, ports: [port] }, { namespace });
+  };
+  for (const name of ['shop', 'operators']) api.put('namespaces', { metadata: { name } });
+  put('ingressclasses', 'nginx', { controller: 'k8s.io/ingress-nginx' }, { namespace: undefined });
+  addApp('web', { replicas: 2 });
+  addApp('worker', { port: null });
+  addApp('webhook', { namespace: 'operators' });
+  const route = (metadata = {}) =>
+    put(
+      'ingresses',
+      'web',
+      { ingressClassName: 'nginx', defaultBackend: { service: { name: 'web', port: { number: 80 } } } },
+      metadata,
+    );
+  route();
+  const env = { ...process.env, KUBECONFIG: tempFile(kubeconfig) };
+  const plan = (...args) =>
+    new Promise((done) =>
+      execFile(process.execPath, [MAIN, 'plan', ...args], { env }, (error, stdout, stderr) =>
+        done(error ? stderr : stdout),
+      ),
+    );
+  const report = async (...args) => JSON.parse(await plan('--json', ...args));
+  return { put, addApp, route, calls, plan, report };
+}
+
+const outcomesOf = ({ apps }) => Object.fromEntries(apps.map(({ name, outcome }) => [name, outcome]));
+
+test('a plan for a cluster names what sleeps, its ceiling, the changes and the command, and only reads', async () => {
+  const { plan, calls, put, addApp } = await clusterWith();
+  addApp('cache', { image: 'redis:7', port: { port: 6379 } });
+  put('cronjobs', 'report', {});
+  const text = await plan('--cpu-price', '0.04', '--memory-price', '0.01');
+  for (const line of [
+    /^shop +web +sleeps +1 +2 +at most 24h +43.80$/m,
+    /^shop +deployment.worker +sleeps +0.5 +1 /m,
+    /At zero replicas that frees 1.5 cores and 3 GiB of requests, and in standby at most 1.48 cores and 1 GiB/,
+    /That is the ceiling/,
+    /shop\/cache: \(NoPersistentVolume\) .* Mount a PersistentVolumeClaim/,
+    /shop\/cronjob.report: .*suspend-while-asleep/,
+    /shop\/web: Ingress web: the ingress gives up after 1m/,
+    /change +Ingress +shop\/web +names web-wakegate instead of web/,
+    /operators: no route names a Service in it/,
+    /^ {2}kubectl annotate --overwrite namespace shop wakegate.dev\/enabled=true$/m,
+  ])
+    expect(text).toMatch(line);
+  expect(new Set(calls)).toEqual(new Set(['GET']));
+});
+
+test('the settings that it is given change the plan, and stay text in the command', async () => {
+  const { report, put } = await clusterWith();
+  put('cronjobs', 'report', {});
+  const [suspending, standby, kept, scheduled, single] = await Promise.all([
+    report('shop', '--set', 'suspend-while-asleep=true', '--set', "ignore-user-agents=it's $(x)"),
+    report('-n', 'shop', '--set', 'sleep-by=shrink'),
+    report('shop', '--set', 'min-replicas=1'),
+    report('shop', '--set', 'schedule=0 0 * * * for 6h min 1'),
+    report('shop', '--service', 'web', '--set', 'traffic-autowire=service'),
+  ]);
+  expect(outcomesOf(suspending)).toEqual({ web: 'sleep', 'deployment.worker': 'sleep', 'cronjob.report': 'sleep' });
+  expect(suspending.commands[0]).toContain(`'wakegate.dev/ignore-user-agents=it'\\''s $(x)'`);
+  expect(standby.apps.at(-1)).toMatchObject({
+    outcome: 'standby',
+    savings: { coreHoursPerDay: 23.76, gibHoursPerDay: 24 },
+  });
+  expect(kept.apps.slice(1).map(({ reason }) => reason)).toEqual(['awake with shop/web', 'min-replicas is 1']);
+  expect(scheduled.apps.slice(1).map(({ savings }) => Math.round(savings.hoursAsleepPerDay))).toEqual([18, 18]);
+  expect(
+    single.changes.filter(({ kind }) => /Service|Ingress/.test(kind)).map(({ action, name }) => `${action} ${name}`),
+  ).toEqual(['create web-wakegate', 'change web', 'create web-wakegate-pods']);
+});
+
+test('mismatches with a GitOps tool and a NetworkPolicy are named, and so is a Job that is waited for', async () => {
+  const { plan, put, route } = await clusterWith();
+  route(ARGO);
+  put('networkpolicies', 'closed', { podSelector: {} });
+  put('pods', 'migrate', { restartPolicy: 'Never' });
+  const text = await plan('shop');
+  expect(text).toMatch(
+    /Argo CD or Flux will revert the rewired route.*NetworkPolicy closed: it shuts the proxies out/s,
+  );
+  expect(text).toMatch(/only after a wait:\n {2}shop\/deployment.worker: \(JobRunning\)/);
+});
+
+test('under a Role it says what is unknown, and that it cannot read the whole cluster', async () => {
+  const { report, plan } = await clusterWith(({ namespace, plural }) => namespace !== 'shop' || plural === 'pods');
+  const { unknown, ...planned } = await report('shop');
+  expect(outcomesOf(planned)).toEqual({ web: 'sleep', 'deployment.worker': 'sleep' });
+  expect(unknown).toEqual([
+    expect.stringMatching(/not read namespaces, so settings/),
+    expect.stringMatching(/not read pods in shop, so the Jobs/),
+  ]);
+  expect(await plan()).toMatch(
+    /cannot read the cluster: \w+ is forbidden. To plan only some namespaces, name them with -n/,
+  );
+});
+
+test('bad input is named', async () => {
+  const { plan } = await clusterWith();
+  const inputs = [
+    ['nowhere'],
+    ['shop', '--service', 'wbe'],
+    ['--set', 'cooldown=1m'],
+    ['--prometheus-url', 'http://127.0.0.1:1'],
+  ];
+  expect(await Promise.all(inputs.map((args) => plan(...args)))).toEqual(
+    ['no namespace nowhere', 'no Service wbe', 'cooldown-period', 'cannot read the history from Prometheus'].map(
+      (words) => expect.stringContaining(words),
+    ),
+  );
+});
+
+test('an hour of requests a day gives the hours asleep, one cold start, and the times awake', () => {
+  const [minute, day] = [60_000, 86_400_000];
+  const counts = new Map(
+    Array.from({ length: 7 * 60 }, (_, at) => [Math.floor(at / 60) * day + (600 + (at % 60)) * minute, 1e6]),
+  );
+  const found = estimate({ from: 0, to: 7 * day, stepMs: minute, counts }, readSimulated(new Map()).settings, 5000);
+  expect([24 * found.zeroShare, found.coldStartsPerDay]).toEqual([expect.closeTo(22.92, 1), 1]);
+  expect([630, 664, 700].map((at) => found.isAwakeAt(at * minute))).toEqual([true, true, false]);
+  expect(found.recommended).toEqual({ 'wakegate.dev/cooldown-period': '1m' });
+});
+
+test('advice is the 95th percentile of CPU and the peak of memory plus 15%, and needs 100 samples', () => {
+  const advise = (length) =>
+    sizingOf(
+      { resources: RESOURCES },
+      Array.from({ length }, (_, at) => (at + 1) / 100),
+      Array.from({ length }, (_, at) => (at === 7 ? 200 : 50) * 2 ** 20),
+    );
+  expect(advise(100)).toMatchObject({
+    cores: { requested: 0.5, advised: 0.95 },
+    mib: { requested: 1024, used: 200, advised: 230 },
+  });
+  expect([advise(99).cores, advise(99).mib]).toEqual([{ requested: 0.5 }, { requested: 1024 }]);
+});
