@@ -161,12 +161,15 @@ describe.concurrent('wakegate plan under a role that may only get and list, and 
       '--set',
       'cooldown-period=15s',
     );
-    const [{ savings, rightSizing }] = apps;
+    const [{ savings }] = apps;
     const measured = (24 * secondsAsleep) / 150;
     console.log(`predicted ${savings.hoursAsleepPerDay} hours a day, and measured ${measured}`);
     expect(Math.abs(savings.hoursAsleepPerDay / measured - 1)).toBeLessThan(0.1);
     expect(history.sources).toContainEqual({ name: 'traefik', scrapeSeconds: 2, coverage: expect.any(Number) });
     // The kubelet's own series are found, and are too few.
+    const [{ rightSizing }] = (
+      await plan(namespace, '--prometheus-url', PROMETHEUS_URL, '--history', '1h', '--set', 'min-replicas=1')
+    ).apps;
     expect(rightSizing).toEqual([
       {
         container: 'app',

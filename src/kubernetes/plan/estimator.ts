@@ -78,7 +78,7 @@ export class Estimator {
     const pod = await podSpecOf(sleeper.workload, this.objects);
     const { estimate, isCeiling } = app.outcome === 'awake' ? {} : this.estimateFor(sleeper);
     const isAwakeAt = (time: number): boolean => !estimate || isCeiling || estimate.isAwakeAt(time);
-    const sizing = this.past && pod && (await rightSizing(sleeper.workload, pod, this.past.history, isAwakeAt));
+    const sizing = this.past && pod && (await rightSizing(sleeper.workload, pod, this.past.usage, isAwakeAt));
     return {
       ...plain,
       savings: estimate && this.savingsOf(sleeper, freedBy(sleeper, pod), estimate, isCeiling === true),

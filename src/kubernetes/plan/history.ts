@@ -29,6 +29,8 @@ export interface SourceHistory {
 
 /** Prometheus refuses more than 11,000 points for a series. One day of minutes also keeps a response for all apps small. */
 const POINTS_A_QUERY = 1440;
+/** Finer steps would count one scrape as many samples. */
+const USAGE_STEP_MS = 60_000;
 const TIMEOUT_MS = 120_000;
 const RESPONSE = z.object({
   warnings: z.array(z.string()).default([]),
@@ -116,6 +118,8 @@ export class History {
 
 export interface Past {
   readonly history: History;
+  /** The same span, for what the kubelet reports. */
+  readonly usage: History;
   readonly sources: readonly SourceHistory[];
   /** The end of each step, from the first that some source covers. */
   readonly steps: readonly number[];
@@ -136,5 +140,8 @@ export async function readPast(
   const first = Math.min(...sources.map(({ covered }) => covered.values().next().value ?? Infinity));
   const steps: number[] = [];
   for (let time = first; time <= history.to; time += history.stepMs) steps.push(time);
-  return { history, sources, steps };
+  const usage = new History({ ...options, stepMs: Math.max(options.stepMs, USAGE_STEP_MS) }, () =>
+    onProgress(++queries),
+  );
+  return { history, usage, sources, steps };
 }

@@ -5,20 +5,13 @@ import { plural } from '../../support/text.js';
 import { keyOf, type Named, namedBy } from '../api/objects.js';
 import type { Cluster } from '../controller/cluster/cluster.js';
 import { type Workload, workloadKey } from '../controller/cluster/workloads.js';
-import { frontOf, resolveApp, resolveWorker } from '../controller/traffic/index.js';
-import { type IdleVerdict, type ObservedMember, verdictWhenIdle } from '../controller/workload/index.js';
-import { PORTS_NAME, recordName } from '../names.js';
-import {
-  type AppRecord,
-  type Published,
-  RECORD_VERSION,
-  readPublished,
-  wakeReplicas,
-  workerKeysOf,
-} from '../record.js';
+import { type IdleVerdict, maySleep, type ObservedMember, verdictWhenIdle } from '../controller/workload/index.js';
+import { type AppRecord, type Published, wakeReplicas } from '../record.js';
+import { isLasting } from '../workloads/blockers.js';
 import { stopOrderOf } from '../workloads/profile.js';
 import type { Objects } from './objects.js';
-import { type Change, planPath, revertWarnings } from './traffic-path.js';
+import { publishAll } from './records.js';
+import type { Change } from './traffic-path.js';
 
 export interface PlannedApp extends Named, Omit<IdleVerdict, 'outcome'> {
   /** An app that is `excluded` is not opted in at all. */
@@ -48,7 +41,8 @@ export async function planOptIn(
   namespaces: readonly string[],
   onProgress: (done: number) => void,
 ): Promise<Plan> {
-  const { records, changes, warnings } = await publishAll(cluster, objects, namespaces);
+  const { records, paths, ...resolution } = await publishAll(cluster, objects, namespaces);
+  const changes = [...resolution.changes];
   const settingsOf: SettingsOf = (key) => {
     const { app, settings } = cluster.published(namedBy(key)) ?? {};
     return (
@@ -71,7 +65,7 @@ export async function planOptIn(
       name: app.name,
       ...verdict,
       sleeper,
-      warnings: [...(app.workload ? app.problems : []), ...(warnings.get(keyOf(app)) ?? [])],
+      warnings: [...(app.workload ? app.problems : []), ...(paths.get(keyOf(app))?.warnings ?? [])],
     });
   for (const app of records.filter(({ workload }) => !workload))
     add(app, { outcome: 'awake', reason: app.problems.join('; '), blockers: [] });
@@ -92,6 +86,8 @@ export async function planOptIn(
       wakers: [...wakerKeys].flatMap((key) => cluster.published(namedBy(key)) ?? []),
     };
     for (const member of members) add(member.app, verdict, member === primary ? sleeper : undefined);
+    for (const { app } of idle.blockers.some(isLasting) ? [] : members.filter(maySleep))
+      changes.push(...(paths.get(keyOf(app))?.safetyNet ?? []));
     changes.push(...workloadChanges(sleeper, verdict.outcome));
     // Those that stop later wait for this one.
     if (verdict.outcome === 'sleep') cluster.workloads.informerOf(workload.ref)?.set({ ...workload, replicas: 0 });
@@ -99,40 +95,6 @@ export async function planOptIn(
   }
   apps.push(...namespaces.flatMap((namespace) => exclusionsIn(namespace, cluster)));
   return { apps: apps.sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1)), changes };
-}
-
-async function publishAll(
-  cluster: Cluster,
-  objects: Objects,
-  namespaces: readonly string[],
-): Promise<{ records: AppRecord[]; changes: Change[]; warnings: Map<string, string[]> }> {
-  const records: AppRecord[] = [];
-  const changes: Change[] = [];
-  const warnings = new Map<string, string[]>();
-  const own = { action: 'create', kind: 'ConfigMap', namespace: cluster.scope.namespace } as const;
-  const publish = async (record: AppRecord, found: readonly string[], isNew: boolean): Promise<void> => {
-    const metadata = { namespace: own.namespace, name: recordName(record), uid: '', resourceVersion: '' };
-    cluster.records.set(readPublished({ metadata, data: { version: RECORD_VERSION, app: JSON.stringify(record) } }));
-    records.push(record);
-    warnings.set(keyOf(record), [...found, ...(await revertWarnings(record, objects))]);
-    if (isNew) changes.push({ ...own, name: metadata.name, what: `the record of ${keyOf(record)}` });
-  };
-  const services = namespaces
-    .flatMap((one) => cluster.environments.appKeysIn(one))
-    .flatMap((key) => cluster.managedService(namedBy(key)) ?? []);
-  const isFirst = services.length > 0 && !services.some(({ metadata }) => frontOf(metadata, cluster));
-  if (isFirst) changes.push({ ...own, name: PORTS_NAME, what: 'the next free port of the proxies, unless it exists' });
-  for (const service of services) {
-    const resolved = resolveApp(service, undefined, cluster);
-    const path = await planPath(service, resolved, cluster, objects);
-    changes.push(...path.changes);
-    await publish(resolved.record, path.warnings, !frontOf(service.metadata, cluster));
-  }
-  for (const app of [...new Set(cluster.records.values().flatMap(workerKeysOf))].map(namedBy)) {
-    const worker = cluster.dependency(app);
-    if (worker) await publish(resolveWorker(app, worker, cluster), [], !cluster.isKnown(worker.workload));
-  }
-  return { records, changes, warnings };
 }
 
 function ownReasonOf(app: AppRecord, cluster: Cluster): [string, string][] {

@@ -20,6 +20,13 @@ export interface Change extends Named {
   readonly what: string;
 }
 
+export interface Path {
+  readonly changes: readonly Change[];
+  /** Those that come only if the app may sleep. */
+  readonly safetyNet: readonly Change[];
+  readonly warnings: readonly string[];
+}
+
 /** Kinds that Wakegate does not watch or rewire, and that can still be in an app's way. */
 const NEIGHBOURS: readonly Kind[] = [
   watchedKind('NetworkPolicy', 'networking.k8s.io', 'v1'),
@@ -38,8 +45,8 @@ export async function planPath(
   { settings, interception, record, fronted }: Resolved,
   cluster: Cluster,
   objects: Objects,
-): Promise<{ changes: Change[]; warnings: string[] }> {
-  if (!settings || !interception || fronted.length === 0) return { changes: [], warnings: [] };
+): Promise<Path> {
+  if (!settings || !interception || fronted.length === 0) return { changes: [], safetyNet: [], warnings: [] };
   const { routes } = cluster;
   const { namespace, name } = record;
   const facts = { service, settings, routes: routes.naming(record), isPinned: interception.isPinned };
@@ -53,13 +60,17 @@ export async function planPath(
   const changes: Change[] = [];
   const add = (action: Change['action'], kind: string, own: string, what: string): number =>
     changes.push({ action, kind, namespace, name: own, what });
-  const addSlices = (of: string, what: string): void => {
-    for (const family of service.spec.ipFamilies ?? ['IPv4'])
-      add('create', 'EndpointSlice', sliceName(of, family), what);
-  };
+  const slicesOf = (of: string, what: string): Change[] =>
+    (service.spec.ipFamilies ?? ['IPv4']).map((family) => ({
+      action: 'create',
+      kind: 'EndpointSlice',
+      namespace,
+      name: sliceName(of, family),
+      what,
+    }));
   if (!frontOf(record, cluster)) {
     add('create', 'Service', frontName(name), 'its front Service');
-    addSlices(frontName(name), 'lists the proxies for the front Service');
+    changes.push(...slicesOf(frontName(name), 'lists the proxies for the front Service'));
   }
   for (const { route } of wiring.toWire)
     changes.push({
@@ -74,8 +85,8 @@ export async function planPath(
     add('create', 'Service', podsServiceName(name), 'selects the pods instead');
     add('delete', 'Endpoints', name, 'with the EndpointSlices that Kubernetes made for it');
   }
-  if (interception.own !== 'nothing')
-    addSlices(name, interception.own === 'always' ? 'lists the proxies' : 'the safety net, while the app is idle');
+  if (interception.own === 'always') changes.push(...slicesOf(name, 'lists the proxies'));
+  const safetyNet = interception.own === 'safety-net' ? slicesOf(name, 'the safety net, while the app is idle') : [];
 
   const found = await Promise.all(
     routes.concerning(record).map(async (route) => ({
@@ -97,7 +108,7 @@ export async function planPath(
     ...mismatchWarnings(subject, { found, interception, wiring, isKeptAwake: record.obstacles.length > 0 }),
     ...podWarnings(subject),
   ];
-  return { changes, warnings: warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`) };
+  return { changes, safetyNet, warnings: warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`) };
 }
 
 /** Whether the workload's manifest sets the field cannot be told from the cluster. */

@@ -42,6 +42,11 @@ const DIRECT_CLIENTS = `some clients go around Wakegate, and arrived through the
 const UNCOUNTED =
   'some clients arrived through the safety net, but its traffic-source shows none. They keep the app awake and wake it, but only a share of their load is seen';
 
+/** As far as its settings and its routes say. One that may not, or has a lasting blocker, gets no safety net. */
+export function maySleep({ app, settings }: Pick<Member, 'app' | 'settings'>): boolean {
+  return settings.minReplicas === 0 && app.obstacles.length === 0 && app.scaler?.zeroBy !== 'nobody';
+}
+
 /** Says when each app's own Service is to route to the proxies, and whether it has for long enough to sleep. */
 export class SafetyNets {
   private readonly safetyNets = new Map<string, SafetyNet>();
@@ -125,8 +130,7 @@ export class SafetyNets {
     const isWanted = wantsSafetyNet({
       isUp: safetyNet.isWanted,
       replicas,
-      maySleep:
-        !isBlocked && settings.minReplicas === 0 && app.obstacles.length === 0 && app.scaler?.zeroBy !== 'nobody',
+      maySleep: !isBlocked && maySleep({ app, settings }),
       idleMs: metrics.idleMs,
       cooldownMs,
       readyMs: now - (safetyNet.readySince ?? now),
