@@ -3,6 +3,8 @@ import { create, newNamespace, wakegate } from '../../test/e2e/support/cluster.j
 import { median, type Scenario } from '../measure.js';
 
 const ROUNDS = 3;
+/** Or kube-proxy would keep a core busy with them. */
+const UNPROXIED = { labels: { 'service.kubernetes.io/service-proxy-name': 'none' } };
 
 /** Each app has a Deployment, a Service and an Ingress. The Deployments are paused, so they make no pod. */
 async function secondsFor(count: number): Promise<number> {
@@ -11,7 +13,10 @@ async function secondsFor(count: number): Promise<number> {
     const name = `app-${index}`;
     await Promise.all([
       create('Deployment', namespace, name, { spec: { ...workloadSpec(name, 1), paused: true } }),
-      create('Service', namespace, name, { spec: { selector: { app: name }, ports: [{ name: 'http', port: 80 }] } }),
+      create('Service', namespace, name, {
+        metadata: UNPROXIED,
+        spec: { selector: { app: name }, ports: [{ name: 'http', port: 80 }] },
+      }),
       create('Ingress', namespace, name, ingressTo(name)),
     ]);
   }

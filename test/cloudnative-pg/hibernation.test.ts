@@ -26,7 +26,10 @@ let imageName;
 beforeAll(async () => {
   imageName = (await run('test/cloudnative-pg/images', [OPERATOR])).trim().split('\n').at(-1);
   await kubectl('apply', '--server-side', '-f', `${OPERATOR}/crds`);
-  await eventually(() => list('Cluster', ''));
+  await kubectl('wait', '--for=condition=Established', '-f', `${OPERATOR}/crds`);
+  await eventually(async () =>
+    (await kubectl('get', '--raw', '/apis/postgresql.cnpg.io/v1')).includes('subscriptions'),
+  );
   mkdirSync(`${STATE}/operator`);
   symlinkSync(`${OPERATOR}/manager`, `${STATE}/operator/manager_amd64`);
   const env = {

@@ -13,7 +13,7 @@ import type { Manifest } from './manifest.js';
 import { inSameNamespace, type Subject, type Warning } from './subject.js';
 
 /** Where routes that Wakegate does not rewire name a Service. */
-const OTHER_ROUTES = new Map([
+export const OTHER_ROUTES = new Map([
   ['IngressRoute', 'spec/routes/*/services/*/name'],
   ['TraefikService', 'spec/weighted/services/*/name'],
   ['HTTPProxy', 'spec/routes/*/services/*/name'],

@@ -2,7 +2,7 @@ import type { ClusterSettings } from '../../settings/cluster-settings.js';
 import type { RawService } from '../api/objects.js';
 import type { Manifest } from './manifest.js';
 
-/** An opted-in Service, among the other objects of the files. */
+/** An opted-in Service, among the other objects that may concern it. */
 export interface Subject {
   readonly at: Manifest;
   readonly service: RawService;

@@ -9,6 +9,7 @@ import { settingWarnings } from '../../settings/warnings.js';
 import { ingressWarnings } from './ingress-warnings.js';
 import { asService, type Manifest, placedIn } from './manifest.js';
 import { podWarnings } from './pod-warnings.js';
+import { Related } from './related.js';
 import type { Subject, Warning } from './subject.js';
 import { workloadWarnings } from './workload-warnings.js';
 
@@ -35,6 +36,7 @@ function namespaceWarnings(manifests: readonly Manifest[]): Warning[] {
 }
 
 function serviceWarnings(manifests: readonly Manifest[]): Warning[] {
+  const related = new Related(manifests);
   return manifests.flatMap((one) => {
     if (one.kind !== 'Service' || !isOptedIn(one.metadata.annotations)) return [];
     const namespace = one.metadata.namespace || 'default';
@@ -42,7 +44,7 @@ function serviceWarnings(manifests: readonly Manifest[]): Warning[] {
     const service = asService(at);
     const settings = service && readService(ownAnnotations(one.metadata.annotations), service.spec).settings;
     if (!service || !settings) return [];
-    const others = manifests.filter((other) => other !== one).map((other) => placedIn(namespace, other));
+    const others = related.to(one, namespace, settings.backendService);
     const subject: Subject = { at, service, settings, others };
     return [...ingressWarnings(subject), ...podWarnings(subject)];
   });

@@ -7,8 +7,9 @@ import {
   readAccepted,
 } from '../../settings/cluster-settings.js';
 import { SCALED_KINDS, workerName } from '../../settings/workload-names.js';
+import { keyOf } from '../api/objects.js';
 import { ROUTE_KINDS } from '../routes/backends.js';
-import { backendsNaming, readRoute } from '../routes/route.js';
+import { readRoute } from '../routes/route.js';
 import { describeBlocker, specBlockers } from '../workloads/blockers.js';
 import { profileOf, type ServiceFacts } from '../workloads/profile.js';
 import { readTemplate } from '../workloads/template.js';
@@ -68,12 +69,13 @@ function servicesIn(manifests: readonly Manifest[], defaults: ReadonlyMap<string
     const kind = ROUTE_KINDS.find((known) => known === one.kind);
     return kind ? [readRoute(kind, one)] : [];
   });
+  const routed = new Set(routes.flatMap(({ backends }) => backends.map(keyOf)));
   return manifests.flatMap((at) => {
     const service = asService(at);
     if (!service) return [];
     const { annotations } = at.metadata;
     const settings = readAccepted(Object.fromEntries([...passedOn(defaults), ...ownAnnotations(annotations)]));
-    const isRouted = routes.some((route) => backendsNaming(route, at.metadata).length > 0);
+    const isRouted = routed.has(keyOf(at.metadata));
     const backend =
       settings.backendService &&
       manifests.find(({ kind, metadata }) => kind === 'Service' && metadata.name === settings.backendService);

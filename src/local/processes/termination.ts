@@ -50,7 +50,8 @@ export async function terminate(group: number, timeoutMs: number): Promise<boole
   // What the members start while they stop is their own business, but it is waited for.
   for (let left = members; left.length > 0 || isGroupRunning(group); ) {
     if (performance.now() - startedAt >= timeoutMs) return false;
-    await sleep(LOOK_MS);
+    // Most end at once, and the next app of a group may be waiting for that.
+    await sleep(Math.min(LOOK_MS, 2 + (performance.now() - startedAt) / 50));
     const now = performance.now();
     left = left.flatMap(({ pid }) => runningProcess(pid) ?? []).filter((one) => one.group === group);
     for (const { pid } of firstToSignal(left)) {
