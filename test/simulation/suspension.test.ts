@@ -140,8 +140,8 @@ for (const [code, cause, remedy] of [
   ],
   [
     'CronJobCannotWake',
-    (world) => world.addCronJob('report'),
-    (world) => edit(world, REPORT, { metadata: { annotations: annotationsOf({ 'suspend-while-asleep': false }) } }),
+    (world) => world.addCronJob('report', { 'suspend-while-asleep': false }),
+    (world) => edit(world, REPORT, { metadata: { annotations: annotationsOf({ enabled: false }) } }),
   ],
 ]) {
   scenario(`a database stays up under ${code}, and hibernates after the remedy`, async (world) => {

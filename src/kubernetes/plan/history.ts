@@ -27,8 +27,10 @@ export interface SourceHistory {
   readonly scrapeMs: number | undefined;
 }
 
-/** Prometheus refuses more than 11,000 points for a series. One day of minutes also keeps a response for all apps small. */
-const POINTS_A_QUERY = 1440;
+/** Prometheus refuses more than 11,000 points for a series. */
+const MOST_POINTS = 10_500;
+/** This keeps a response with the series of all apps small. */
+const POINTS_FOR_ALL = 1440;
 /** Finer steps would count one scrape as many samples. */
 const USAGE_STEP_MS = 60_000;
 const TIMEOUT_MS = 120_000;
@@ -60,11 +62,12 @@ export class History {
   async range(
     query: string,
     keyOf: (labels: Readonly<Record<string, string>>) => string,
+    points = MOST_POINTS,
   ): Promise<Map<string, Samples>> {
     const { stepMs, from, to } = this;
     const series = new Map<string, Samples>();
-    for (let start = from + stepMs; start <= to; start += POINTS_A_QUERY * stepMs) {
-      const end = Math.min(to, start + (POINTS_A_QUERY - 1) * stepMs);
+    for (let start = from + stepMs; start <= to; start += points * stepMs) {
+      const end = Math.min(to, start + (points - 1) * stepMs);
       for (const { metric, values } of await this.ask({
         query,
         start: String(start / 1000),
@@ -89,8 +92,10 @@ export class History {
     // Unlike increase(), this guesses nothing, needs no two samples in a step, and sees the first request of a series.
     const before = `${requests} offset ${this.stepMs / 1000}s`;
     const added = `(${requests} - ${before}) > 0 or (${requests} < ${before}) > 0 or (${requests} > 0 unless ${before}) * 0 + 1`;
-    const counts = await this.range(`sum by (${ownerLabelsOf(source)}) (${added})`, (labels) =>
-      seriesKeyOf(source, labels),
+    const counts = await this.range(
+      `sum by (${ownerLabelsOf(source)}) (${added})`,
+      (labels) => seriesKeyOf(source, labels),
+      POINTS_FOR_ALL,
     );
     return { name, source, covered, requests: counts, scrapeMs: await this.scrapeMsOf(heartbeat ?? '') };
   }

@@ -269,9 +269,9 @@ export class Environments {
   }
 
   /** What can only be suspended is no part of a Namespace's sleep until it is asked for. */
-  private isResident({ metadata, ref, suspension }: Workload): boolean {
+  private isResident({ metadata, ref, suspension, isOptedOut }: Workload): boolean {
     const byDefault = ref.kind === 'CronJob' && suspendChoiceIn(this.cluster.namespaces.defaultsIn(metadata.namespace));
-    return !suspension || (suspension.suspendedBy !== 'owner' && (suspension.choice ?? byDefault) === true);
+    return !suspension || (!isOptedOut && (suspension.choice ?? byDefault) === true);
   }
 
   private asResident(service: Service): ResidentService {

@@ -104,7 +104,7 @@ function readSuspendable(kind: SuspendedKind, raw: KubeObject): Workload {
     isOptedOut: plain.isOptedOut || choice === false || suspendedBy === 'owner',
     idlePath: undefined,
     scaledBy: hasStaleMark ? 'another program' : undefined,
-    suspension: { ...suspension, choice },
+    suspension: { ...suspension, choice: plain.isOptedOut ? undefined : choice },
   };
 }
 

@@ -71,7 +71,7 @@ export async function stopBlockers(
   });
   if (!isSuspendedKind(ref.kind)) return blockers;
   const isBackupCovered =
-    profile.discardsData || cluster.primariesOf(workload).some(({ settings }) => settings?.schedule.length);
+    workload.discardsData === true || cluster.primariesOf(workload).some(({ settings }) => settings?.schedule.length);
   const own = await ADAPTERS[ref.kind].blockers?.({
     name: ref.name,
     isBackupCovered,

@@ -22,15 +22,17 @@ export function suspensionBlockers(workload: Workload, cluster: Cluster): Blocke
     return noSleep('Unhealthy', `${suspension.trouble}. Wait until its operator reports it healthy`);
   const client = running.find(isCronJob);
   if (client) return noSleep('ClientsRunning', `${describe(client)} could still start a Job, and is suspended first`);
-  // It has no safety net, so no connection wakes it.
+  // It has no safety net, so no connection wakes it. A CronJob that refuses to be suspended may well need it.
   const stranger = cluster.workloads
     .in(metadata.namespace)
-    .find((one) => isCronJob(one) && one.replicas > 0 && !one.isOptedOut);
+    .find(
+      (one) => isCronJob(one) && !one.suspension?.suspendedBy && (!one.isOptedOut || one.suspension?.choice === false),
+    );
   const key = `${ANNOTATION_PREFIX}suspend-while-asleep`;
   return stranger
     ? noSleep(
         'CronJobCannotWake',
-        `a Job of ${describe(stranger)} could not wake it. Have that suspended too, by ${key} or wake-with; or give it ${key}: "false" if it does not use this database`,
+        `a Job of ${describe(stranger)} could not wake it. Have that suspended too, by ${key} or wake-with; or give it ${ANNOTATION_PREFIX}enabled: "false" if it does not use this database`,
       )
     : [];
 }
