@@ -110,7 +110,7 @@ test("the API server accepts the chart's options", async () => {
   await expect(render('proxy.terminationGracePeriodSeconds=12')).rejects.toThrow(/must be more than/);
 });
 
-test('a proxy may write nothing but /scale, and nobody may read Secrets', async () => {
+test('a proxy may write nothing but /scale and a database that it wakes, and nobody may read Secrets', async () => {
   const rules = async (account) =>
     (
       await kubectl('auth', 'can-i', '--list', '-n', 'wakegate', `--as=system:serviceaccount:wakegate:${account}`)
@@ -119,6 +119,7 @@ test('a proxy may write nothing but /scale, and nobody may read Secrets', async 
     (line) => /create|update|patch|delete/.test(line) && !line.startsWith('selfsubject'),
   );
   expect(writable.map((line) => line.split(' ')[0]).sort()).toEqual([
+    'clusters.postgresql.cnpg.io',
     'deployments.apps/scale',
     'rollouts.argoproj.io/scale',
     'statefulsets.apps/scale',
