@@ -180,7 +180,8 @@ for (;;) {
     for await (const { type, object: pod } of watch('/api/v1/pods')) {
       const { uid, deletionTimestamp, deletionGracePeriodSeconds = 0 } = pod.metadata;
       if (deletionTimestamp || type === 'DELETED') pods.get(uid)?.stop(deletionGracePeriodSeconds).catch(console.error);
-      else if (pod.spec && !pods.has(uid)) pods.set(uid, new Pod(pod, pods.size + 2));
+      else if (pod.spec?.schedulerName === 'default-scheduler' && !pods.has(uid))
+        pods.set(uid, new Pod(pod, pods.size + 2));
     }
   } catch (error) {
     console.error(error.message);
