@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { acceptsConnections } from '../../support/probe.js';
 import type { Pod } from '../pods.js';
 import type { Probe } from '../record.js';
@@ -9,7 +9,7 @@ const ONCE_PASSING_MS = 1000;
 const MOST_AT_ONCE = 8;
 /** That of the discard service, which no app uses. */
 const UNUSED_PORT = 9;
-const UNUSED_PORT_MS = 25;
+const UNUSED_PORT_MS = 50;
 
 export interface EarlyReadyOwner {
   /** Empty when pods must wait for the kubelet. */
@@ -80,5 +80,7 @@ export class EarlyReady {
 
 /** A NetworkPolicy may drop the attempt, so the wait is only a little longer than an acceptance takes. */
 function acceptsAnyPort(host: string): Promise<boolean> {
-  return Promise.race([acceptsConnections({ host, port: UNUSED_PORT }), sleep(UNUSED_PORT_MS, false)]);
+  // In a process that was kept from running, a timer fires before the news of a connection is read.
+  const isSilent = sleep(UNUSED_PORT_MS).then(() => nextTurn(false));
+  return Promise.race([acceptsConnections({ host, port: UNUSED_PORT }), isSilent]);
 }
