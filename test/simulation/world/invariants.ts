@@ -1,6 +1,9 @@
 import { isReady, isSuspended } from './kubernetes.js';
 import { SETTLE_MS } from './processes.js';
 
+/** For this long, a controller whose watch and call are late may still act on a pod that has gone. */
+const LONGEST_LAG_MS = 10_000;
+
 const isMarked = ({ metadata }) => metadata.labels?.['wakegate.dev/standby'] === 'true';
 
 /** What must hold after every event. Each is judged from the API server's objects, and not from what Wakegate believes. */
@@ -11,6 +14,8 @@ export class Invariants {
   /** By a pod's uid. */
   private readonly forwardedAt = new Map();
   private readonly zeroWrittenAt = new Map();
+  /** When a Deployment's pod was last seen with the standby label. */
+  private readonly markedAt = new Map();
   private readonly stopped = new Set();
   private readonly netSince = new Map();
   private readonly startingSince = new Map();
@@ -72,7 +77,8 @@ export class Invariants {
     // A standby has one pod, and one that cannot grow back gets another beside it.
     const pods = this.world.kubernetes.podsOf(namespace, name);
     const hasStandby = services.some(({ metadata }) => metadata.annotations?.['wakegate.dev/sleep-by'] === 'shrink');
-    const isForStandby = (hasStandby && replicas === 1) || (replicas === owners + 1 && pods.some(isMarked));
+    const mayBeReplacing = pods.some(isMarked) || this.world.clock.now - this.markedAt.get(key) < LONGEST_LAG_MS;
+    const isForStandby = (hasStandby && replicas === 1) || (replicas === owners + 1 && mayBeReplacing);
     if (isForStandby && replicas === 1 && before.spec.replicas > 1 && owners > 1)
       this.checkAgreement(namespace, name, services);
     if (replicas !== owners && !isForStandby && !services.some(setsCount))
@@ -116,6 +122,8 @@ export class Invariants {
 
   /** A pod that is shrunk can be found, and says what it was. */
   private checkSize(pod) {
+    if (isMarked(pod))
+      this.markedAt.set(`${pod.metadata.namespace}/${pod.metadata.labels.deployment}`, this.world.clock.now);
     const isShrunk = pod.metadata.ownerReferences && pod.spec.containers?.[0]?.resources?.requests.cpu === '10m';
     if (isShrunk && !(isMarked(pod) && pod.metadata.annotations['wakegate.dev/original-requests'].includes('500m')))
       this.fail(`(12) ${pod.metadata.name} is shrunk, and has no record of its requests`);
