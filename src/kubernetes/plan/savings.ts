@@ -3,7 +3,7 @@ import { amountOf } from '../../settings/resources.js';
 import { keyOf } from '../api/objects.js';
 import type { Cluster } from '../controller/cluster/cluster.js';
 import { seriesKeysOf, seriesOwnerOf } from '../controller/load/index.js';
-import { type PodContainers, podRequests, type Resources, requestOf } from '../workloads/requests.js';
+import { isSidecar, type PodContainers, podRequests, type Resources, requestOf } from '../workloads/requests.js';
 import type { Samples, SourceHistory } from './history.js';
 import type { Sleeper } from './plan.js';
 
@@ -13,8 +13,7 @@ export function freedBy(
   pod: PodContainers | undefined,
 ): Record<'sleep' | 'standby', Resources> {
   const sleep = { cores: replicas * workload.requests.cores, gib: replicas * workload.requests.gib };
-  const isResizable = (one: object): boolean =>
-    !pod?.initContainers?.some((init) => init === one && init.restartPolicy !== 'Always');
+  const isResizable = (one: object): boolean => !pod?.initContainers?.some((init) => init === one && !isSidecar(init));
   const kept = podRequests(pod, (container, name) =>
     Math.min(
       requestOf(container, name),

@@ -1,4 +1,5 @@
 import type { AppRecord, Probe } from '../record.js';
+import { isSidecar } from './requests.js';
 
 interface RawProbe {
   readonly successThreshold?: number;
@@ -37,7 +38,7 @@ export interface Readiness {
 }
 
 export function readinessOf(pod: ProbedPod | undefined): Readiness {
-  const sidecars = pod?.initContainers?.filter(({ restartPolicy }) => restartPolicy === 'Always') ?? [];
+  const sidecars = pod?.initContainers?.filter(isSidecar) ?? [];
   const containers = [...(pod?.containers ?? []), ...sidecars];
   const all = containers.flatMap((container) =>
     [container.startupProbe, container.readinessProbe].flatMap((raw) => (raw ? [{ raw, container }] : [])),

@@ -11,7 +11,7 @@ export interface PodContainers {
   readonly initContainers?: readonly PodContainer[];
 }
 
-export function isSidecar({ restartPolicy }: PodContainer): boolean {
+export function isSidecar({ restartPolicy }: Pick<PodContainer, 'restartPolicy'>): boolean {
   return restartPolicy === 'Always';
 }
 
