@@ -73,7 +73,6 @@ rules:
   - {apiGroups: [""], resources: [services], verbs: [get, list, watch, create, patch, delete]}
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices/restricted], verbs: [create]}
-  - {apiGroups: [""], resources: [endpoints], verbs: [delete]}
   - {apiGroups: [""], resources: [events], verbs: [create, list]}
   - {apiGroups: [""], resources: [pods], verbs: [list]}
   - {apiGroups: [""], resources: [configmaps, persistentvolumeclaims], verbs: [get]}

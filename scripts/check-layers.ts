@@ -10,8 +10,8 @@ const LAYERS: Readonly<Record<string, string>> = {
   src: 'cli > local kubernetes simulate admin dashboard > status > proxy scaling > settings > support',
   'src/proxy': '* > listen > outcome.js > route > hold > forward > message',
   'src/local': '* > processes containers groups > replicas',
-  'src/kubernetes': 'plan > controller serving check > interception > routes > * > api',
-  'src/kubernetes/controller': '* > detach > traffic workload > load > cluster',
+  'src/kubernetes': 'plan > check > controller serving > interception > routes > * > api',
+  'src/kubernetes/controller': '* > detach > traffic > workload > load > cluster',
 };
 /** `scaling` does no I/O, and `dashboard` runs in a browser. */
 const FORBIDDEN: Readonly<Record<string, RegExp>> = { 'src/scaling/': /^node:/, 'src/dashboard/': /^(node:|\.\.)/ };

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
+import { warningsAbout } from '../kubernetes/check/files.js';
 import { type Manifest, manifestsIn } from '../kubernetes/check/manifest.js';
-import { warningsAbout } from '../kubernetes/check/warnings.js';
 import { fileWarnings } from '../local/file-warnings.js';
 import { checkManifests, isManifest } from '../settings/manifests.js';
 import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
@@ -39,7 +39,7 @@ export async function check(files: readonly string[]): Promise<void> {
       process.exitCode = 1;
     }
   }
-  const warnings = warningsAbout(manifests.flat()).map(({ at: { file, line, kind, metadata }, text }) =>
+  const warnings = (await warningsAbout(manifests.flat())).map(({ at: { file, line, kind, metadata }, text }) =>
     formatProblem(file, { line, key: `warning: ${kind} ${metadata.name}`, cause: text }),
   );
   for (const warning of new Set(warnings)) console.error(warning);

@@ -26,7 +26,7 @@ export async function detach(options: DetachOptions, done: 'detached' | 'release
   const isMarked = !isDryRun && (await markUninstalled(cluster, terms));
   const { count, failures } = await detachAll(cluster, {
     isDryRun,
-    terms: () => terms,
+    terms,
     emit: (app, what) => console.log(printable(`${keyOf(app)}: ${isDryRun ? 'would ' : ''}${what}`)),
   });
   if (failures.length > 0)

@@ -6,17 +6,18 @@ import { isSameJson } from '../support/json.js';
 import { formatDuration } from '../support/text.js';
 import { type ApiClient, ApiError, unlessMissing } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
-import { type KubeObject, keyOf, type Named } from './api/objects.js';
+import { type KubeObject, keyOf, type Labels, type Named } from './api/objects.js';
 import { frontName, SLEEP_ANNOTATION, WAKE_ANNOTATION } from './names.js';
 import { restoreIn } from './restore-mark.js';
-import { changeScale } from './scale.js';
+import { changeScale, hasOldPods } from './scale.js';
 import { listStandbyPods } from './standby/standby-pods.js';
+import { readTemplate } from './workloads/template.js';
 
 // Commands by hand. They use the client's own rights, and only in the app's namespace.
 
 interface Counts {
   readonly metadata: { readonly generation?: number };
-  readonly spec?: { readonly replicas?: number };
+  readonly spec?: { readonly replicas?: number; readonly selector?: { readonly matchLabels?: Labels } };
   readonly status?: {
     readonly observedGeneration?: number | string;
     readonly replicas?: number;
@@ -68,6 +69,10 @@ async function execute(api: ApiClient, action: string, app: Named): Promise<stri
   if (action === 'wake') {
     if (await isShrunk())
       return askController(WAKE_ANNOTATION, () => reach('awake', SLEEP_LIMIT_MS, async () => !(await isShrunk())));
+    await reach('rid of its old pods', START_LIMIT_MS, async ({ spec }) => {
+      const mustWait = spec?.replicas === 0 && workload.kind !== 'StatefulSet' && readTemplate({ spec }).forbidsOverlap;
+      return !mustWait || !spec.selector?.matchLabels || !(await hasOldPods(api, namespace, spec.selector.matchLabels));
+    });
     // The controller wakes the rest of its group.
     await changeScale(api, { namespace, workload, choose: (current) => current || replicas });
     return reach('awake', START_LIMIT_MS, ({ status }) => Boolean(status?.readyReplicas));

@@ -16,6 +16,9 @@ export const LABELS = {
   managedBy: 'endpointslice.kubernetes.io/managed-by',
 };
 
+/** In the selector of a Service that is taken over. No pod has this label. */
+export const INTERCEPTED_KEY = 'wakegate.dev/intercepted';
+
 /** On a front Service, while `wakegate sleep` waits. Each new value is a new wish. */
 export const SLEEP_ANNOTATION = 'wakegate.dev/sleep-asked';
 /** The same for `wakegate wake`, on an app that has a standby. */

@@ -20,6 +20,8 @@ export interface Pod {
   readonly entries: ReadonlyMap<string, SliceEndpoint>;
 }
 
+const KUBERNETES = 'endpointslice-controller.k8s.io';
+
 /** EndpointSlices, by the Service that they belong to. */
 export class Slices extends Informer<EndpointSlice> {
   readonly of = this.index((slice) => [serviceKeyOf(slice)]);
@@ -34,18 +36,25 @@ export class Slices extends Informer<EndpointSlice> {
     return podsIn(this.standingFor(serviceKey), this.of(serviceKey), preferredType);
   }
 
-  /** Those of a Service's slices that Kubernetes, or anyone but Wakegate, has written. */
-  foreign(serviceKey: string): EndpointSlice[] {
-    return this.of(serviceKey).filter((slice) => !isOurSlice(slice));
-  }
-
   ours(serviceKey: string): EndpointSlice[] {
     return this.of(serviceKey).filter(isOurSlice);
   }
 
-  /** Whether Kubernetes lists a Service's pods. A slice that we emptied at a takeover does not count until it is filled. */
-  isListedByKubernetes(serviceKey: string): boolean {
-    return this.foreign(serviceKey).some(({ endpoints }) => endpoints?.length || this.pods(serviceKey).length === 0);
+  /** Those that Kubernetes makes from the Service's selector. */
+  ofKubernetes(serviceKey: string): EndpointSlice[] {
+    return this.of(serviceKey).filter(({ metadata }) => metadata.labels?.[LABELS.managedBy] === KUBERNETES);
+  }
+
+  /** Those of other authors than Wakegate that have endpoints. */
+  ofOthers(serviceKey: string): EndpointSlice[] {
+    return this.of(serviceKey).filter((slice) => !isOurSlice(slice) && slice.endpoints?.length);
+  }
+
+  /** Undefined while the Service has no slice of ours. */
+  whereItRoutes(serviceKey: string): 'proxies' | 'pods' | undefined {
+    const targets = this.ours(serviceKey).map(({ metadata }) => metadata.labels?.[LABELS.routesTo]);
+    if (targets.length === 0) return undefined;
+    return targets.includes('proxies') ? 'proxies' : 'pods';
   }
 
   /** Asks the API server, for when it matters that a watch may lag. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type ClusterSettings, readAccepted } from '../settings/cluster-settings.js';
+import { type ClusterSettings, MODES, type Mode, readAccepted, requestedMode } from '../settings/cluster-settings.js';
 import { OBJECT_NAME, WORKLOAD_KINDS, workloadNamedBy } from '../settings/workload-names.js';
 import { TIMED_WAKE, type TimedWake } from '../status/index.js';
 import { parseJson } from '../support/json.js';
@@ -50,7 +50,7 @@ const APP_RECORD = z.object({
   addressType: z.string(),
   /** Where the front Service leads. */
   ports: z.array(PROXY_PORT),
-  /** Where the app's own Service leads, by the safety net or in place. */
+  /** Where the app's own Service leads, by the safety net or a takeover. */
   ownPorts: z.array(OWN_PORT).optional(),
   /** The backend's ports on which no proxy gets through to the pods. */
   blockedPorts: z.array(z.string()).optional(),
@@ -89,12 +89,19 @@ const APP_RECORD = z.object({
   /** Whether the kubelet may be made to probe a starting pod sooner. */
   mayBePrompted: z.boolean().optional(),
   problems: z.array(z.string()),
-  /** Ways to the app that go around Wakegate. While there is one, the app is kept awake. */
+  /** Missing from the records of releases up to 0.3.0. */
+  mode: z.enum(MODES).optional().catch(undefined),
+  /** The messages of the blockers in its traffic path, and the cause of each. While there is one, the app is kept awake. */
   obstacles: z.array(z.string()),
-  /** A route is about to be wired, or the selector taken off, so not all of its traffic is seen yet. */
+  causes: z.array(z.string()).optional(),
+  /** A route is about to be wired, or the Service taken over, so not all of its traffic is seen yet. */
   isWiring: z.boolean(),
-  /** It is in place, but its Service keeps the selector, so only a share of its traffic is seen. */
+  /** Its mode is takeover, but Kubernetes still lists its pods, so only a share of its traffic is seen. */
   isPartlySeen: z.boolean().optional(),
+  /** Every connection to its Service that was opened after this time has gone through a proxy. */
+  seenSince: z.number().optional(),
+  /** By uid, the objects that Wakegate leaves alone for now, since its edits to them were reverted. */
+  pauses: z.record(z.string(), z.object({ reverts: z.number(), pausedUntil: z.number() })).optional(),
   isHandedOff: z.boolean().optional(),
 });
 
@@ -116,6 +123,8 @@ const SLEEP_RECORD = z.object({
   replicas: z.number(),
   /** The other counts that are Wakegate's doing, as of this generation of the workload with this uid. Missing from 0.2.0. */
   scaled: z.array(z.number()).optional(),
+  /** Whether `scaled` says whose a 0 is. Up to 0.3.0 it did so only for a workload with no Service. */
+  tracksZero: z.boolean().optional(),
   generation: z.number().optional(),
   uid: z.string().optional(),
   /** The hash of its pod template at the latest sleep. */
@@ -163,6 +172,10 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
     history: data.history,
     isLaterFormat: Number(data.version) > Number(RECORD_VERSION),
   };
+}
+
+export function modeOf(app: AppRecord, settings: ClusterSettings): Mode {
+  return app.mode ?? requestedMode(settings);
 }
 
 /** The Service that selects the app's pods, as `namespace/name`. */

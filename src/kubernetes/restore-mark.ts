@@ -5,7 +5,7 @@ import { type Published, WORKLOAD_REF, wakeReplicas } from './record.js';
 
 export const RESTORE_ANNOTATION = 'wakegate.dev/restore';
 
-/** What a release needs. It is kept on the front Service too, so that it outlives Wakegate's own namespace. */
+/** What a detach needs. It is kept on the front Service too, so that it outlives Wakegate's own namespace. */
 const RESTORE = z.object({
   version: z.literal(1),
   backend: z.string(),
@@ -33,4 +33,19 @@ export function restoreOf(published: Published | undefined, front?: KubeObject):
   const hasStandby = published.settings?.sleepBy === 'shrink' || scaled.includes(1);
   const standbyCounts = hasStandby ? scaled.filter((count) => count > 0) : undefined;
   return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast, standbyCounts };
+}
+
+/** The count that a workload gets when Wakegate stops looking after it. */
+export function restoredCount(restore: Omit<Restore, 'version' | 'backend'>, current: number): number {
+  const isOurs = current === 0 || restore.standbyCounts?.includes(current) === true;
+  return Math.max(isOurs ? restore.replicas : current, restore.atLeast);
+}
+
+// A restore from a backup makes Services before workloads. Until those come, only the front Service knows their counts.
+const BACKUP_RESTORE_MS = 3_600_000;
+
+/** The mark of a front Service that is new enough to have come from a backup. */
+export function recentRestoreIn(front: KubeObject | undefined): Restore | undefined {
+  const age = Date.now() - Date.parse(front?.metadata.creationTimestamp ?? '');
+  return age < BACKUP_RESTORE_MS ? restoreIn(front) : undefined;
 }

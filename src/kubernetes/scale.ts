@@ -1,9 +1,11 @@
 import { isSuspendedKind } from '../settings/workload-names.js';
 import { type ApiClient, type Call, hasStatus } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
-import type { KubeObject } from './api/objects.js';
+import { listActivePods } from './api/list.js';
+import type { KubeObject, Labels } from './api/objects.js';
 import type { WorkloadRef } from './record.js';
 import { replicasIn, suspendingPatch, suspensionOf } from './suspension/suspension.js';
+import { isWorkloadPod } from './workloads/replicas.js';
 
 interface Scale extends KubeObject {
   /** `replicas` is left out at zero. */
@@ -29,6 +31,11 @@ export interface ScaleWrite extends ScaleTarget {
   /** The write fails with 409 unless the workload still has this resource version. */
   readonly version: string;
   readonly isDryRun?: boolean;
+}
+
+/** Whether a workload that is at 0 still has pods, which new ones must not overlap. */
+export async function hasOldPods(api: ApiClient, namespace: string, selector: Labels): Promise<boolean> {
+  return (await listActivePods(api, namespace, selector)).some(isWorkloadPod);
 }
 
 /** Changes a count, through `/scale` or by suspending, on condition that nobody has changed the workload since it was read. */

@@ -209,7 +209,7 @@ export function readAnnotations(written: Written): Reading<ClusterSettings> {
     };
   if (settings.protocol === 'tcp' && settings.tlsSecretName)
     return { validationErrors: [{ key: 'tls-secret-name', cause: 'with protocol: tcp, TLS passes through as it is' }] };
-  if (isMetricsOnly(settings) && !settings.safetyNet)
+  if (requestedMode(settings) === 'metrics-only' && !settings.safetyNet)
     return {
       validationErrors: [{ key: 'safety-net', cause: 'in metrics-only mode, only the safety net can wake the app' }],
     };
@@ -240,17 +240,17 @@ export function frontedPorts<Port extends ServicePort>(settings: ClusterSettings
   return (named.size > 0 ? [...named] : tcp).slice(0, MOST_PORTS);
 }
 
-/** Whether the Service's selector is to be taken off. */
-export function takesOverSelector({ trafficAutowire, backendService }: ClusterSettings): boolean {
-  return trafficAutowire.includes('service') && backendService === undefined;
-}
+/** The interception modes. `backend` is a takeover of a Service that its owner wrote without a selector. */
+export const MODES = ['rewire', 'takeover', 'backend', 'metrics-only'] as const;
+export type Mode = (typeof MODES)[number];
 
-/** Whether nothing is rewired, and the app's load is known from Prometheus. */
-export function isMetricsOnly({
+export function requestedMode({
   trafficAutowire,
   trafficSource,
-}: Pick<ClusterSettings, 'trafficAutowire' | 'trafficSource'>): boolean {
-  return trafficSource !== undefined && trafficAutowire.includes('false');
+  backendService,
+}: Pick<ClusterSettings, 'trafficAutowire' | 'trafficSource' | 'backendService'>): Mode {
+  if (trafficAutowire.includes('service')) return backendService === undefined ? 'takeover' : 'backend';
+  return trafficSource !== undefined && trafficAutowire.includes('false') ? 'metrics-only' : 'rewire';
 }
 
 export function canBeFronted(service: ServiceShape): boolean {

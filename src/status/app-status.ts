@@ -27,7 +27,9 @@ export const APP_STATUS = z.object({
   /** What is wrong, if anything, whatever the state. */
   problem: z.string().optional(),
   /** Why the workload is not stopped, each with a code that does not change. */
-  blockers: z.array(z.object({ reason: z.string(), message: z.string(), effect: z.string() })).optional(),
+  blockers: z
+    .array(z.object({ reason: z.string(), cause: z.string().optional(), message: z.string(), effect: z.string() }))
+    .optional(),
   /** Replicas that get no requests, and why. They do not count as ready. */
   leftOut: z.array(z.object({ replica: z.string(), cause: z.string() })).optional(),
   /** Replicas that take no new request, and still run. They do not count as ready. */

@@ -221,13 +221,26 @@ describe('clients', () => {
       ({ reason }) => reason,
     );
   const ITSELF = { service: { choice: true } };
-  const IN_PLACE = { service: { settings: clusterSettings({ 'traffic-autowire': 'service' }) } };
+  const takenOver = (seenSince) => ({
+    service: { settings: clusterSettings({ 'traffic-autowire': 'service' }), seenSince },
+  });
+  const jobFrom = (ms) => ({
+    ...job(),
+    metadata: { ...job().metadata, creationTimestamp: new Date(ms).toISOString() },
+  });
 
   test.each([
     [['JobRunning'], 'a database', REDIS, job()],
     [['JobRunning'], 'a database that opted in itself', { ...REDIS, ...ITSELF }, job()],
     [['JobRunning'], 'a worker', WORKER, pod('Workflow', { restartPolicy: 'OnFailure' })],
-    [[], 'a database whose every connection is seen', { ...REDIS, ...IN_PLACE }, job()],
+    [[], 'a database whose every connection is seen', { ...REDIS, ...takenOver(1000) }, jobFrom(2000)],
+    [
+      ['JobRunning'],
+      'a database that was taken over after the Job began',
+      { ...REDIS, ...takenOver(3000) },
+      jobFrom(2000),
+    ],
+    [['JobRunning'], 'a database whose takeover was undone', { ...REDIS, ...takenOver(undefined) }, jobFrom(2000)],
     [[], 'a web app', {}, job({ env: [{ value: 'shop' }, {}], args: ['http://shop-admin/', '--image=a/shop:1'] })],
     [['JobRunning'], 'a web app that it calls', {}, job({ command: ['curl', 'http://shop.a.svc/export'] })],
     [['JobRunning'], 'a web app in its variables', {}, job({ env: [{ value: 'shop:80' }] })],

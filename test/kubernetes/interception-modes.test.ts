@@ -4,23 +4,26 @@ import { pauseOf } from '../../src/kubernetes/integrations/other-scalers.js';
 import { POLICY_KINDS, readPolicy } from '../../src/kubernetes/integrations/policies.js';
 import { isKnownHttp } from '../../src/kubernetes/integrations/protocols.js';
 import { stickinessOf } from '../../src/kubernetes/integrations/stickiness.js';
-import { chooseInterception } from '../../src/kubernetes/interception/modes.js';
-import { asWritten } from '../../src/kubernetes/interception/selector-mark.js';
+import { chooseInterception } from '../../src/kubernetes/interception/mode.js';
+import { asWritten } from '../../src/kubernetes/interception/selector.js';
 import { readRoute } from '../../src/kubernetes/routes/route.js';
 import { clusterSettings, editedBy, metadataOf, serviceOf } from '../support/objects.js';
 import { ROOT } from '../support/wakegate.js';
 
-const IN_PLACE = { 'traffic-autowire': 'service' };
-const wayOf = (written = {}, neighbours = {}, service = serviceOf()) =>
-  chooseInterception(service, clusterSettings(written), { routes: [], policies: [], rollouts: [], ...neighbours });
+const TAKEOVER = { 'traffic-autowire': 'service' };
+function wayOf(written = {}, neighbours = {}, service = serviceOf()) {
+  const others = { routes: [], policies: [], rollouts: [], ...neighbours };
+  const chosen = chooseInterception(service, clusterSettings(written), others);
+  return { ...chosen, blockers: chosen.blockers.map(({ message }) => message) };
+}
 const policy = (kind, spec, name = 'policy') => readPolicy(kind, { metadata: metadataOf(name), spec });
 
 describe('the way into the path', () => {
   test('is the routes with a net, unless the user chooses', () => {
-    expect(wayOf()).toEqual({ own: 'safety-net', takesSelector: false, isPinned: false, blockers: [] });
+    expect(wayOf()).toEqual({ mode: 'rewire', own: 'safety-net', takesSelector: false, isPinned: false, blockers: [] });
     expect(wayOf({ 'safety-net': 'false' }).own).toBe('nothing');
-    expect(wayOf(IN_PLACE)).toMatchObject({ own: 'always', takesSelector: true });
-    expect(wayOf({ ...IN_PLACE, 'backend-service': 'pods' })).toMatchObject({ own: 'always', takesSelector: false });
+    expect(wayOf(TAKEOVER)).toMatchObject({ own: 'always', takesSelector: true });
+    expect(wayOf({ ...TAKEOVER, 'backend-service': 'pods' })).toMatchObject({ own: 'always', takesSelector: false });
   });
 
   test.each([
@@ -30,10 +33,10 @@ describe('the way into the path', () => {
     policy('DestinationRule', { host: 'shop' }),
     policy('DestinationRule', { host: 'shop.a.svc.cluster.local' }),
     policy('ServiceProfile', {}, 'shop.a.svc.cluster.local'),
-  ])('a $kind that names the Service pins its routes, and in place is no matter', (one) => {
+  ])('a $kind that names the Service pins its routes, but does not hinder a takeover', (one) => {
     const blockers = [expect.stringMatching(new RegExp(`^${one.kind} .*traffic-autowire: service`))];
     expect(wayOf({}, { policies: [one] })).toMatchObject({ isPinned: true, blockers });
-    expect(wayOf(IN_PLACE, { policies: [one] }).blockers).toEqual([]);
+    expect(wayOf(TAKEOVER, { policies: [one] }).blockers).toEqual([]);
   });
 
   test('a policy for something else, or for the front Service too, pins nothing', () => {
@@ -53,8 +56,8 @@ describe('the way into the path', () => {
       true,
       false,
     ]);
-    expect(wayOf(IN_PLACE, rollouts(false))).toMatchObject({ own: 'always', takesSelector: false, blockers: [] });
-    expect(wayOf({ ...IN_PLACE, 'safety-net': 'false' }, rollouts(false)).blockers).toHaveLength(1);
+    expect(wayOf(TAKEOVER, rollouts(false))).toMatchObject({ own: 'always', takesSelector: false, blockers: [] });
+    expect(wayOf({ ...TAKEOVER, 'safety-net': 'false' }, rollouts(false)).blockers).toHaveLength(1);
   });
 
   test('a Service whose endpoints cannot be the proxies gets none, and stays awake', () => {
@@ -65,9 +68,9 @@ describe('the way into the path', () => {
     });
     const ways = [
       ...[{ clusterIP: 'None' }, { internalTrafficPolicy: 'Local' }].flatMap((spec) =>
-        [{}, IN_PLACE].map((written) => wayOf(written, {}, serviceOf(spec))),
+        [{}, TAKEOVER].map((written) => wayOf(written, {}, serviceOf(spec))),
       ),
-      wayOf(IN_PLACE, { routes: [subset] }),
+      wayOf(TAKEOVER, { routes: [subset] }),
     ];
     for (const way of ways)
       expect(way).toMatchObject({ own: 'nothing', takesSelector: false, blockers: [expect.any(String)] });
@@ -111,7 +114,9 @@ test('a Service is seen with the selector that its owner gave it', () => {
   expect(greenBy('helm').spec.selector).toEqual({ colour: 'green' });
   expect(seen({ app: 'next' })).toEqual({ app: 'next' });
   expect(seen({ 'rollouts-pod-template-hash': 'a' })).toEqual({ app: 'shop', 'rollouts-pod-template-hash': 'a' });
-  expect(seen(undefined, { ...mark, 'wakegate.dev/backend-service': 'pods' })).toBeUndefined();
+  expect(seen(undefined, { ...mark, 'wakegate.dev/backend-service': 'pods' })).toEqual({ app: 'shop' });
+  expect(seen({ app: 'shop', 'wakegate.dev/intercepted': 'true' }, {})).toEqual({ app: 'shop' });
+  expect(seen({ 'wakegate.dev/intercepted': 'true' }, {})).toBeUndefined();
 });
 
 test("KEDA's pauses are told apart", () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
+import { warningsAbout } from '../../src/kubernetes/check/files.js';
 import { manifestsIn } from '../../src/kubernetes/check/manifest.js';
-import { warningsAbout } from '../../src/kubernetes/check/warnings.js';
 import { parseYaml } from '../../src/settings/yaml-source.js';
 import { cli, ROOT, tempFile } from '../support/wakegate.js';
 
@@ -26,10 +26,10 @@ const ingressRoute = object('IngressRoute', { routes: [{ services: [{ name: 'sho
 const scaleTargetRef = { name: 'shop' };
 const yamlOf = (objects) => objects.map((one) => stringify(one)).join('---\n');
 
-function warnings(...objects) {
+async function warnings(...objects) {
   const lacks = (kind) => !objects.some((one) => one.kind === kind && one.metadata.name === 'shop');
   const all = [...[service(), deployment()].filter(({ kind }) => lacks(kind)), ...objects];
-  return warningsAbout(manifestsIn('file', parseYaml(yamlOf(all)).documents)).map(
+  return (await warningsAbout(manifestsIn('file', parseYaml(yamlOf(all)).documents))).map(
     ({ at, text }) => `${at.kind}: ${text}`,
   );
 }
@@ -68,20 +68,22 @@ test.each([
   [/^ScaledObject: it is paused/, object('ScaledObject', { scaleTargetRef }, { 'autoscaling.keda.sh/paused': 'true' })],
   [/^Deployment: each deploy sets `replicas`/, deployment({ replicas: 2 })],
   [/^Service: .*has no endpoints while they sleep/, object('Service', { selector: labels, ports: [{ port: 9000 }] })],
-])('check warns: %s', (pattern, one) => {
-  expect(warnings(one)).toEqual([expect.stringMatching(pattern)]);
+])('check warns: %s', async (pattern, one) => {
+  expect(await warnings(one)).toEqual([expect.stringMatching(pattern)]);
 });
 
-test('check is silent where all is well, and on objects of any shape', () => {
+test('check is silent where all is well, and on objects of any shape', async () => {
   expect(
-    warnings(
+    await warnings(
       service({ type: 'LoadBalancer' }, { 'wakegate.dev/traffic-autowire': 'service' }),
       ingressRoute,
       object('DestinationRule', { host: 'shop' }),
       ingress('nginx', { 'nginx.ingress.kubernetes.io/proxy-read-timeout': '120' }),
       admitting({ podSelector: {} }),
       admitting({ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'wakegate' } } }),
-      ...['Ingress', 'HTTPRoute', 'Rollout', 'Service', 'ScaledObject'].map((kind) => object(kind, [['nonsense']])),
+      ...['Ingress', 'HTTPRoute', 'Rollout', 'Service', 'ScaledObject'].map((kind) =>
+        object(kind, [['nonsense']], {}, 'odd'),
+      ),
     ),
   ).toEqual([]);
 });
@@ -111,15 +113,15 @@ const redis = ({ onService = {}, onWorkload = {}, spec = {} } = {}) => {
   ];
 };
 
-test('a workload that would lose its data is named, whether its Namespace or its Service opts it in', () => {
+test('a workload that would lose its data is named, whether its Namespace or its Service opts it in', async () => {
   const ephemeral = [expect.stringMatching(/^StatefulSet: it will be kept awake \(EphemeralData\): the volume "data"/)];
-  expect(warnings(preview(), ...redis())).toEqual(ephemeral);
-  expect(warnings(...redis({ onService: { 'wakegate.dev/enabled': 'true' } }))).toEqual(ephemeral);
+  expect(await warnings(preview(), ...redis())).toEqual(ephemeral);
+  expect(await warnings(...redis({ onService: { 'wakegate.dev/enabled': 'true' } }))).toEqual(ephemeral);
   const spec = {
     volumeClaimTemplates: [{ metadata: { name: 'data' } }],
     persistentVolumeClaimRetentionPolicy: { whenScaled: 'Delete' },
   };
-  expect(warnings(preview(), ...redis({ spec })).join()).toContain('(ClaimsDeletedOnScaleDown)');
+  expect((await warnings(preview(), ...redis({ spec }))).join()).toContain('(ClaimsDeletedOnScaleDown)');
 });
 
 test.each([
@@ -128,13 +130,13 @@ test.each([
   ['its Namespace has discard-data', [preview(DISCARD), ...redis()]],
   ['its Service has discard-data', [preview(), ...redis({ onService: DISCARD })]],
   ['it has discard-data', [preview(), ...redis({ onWorkload: DISCARD })]],
-])('such a workload is not named if %s', (_, objects) => {
-  expect(warnings(...objects)).toEqual([]);
+])('such a workload is not named if %s', async (_, objects) => {
+  expect(await warnings(...objects)).toEqual([]);
 });
 
-test("a Job or a CronJob with the app's labels is named", () => {
+test("a Job or a CronJob with the app's labels is named", async () => {
   const spec = { template: { metadata: { labels } } };
-  expect(warnings(object('Job', spec), object('CronJob', { jobTemplate: { spec } }))).toEqual(
+  expect(await warnings(object('Job', spec), object('CronJob', { jobTemplate: { spec } }))).toEqual(
     ['Job', 'CronJob'].map((kind) => expect.stringMatching(`^${kind}: the Service shop selects its pods`)),
   );
 });

@@ -1,14 +1,18 @@
 import { describe, expect, test } from 'vitest';
 import { withoutOurClaim } from '../../src/kubernetes/api/field-owners.js';
+import { managingToolOf, NEVER_EDITED, withoutEdit } from '../../src/kubernetes/integrations/reverts.js';
 import { planWiring } from '../../src/kubernetes/interception/wiring-plan.js';
+import { requestedMode } from '../../src/settings/cluster-settings.js';
 import { clusterSettings, editedBy, ingressOf, serviceOf } from '../support/objects.js';
 
 const backends = [{ at: '/spec/defaultBackend/service/name', namespace: 'a', name: 'shop' }];
 const MARKED = { annotations: { 'wakegate.dev/wired': JSON.stringify({ version: 1, backends }) } };
 
-function plan(route, { written = {}, service = serviceOf(), isPinned = false, histories = new Map(), now = 0 } = {}) {
-  const facts = { service, settings: clusterSettings(written), routes: [route], isPinned, mayReach: () => true };
-  return planWiring(facts, histories, now);
+function plan(route, { written = {}, service = serviceOf(), isPinned = false } = {}) {
+  const settings = clusterSettings(written);
+  const facts = { service, settings, mode: requestedMode(settings), routes: [route], isPinned, mayReach: () => true };
+  const planned = planWiring(facts, () => false);
+  return { ...planned, blockers: planned.blockers.map(({ message }) => message) };
 }
 
 const countsOf = ({ toWire, toRestore }) => [toWire.length, toRestore.length];
@@ -24,7 +28,7 @@ test('a route is wired once, and left so', () => {
 
 test.each([
   ['something names the Service', { isPinned: true }],
-  ['it is taken over in place', { written: { 'traffic-autowire': 'ingress,service' } }],
+  ['its selector is taken over', { written: { 'traffic-autowire': 'ingress,service' } }],
   [
     'Traefik speaks TLS to it',
     { service: serviceOf({}, { 'traefik.ingress.kubernetes.io/service.serversscheme': 'https' }) },
@@ -47,11 +51,11 @@ test("ingress-nginx's backend-protocol counts on any port", () => {
 describe('reverts', () => {
   /** How often a route is wired that is pointed back after each gap, of 100 chances. */
   function timesWired(metadata, gapMs) {
-    let [histories, times] = [new Map(), 0];
+    let [history, times] = [NEVER_EDITED, 0];
     for (let now = 0; times < 100; now += gapMs, times++) {
-      const next = plan(ingressOf('shop', metadata), { histories, now });
-      if (next.toWire.length === 0) break;
-      histories = next.histories.set('web', { ...next.histories.get('web'), editedAt: now });
+      history = withoutEdit(history, managingToolOf(metadata), now);
+      if (history.pausedUntil > now) break;
+      history = { ...history, editedAt: now };
     }
     return times;
   }
@@ -62,8 +66,9 @@ describe('reverts', () => {
     ['an unknown tool, every few minutes', editedBy('deployer'), 180_000, 100],
     ['Helm in a loop', editedBy('helm'), 1000, 31],
     ['an unknown operator, at once', editedBy('operator'), 100, 3],
-    ['Argo CD', editedBy('argocd-controller'), 180_000, 1],
-    ['Flux', { labels: { 'kustomize.toolkit.fluxcd.io/name': 'apps' } }, 600_000, 1],
+    ['Argo CD, at the end of its back-off', editedBy('argocd-controller'), 300_000, 3],
+    ['Flux, every ten minutes', { labels: { 'kustomize.toolkit.fluxcd.io/name': 'apps' } }, 600_000, 100],
+    ['Flux, every minute', { labels: { 'kustomize.toolkit.fluxcd.io/name': 'apps' } }, 60_000, 3],
   ])('by %s', (_, metadata, gapMs, times) => {
     expect(timesWired(metadata, gapMs)).toBe(times);
   });

@@ -96,7 +96,7 @@ test('the settings that it is given change the plan, and stay text in the comman
   expect(scheduled.apps.slice(1).map(({ savings }) => Math.round(savings.hoursAsleepPerDay))).toEqual([18, 18]);
   expect(
     single.changes.filter(({ kind }) => /Service|Ingress/.test(kind)).map(({ action, name }) => `${action} ${name}`),
-  ).toEqual(['create web-wakegate', 'change web', 'create web-wakegate-pods']);
+  ).toEqual(['create web-wakegate', 'create web-wakegate-pods', 'change web']);
 });
 
 test('mismatches with a GitOps tool and a NetworkPolicy are named, and so is a Job that is waited for', async () => {

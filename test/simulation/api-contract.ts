@@ -103,6 +103,34 @@ export const API_CONTRACT = {
     expect((await api.call({ path })).spec.containers[0].resources.requests).toEqual({ cpu: '10m' });
   },
 
+  async 'a 0 has a field manager if it is written on the workload, and none through /scale'(api, namespace, settle) {
+    const path = pathOf(KINDS.Deployment, namespace, 'shop');
+    const managedFields = [
+      {
+        manager: 'owner',
+        operation: 'Update',
+        apiVersion: 'apps/v1',
+        fieldsType: 'FieldsV1',
+        fieldsV1: { 'f:spec': { 'f:replicas': {} } },
+      },
+    ];
+    await api.call({ method: 'POST', path: pathOf(KINDS.Deployment, namespace), body: DEPLOYMENT });
+    await settle(() => api.call({ path }));
+    await api.call({ method: 'PATCH', path, body: { metadata: { managedFields } } });
+    const target = { namespace, workload: { kind: 'Deployment', name: 'shop' } };
+    const owners = async () =>
+      (await api.call({ path })).metadata.managedFields.flatMap(({ manager, fieldsV1 }) =>
+        fieldsV1['f:spec']?.['f:replicas'] ? [manager] : [],
+      );
+    const seen = [];
+    for (const replicas of [0, 1]) {
+      await changeScale(api, { ...target, choose: () => replicas });
+      seen.push(await owners());
+    }
+    await api.call({ method: 'PATCH', path, body: { spec: { replicas: 0 } } });
+    expect([...seen, await owners()]).toEqual([[], ['wakegate'], ['wakegate']]);
+  },
+
   async "a scale has its workload's version, raises its generation, and can be tried dry"(api, namespace, settle) {
     const path = pathOf(KINDS.Deployment, namespace, 'shop');
     await api.call({ method: 'POST', path: pathOf(KINDS.Deployment, namespace), body: DEPLOYMENT });

@@ -146,11 +146,14 @@ scenario(
 );
 
 scenario(
-  'after a revert of its route, ingress-nginx is rid of that safety net as soon as a pod is ready',
+  'after a fight over its route, ingress-nginx is rid of that safety net as soon as a pod is ready',
   async (world) => {
     const { places } = await deployBehind(world, { ...SYSTEMS[2], allowsStrays: true }, QUICK);
     await world.asleep('shop');
-    world.routeTo('shop', { metadata: { labels: { 'kustomize.toolkit.fluxcd.io/name': 'apps' } } });
+    for (let reverts = 0; reverts < 3; reverts++) {
+      await world.until(() => world.routedTo() === 'shop-wakegate');
+      world.routeTo('shop');
+    }
     await world.until(() => world.podsOf('shop')[0]?.status.isReady);
     await world.run(0.3);
     expect([world.routedTo(), places()]).toEqual(['shop', ['pod']]);

@@ -232,16 +232,13 @@ scenario('an unreadable history is set aside and reported, though the first writ
   expect(world.events().join()).toContain('its history is damaged');
 });
 
-scenario(
-  'a takeover leaves no pod listed in the slices that Kubernetes abandons, and a sleep waits for that to spread',
-  async (world) => {
-    world.addApp('shop', 1, { 'traffic-autowire': 'service', 'cooldown-period': '1s' });
-    await world.until(() => !world.server.get('services', NAMESPACE, 'shop').spec.selector);
-    const listed = () => world.server.get('endpointslices', NAMESPACE, 'shop-k8s')?.endpoints.length ?? 0;
-    expect(await world.until(() => listed() === 0)).toBeLessThan(0.1);
-    expect(await world.until(() => world.replicas('shop') === 0)).toBeGreaterThan(5);
-  },
-);
+scenario('Kubernetes empties its own slice after a takeover, and a sleep waits for that to spread', async (world) => {
+  world.addApp('shop', 1, { 'traffic-autowire': 'service', 'cooldown-period': '1s' });
+  await world.until(() => world.isTakenOver('shop'));
+  const listed = () => world.server.get('endpointslices', NAMESPACE, 'shop-k8s').endpoints.length;
+  expect(await world.until(() => listed() === 0)).toBeLessThan(0.1);
+  expect(await world.until(() => world.replicas('shop') === 0)).toBeGreaterThan(5);
+});
 
 scenario('a leader that dies in the middle of a drain leaves an app that serves, and later sleeps', async (world) => {
   world.addApp('shop', 2);

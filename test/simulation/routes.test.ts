@@ -31,10 +31,10 @@ scenario('turning autowiring off wakes the app, and then restores its route', as
 
 for (const [who, labels, reverts] of [
   ['something unknown', {}, 3],
-  ['Flux', { 'kustomize.toolkit.fluxcd.io/name': 'apps' }, 1],
+  ['Flux', { 'kustomize.toolkit.fluxcd.io/name': 'apps' }, 3],
 ]) {
   scenario(`a route that ${who} reverts is given up at revert ${reverts}, with advice`, async (world) => {
-    world.addApp('shop', 1, QUICK);
+    world.addApp('shop', 1, { ...QUICK, 'traffic-autowire': 'ingress' });
     world.routeTo('shop', { metadata: { labels } });
     for (let round = 0; round < reverts; round++) await wired(world).then(() => world.routeTo('shop'));
     await world.emitted(/reverts it. In its source, name the Service shop-wakegate in place of shop/);

@@ -27,7 +27,6 @@
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch, create, patch, delete]}
 {{- /* OpenShift asks for this before a slice may hold pods' addresses. */}}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices/restricted], verbs: [create]}
-- {apiGroups: [""], resources: [endpoints], verbs: [delete]}
 {{- /* None of these is watched. Pods and claims are read before a scale-down, Events while a wake is slow, and a ConfigMap for an app's own page. */}}
 - {apiGroups: [""], resources: [events], verbs: [create, list]}
 - {apiGroups: [""], resources: [pods], verbs: [list]}

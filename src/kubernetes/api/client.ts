@@ -47,6 +47,13 @@ const IDLE_MS = 60_000;
 
 /** JSON calls to the API server, over a bounded number of connections, each call with a deadline. */
 export class ApiClient {
+  /** For caches that are filled from files. It fails every call before it opens a connection. */
+  static readonly NONE = new ApiClient({
+    server: new URL('http://localhost'),
+    needsOwnAgent: false,
+    options: () => Promise.reject(new Error('there is no API server')),
+  });
+
   private readonly transport: typeof http | typeof https;
   private readonly agent: http.Agent;
   /** A watch that is renewed finds its connection again, and spares both sides a handshake. */

@@ -21,7 +21,11 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
   protected readonly api: ApiClient;
   private readonly reflectors: Reflector<Raw, T>[];
 
-  constructor(connection: Connection, source: Source<Raw, T>, namespaces: Namespaces) {
+  constructor(
+    connection: Connection,
+    private readonly source: Source<Raw, T>,
+    namespaces: Namespaces,
+  ) {
     super();
     this.kind = source.kind;
     this.api = connection.api;
@@ -47,6 +51,18 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
 
   start(): void {
     for (const reflector of this.reflectors) void reflector.run();
+  }
+
+  /** For objects that come from files. One whose fields have other types than the API server allows is left out. */
+  fill(objects: readonly Raw[]): void {
+    const readable = objects.flatMap((raw) => {
+      try {
+        return [this.source.trim(raw)];
+      } catch {
+        return [];
+      }
+    });
+    for (const reflector of this.reflectors) reflector.replaceAll(readable, undefined);
   }
 
   async create(object: { metadata: Named }): Promise<void> {
@@ -76,7 +92,7 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
       .catch(unlessMissing);
   }
 
-  async remove({ namespace, name, uid }: Metadata): Promise<void> {
+  async remove({ namespace, name, uid }: Named & { readonly uid?: string }): Promise<void> {
     const path = pathOf(this.kind, namespace, name);
     await this.api.call({ method: 'DELETE', path, body: { preconditions: { uid } } }).catch(unlessMissing);
     if (this.get(keyOf({ namespace, name }))?.metadata.uid === uid) this.delete(keyOf({ namespace, name }));
@@ -109,6 +125,13 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
     return this.reflectors.find(({ namespace = wanted }) => namespace === wanted);
   }
 }
+
+/** An informer of any kind, without the methods that return its objects. */
+export type AnyInformer = Syncing &
+  Pick<
+    Informer<KubeObject>,
+    'kind' | 'hasRead' | 'fill' | 'create' | 'patch' | 'patchUnclaimed' | 'unclaim' | 'remove'
+  >;
 
 export interface Syncing {
   readonly isSynced: boolean;

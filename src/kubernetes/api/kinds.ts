@@ -21,7 +21,6 @@ export function watchedKind(name: string, group: string, ...versions: [string, .
 
 export const KINDS = {
   ConfigMap: kind('ConfigMap', 'v1', 'configmaps'),
-  Endpoints: kind('Endpoints', 'v1', 'endpoints'),
   Event: kind('Event', 'v1', 'events'),
   // Like a custom resource, it must not keep a client who may not list it from starting.
   Namespace: kind('Namespace', 'v1', 'namespaces', true),

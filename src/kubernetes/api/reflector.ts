@@ -108,7 +108,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
     this.replaceAll(items, version);
   }
 
-  private replaceAll(items: readonly T[], version: string | undefined): void {
+  replaceAll(items: readonly T[], version: string | undefined): void {
     const listed = new Set(items.map((item) => keyOf(item.metadata)));
     this.version = version;
     for (const item of items) {

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { SourceNode } from '../../settings/yaml-source.js';
-import type { KubeObject, RawService } from '../api/objects.js';
+import type { KubeObject, Labels } from '../api/objects.js';
 import { find, rootOf } from '../api/paths.js';
 
-/** An object as a file has it. Every scalar in it is text. */
+/** An object as a file has it. Its scalars are text, but for the numbers that the controller reads. */
 export interface Manifest extends KubeObject {
   readonly kind: string;
   readonly spec?: unknown;
@@ -11,8 +11,9 @@ export interface Manifest extends KubeObject {
   readonly line: number;
 }
 
-export const POD_LABELS = 'spec/template/metadata/labels';
-
+const NUMBER_KEY = /^(replicas|port|containerPort|minReplicas|\w+ReplicaCount|\w+Seconds)$/;
+const LABELS_KEY = /^(labels|annotations|matchLabels|selector)$/;
+const CLUSTER_KINDS = ['Namespace', 'IngressClass'];
 const LABELS = z.record(z.string(), z.string()).optional().catch(undefined);
 const TEXT = z.string().optional();
 const OBJECT = z.object({
@@ -24,6 +25,7 @@ const SERVICE_SPEC = z.object({
   type: TEXT,
   clusterIP: TEXT,
   internalTrafficPolicy: TEXT,
+  sessionAffinity: TEXT,
   selector: LABELS,
   externalIPs: z.array(z.string()).optional(),
   ports: z.array(
@@ -48,30 +50,44 @@ export function manifestsIn(file: string, documents: readonly SourceNode[]): Man
     });
 }
 
-export function asService({ kind, metadata, spec }: Manifest): RawService | undefined {
-  const read = kind === 'Service' ? SERVICE_SPEC.safeParse(spec).data : undefined;
+/** Undefined for a Service that the API server would refuse. */
+export function asObject({ kind, metadata, spec }: Manifest): (KubeObject & { readonly spec?: unknown }) | undefined {
+  if (kind !== 'Service') return { metadata, spec };
+  const read = SERVICE_SPEC.safeParse(spec).data;
   return read && { metadata, spec: read };
 }
 
-/** An object that names no namespace is taken to be applied beside the Service in question. */
-export function placedIn(namespace: string, manifest: Manifest): Manifest {
-  return manifest.metadata.namespace ? manifest : { ...manifest, metadata: { ...manifest.metadata, namespace } };
+/** An object that names no namespace is taken to be applied in each one that the files name. Each gets a uid. */
+export function placeAll(written: readonly Manifest[]): { manifests: Manifest[]; namespaces: string[] } {
+  const named = written.map(({ kind, metadata }) => (kind === 'Namespace' ? metadata.name : metadata.namespace));
+  const namespaces = named.some(Boolean) ? [...new Set(named.filter(Boolean))] : ['default'];
+  const manifests = written.flatMap((one) => {
+    const own = one.metadata.namespace;
+    return (CLUSTER_KINDS.includes(one.kind) ? [''] : own ? [own] : namespaces).map((namespace) => ({
+      ...one,
+      metadata: { ...one.metadata, namespace, uid: `${one.kind}/${namespace}/${one.metadata.name}` },
+    }));
+  });
+  return { manifests, namespaces };
 }
 
-/** The labels or the selector at this path, each as `key=value`. */
-export function labelsAt(manifest: Manifest, path: string): string[] {
-  return find(rootOf(manifest), `${path}/*`).map(({ pointer, value }) => `${pointer.split('/').at(-1)}=${value}`);
-}
-
-/** An empty selector matches nothing, as on a Service. */
-export function matches(selector: readonly string[], labels: readonly string[]): boolean {
-  return selector.length > 0 && selector.every((pair) => labels.includes(pair));
+/** The labels or the selector at this path. */
+export function labelsAt(object: unknown, path: string): Labels {
+  const entries = find(rootOf(object), path).flatMap(({ value }) => Object.entries(value ?? {}));
+  return Object.fromEntries(entries.map(([key, value]) => [key, String(value)]));
 }
 
 /** A node that aliases repeat is made once. */
-function plain(node: SourceNode, known: Map<SourceNode, unknown>): unknown {
+function plain(node: SourceNode, known: Map<SourceNode, unknown>, ownKey = ''): unknown {
   if (!known.has(node)) {
-    const entries = node.entries && [...node.entries].map(([key, { value }]) => [key, plain(value, known)]);
+    const isNumber = (key: string, text = ''): boolean =>
+      NUMBER_KEY.test(key) && /^\d+$/.test(text) && !LABELS_KEY.test(ownKey);
+    const entries =
+      node.entries &&
+      [...node.entries].map(([key, { value }]) => [
+        key,
+        isNumber(key, value.text) ? Number(value.text) : plain(value, known, key),
+      ]);
     known.set(
       node,
       node.items?.map((item) => plain(item, known)) ?? (entries ? Object.fromEntries(entries) : node.text),

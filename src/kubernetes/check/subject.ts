@@ -1,20 +1,19 @@
-import type { ClusterSettings } from '../../settings/cluster-settings.js';
-import type { RawService } from '../api/objects.js';
-import type { Manifest } from './manifest.js';
+import type { KubeObject } from '../api/objects.js';
+import type { Cluster } from '../controller/cluster/cluster.js';
+import type { Fronted } from '../controller/traffic/index.js';
+import type { Objects } from './objects.js';
 
-/** An opted-in Service, among the other objects that may concern it. */
-export interface Subject {
-  readonly at: Manifest;
-  readonly service: RawService;
-  readonly settings: ClusterSettings;
-  readonly others: readonly Manifest[];
+/** An opted-in Service with the record that it would get, among the other objects. */
+export interface Subject extends Fronted {
+  readonly cluster: Cluster;
+  readonly objects: Objects;
 }
 
 export interface Warning {
-  readonly at: Manifest;
+  readonly at: KubeObject & { readonly kind: string };
   readonly text: string;
 }
 
-export function inSameNamespace({ at, others }: Subject, ...kinds: readonly string[]): Manifest[] {
-  return others.filter(({ kind, metadata }) => kinds.includes(kind) && metadata.namespace === at.metadata.namespace);
+export function warn(kind: string, objects: readonly (KubeObject | false | undefined)[], text: string): Warning[] {
+  return objects.flatMap((one) => (one ? [{ at: { kind, metadata: one.metadata }, text }] : []));
 }

@@ -14,14 +14,14 @@ import { allAppKeys } from './cluster/app-keys.js';
 import type { Cluster } from './cluster/cluster.js';
 import { EventRecorder } from './cluster/event-recorder.js';
 import { WorkQueue } from './cluster/work-queue.js';
+import { termsIn } from './detach/index.js';
 import type { Election } from './election.js';
 import type { Envoys, ExternalMetrics, Prometheus } from './load/index.js';
 import { Fleet } from './load/index.js';
 import { Reconciler } from './reconciler.js';
-import type { TrafficContext } from './traffic/index.js';
-import { whereItRoutes } from './traffic/index.js';
+import { SafetyNets, type TrafficContext } from './traffic/index.js';
 import { watchForChanges } from './triggers.js';
-import { HandOffs, SafetyNets, WorkloadReconciler } from './workload/index.js';
+import { HandOffs, WorkloadReconciler } from './workload/index.js';
 
 export interface ControllerOptions {
   readonly cluster: Cluster;
@@ -41,7 +41,7 @@ export interface ControllerOptions {
 
 const POLL_MS = 1000;
 const SUPERVISE_MS = 250;
-/** Running apps get their endpoints first. Waking every sleeper at once would slow kube-proxy down. */
+/** Running apps get their endpoints first. Waking every sleeping app at once would slow kube-proxy down. */
 const HEAD_START_MS = 2000;
 
 /** The control plane. Every replica watches, polls and decides; the one that leads also writes. */
@@ -77,7 +77,9 @@ export class Controller {
     this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this);
     this.context = {
       cluster,
-      recorder: this.recorder,
+      emit: (app, type, message) => this.recorder.emit(app, type, message),
+      onDetachStep: (app, what) => this.recorder.emit(app, 'settings', `detaching: ${what}`),
+      terms: () => termsIn(cluster, settleMs),
       goesDirect: (app) => this.isBypassed || this.handOffs.has(app),
       isHandedOff: (app) => this.handOffs.has(app),
       tlsProblemOf: (app) => this.fleet.tlsProblemOf(app),
@@ -144,7 +146,9 @@ export class Controller {
     const apps = cluster.records
       .values()
       .flatMap(({ app }) => (app && !app.isHandedOff && !app.blockedPorts && cluster.managedService(app) ? [app] : []));
-    const portRoutes = apps.map(({ namespace, name }) => whereItRoutes({ namespace, name: frontName(name) }, cluster));
+    const portRoutes = apps.map(({ namespace, name }) =>
+      cluster.slices.whereItRoutes(`${namespace}/${frontName(name)}`),
+    );
     return portRoutes.includes('pods') && !portRoutes.includes('proxies');
   }
 
@@ -208,7 +212,7 @@ export class Controller {
     for (const key of allAppKeys(cluster)) this.queue?.add(key);
     if (!hasSwitched) return;
     this.isBypassStarting = this.isBypassed;
-    if (this.isBypassStarting) setTimeout(() => this.wakeSleepers(), HEAD_START_MS).unref();
+    if (this.isBypassStarting) setTimeout(() => this.endHeadStart(), HEAD_START_MS).unref();
     this.scaling.enqueueAll();
     this.scaling.tick();
     const message = this.isBypassed
@@ -217,7 +221,7 @@ export class Controller {
     for (const { app } of cluster.records.values()) if (app?.annotations) this.recorder.emit(app, 'bypass', message);
   }
 
-  private wakeSleepers(): void {
+  private endHeadStart(): void {
     this.isBypassStarting = false;
     this.scaling.enqueueAll();
     this.scaling.tick();

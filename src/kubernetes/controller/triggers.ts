@@ -2,7 +2,7 @@ import { workerName } from '../../settings/workload-names.js';
 import { isSameJson } from '../../support/json.js';
 import { type KubeObject, keyOf } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
-import { lastingSelector, type Service } from '../interception/selector-mark.js';
+import { lastingSelector, type Service } from '../interception/selector.js';
 import { frontName } from '../names.js';
 import { serviceKeysOf } from '../pods.js';
 import { isWorker, type Published, workerKeysOf } from '../record.js';
@@ -36,7 +36,7 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
     [key, ...workerKeysOf(published)].forEach(enqueue);
     const envoyKey = published.settings?.externalProxyMetricKey;
     for (const { app } of envoyKey ? cluster.recordsWithEnvoyKey(envoyKey) : []) if (app) enqueue(keyOf(app));
-    // Its leaders' front Services carry its count.
+    // The front Services of the apps that wake this workload carry its count.
     if (published.app && isWorker(published.app)) touch(key);
   });
   // One deploy changes many objects, and each can change the plan for all.

@@ -56,7 +56,7 @@ export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherSc
 }
 
 /** Whether it is an HPA that may go to zero, with no metric of ours to hold it back. */
-export function stopsUnasked(scaler: { readonly spec?: unknown }): boolean {
+function stopsUnasked(scaler: { readonly spec?: unknown }): boolean {
   const metrics = find(rootOf(scaler), 'spec/metrics/*/external/metric/name');
   return (
     textAt(rootOf(scaler), 'spec/minReplicas') === '0' &&

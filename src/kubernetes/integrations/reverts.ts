@@ -2,7 +2,7 @@ import { backoffMs } from '../../support/wait.js';
 import { lastEditorOf, replicasOwnerOf } from '../api/field-owners.js';
 import type { Metadata } from '../api/objects.js';
 
-/** What has become of an edit of ours: a wired route, or a selector that we took off. */
+/** What has become of an edit of ours: a wired route, or the key in a selector. Times are of the wall clock. */
 export interface EditHistory {
   /** Set while the object stands as we left it. */
   readonly editedAt: number | undefined;
@@ -18,7 +18,8 @@ export const NEVER_EDITED: EditHistory = { editedAt: undefined, reverts: 0, paus
 const HOUR_MS = 3_600_000;
 /** How many reverts in a row are no fight, and how long an edit must last to end the row. */
 const PATIENCE: Readonly<Record<ManagingTool, { reverts: number; lastsMs: number }>> = {
-  gitops: { reverts: 0, lastsMs: 2 * HOUR_MS },
+  // Argo CD waits for up to five minutes before it heals an object again.
+  gitops: { reverts: 2, lastsMs: 6 * 60_000 },
   unknown: { reverts: 2, lastsMs: 60_000 },
   deploy: { reverts: 30, lastsMs: 10_000 },
 };
@@ -44,17 +45,11 @@ export function yieldMs(excess: number): number {
   return backoffMs(excess, HOUR_MS, 24 * HOUR_MS);
 }
 
-/** Takes note of an object that lacks our edit. `isMarked` tells a new leader that an earlier one had made it. */
-export function withoutEdit(
-  history: EditHistory,
-  isMarked: boolean,
-  managingTool: ManagingTool,
-  now: number,
-): EditHistory {
-  const wasEdited = history.editedAt !== undefined || (history === NEVER_EDITED && isMarked);
-  if (!wasEdited) return history;
+/** Takes note of an object that lacks our edit. */
+export function withoutEdit(history: EditHistory, managingTool: ManagingTool, now: number): EditHistory {
+  if (history.editedAt === undefined) return history;
   const patience = PATIENCE[managingTool];
-  const hadLasted = history.editedAt === undefined || now - history.editedAt > patience.lastsMs;
+  const hadLasted = now - history.editedAt > patience.lastsMs;
   const reverts = hadLasted ? 1 : history.reverts + 1;
   const excess = reverts - patience.reverts;
   // A fight would change the traffic's way at every turn, so we yield.

@@ -1,6 +1,6 @@
-import { ANNOTATION_PREFIX, takesOverSelector, tcpPorts } from '../../settings/cluster-settings.js';
+import { ANNOTATION_PREFIX, requestedMode, tcpPorts } from '../../settings/cluster-settings.js';
 import { isWebService, type ServiceFacts } from '../workloads/profile.js';
-import { whyNoSafetyNet } from './modes.js';
+import { whyNoSafetyNet } from './mode.js';
 
 // What a Namespace's annotation takes, what it leaves, and what wakes together.
 
@@ -39,7 +39,7 @@ export interface Environment {
   readonly group: readonly string[];
 }
 
-/** Each leader's record lists the whole group. */
+/** Each primary's record lists the whole group. */
 const LARGEST_GROUP = 50;
 const OPTED_OUT = `it has ${ANNOTATION_PREFIX}enabled: "false"`;
 
@@ -59,7 +59,7 @@ export function planEnvironment(
   );
   const workers = workloads.filter((one) => runs(one) && !served.has(one.name) && !named.has(one.name));
   const isTooLarge = fit.length + workers.length > LARGEST_GROUP;
-  // Only a web Service leads. The connections that the group holds to any other would keep all of it awake.
+  // Only a web Service wakes the group. The connections that the group holds to any other would keep all of it awake.
   const primaries = isTooLarge ? [] : fit.filter((one) => !one.hasWakeWith && isWebService(one));
   const noGroup = isTooLarge
     ? `more than ${LARGEST_GROUP} apps would wake together; use wake-with`
@@ -79,7 +79,7 @@ export function planEnvironment(
   const isBlocked = (name = ''): boolean => byName.get(name)?.isBlockedClient === true;
   const loners = fit.filter((one) => isWebService(one) && !primaries.includes(one));
   for (const one of fit.filter(
-    (other) => other.choice === undefined && !isWebService(other) && !takesOverSelector(other.settings),
+    (other) => other.choice === undefined && !isWebService(other) && requestedMode(other.settings) !== 'takeover',
   )) {
     const loner = loners.find(({ settings }) => !settings.wakeWith.includes(nameOf(one)));
     const reason = needed ?? (loner && `${nameOf(loner)} may need it, and does not name it in wake-with`);
@@ -131,7 +131,7 @@ function whyUnfit(
   if (ports.length === 0 || tcpPorts(service.spec).length < ports.length) return 'only TCP ports can wake an app';
   const noSafetyNet = whyNoSafetyNet(service);
   if (noSafetyNet) return noSafetyNet;
-  if ((type === 'LoadBalancer' || externalIPs?.length) && !takesOverSelector(settings))
+  if ((type === 'LoadBalancer' || externalIPs?.length) && requestedMode(settings) !== 'takeover')
     return 'it takes traffic from outside straight to the pods';
   const workload = byName.get(workloads[0] ?? '');
   if (!workload) return 'its pods belong to no Deployment, StatefulSet or Rollout';

@@ -1,14 +1,7 @@
-import {
-  type ClusterSettings,
-  frontedPorts,
-  isMetricsOnly,
-  isPort,
-  takesOverSelector,
-} from '../../settings/cluster-settings.js';
+import { type ClusterSettings, frontedPorts, isPort, type Mode } from '../../settings/cluster-settings.js';
 import { keyOf, type Named, type RawService } from '../api/objects.js';
 import { type ControllerOfClass, controllerOf, READS_ONLY_ENDPOINTS } from '../integrations/ingress-controllers.js';
 import { isTlsPort, schemeOf } from '../integrations/protocols.js';
-import { type EditHistory, NEVER_EDITED, withoutEdit } from '../integrations/reverts.js';
 import { frontName } from '../names.js';
 import type { Backend } from '../routes/backends.js';
 import {
@@ -20,11 +13,12 @@ import {
   restoringPatch,
   wiringPatch,
 } from '../routes/route.js';
-import { TRY_METRICS_ONLY, TRY_SELECTOR_TAKEOVER } from './modes.js';
+import { blockers, type PathBlocker, TRY_METRICS_ONLY, TRY_SELECTOR_TAKEOVER } from './blockers.js';
 
 export interface WiringFacts {
   readonly service: RawService;
   readonly settings: ClusterSettings;
+  readonly mode: Mode;
   /** Those that name the Service, or did before we wired them. */
   readonly routes: readonly Route[];
   /** No route may name the front Service in its place. */
@@ -38,68 +32,64 @@ export interface RouteChange {
   readonly patch: object[];
 }
 
-/** By the route's uid. */
-export type RouteHistories = Map<string, EditHistory>;
-
 export interface WiringPlan {
   readonly toWire: RouteChange[];
   readonly toRestore: RouteChange[];
-  readonly blockers: string[];
-  readonly histories: RouteHistories;
-  /** When a pause ends. */
-  retryAt: number;
+  /** Routes that somebody has pointed back at the app. Their mark would claim an edit that the owner makes later. */
+  readonly toUnmark: RouteChange[];
+  readonly blockers: PathBlocker[];
 }
 
 /** Decides which routes to point at an app's front Service, and which back at the app. */
-export function planWiring(facts: WiringFacts, known: RouteHistories, now: number): WiringPlan {
-  const { metadata: app } = facts.service;
-  const plan: WiringPlan = { toWire: [], toRestore: [], blockers: [], histories: new Map(), retryAt: Infinity };
-  // Then the Service's own endpoints are the proxies, always or when it matters.
-  const needsNoWiring = facts.settings.trafficAutowire.includes('service') || isMetricsOnly(facts.settings);
-  const mayStay = (route: Route): boolean =>
-    isChosen(route, facts.settings) &&
-    !facts.isPinned &&
-    !takesOverSelector(facts.settings) &&
-    ourBackends(route, app).every((backend) => !whyNotCarried(route, backend, facts));
+export function planWiring(facts: WiringFacts, isPaused: (route: Route) => boolean): WiringPlan {
+  const { service, settings, mode, isPinned } = facts;
+  const { metadata: app } = service;
+  const plan: WiringPlan = { toWire: [], toRestore: [], toUnmark: [], blockers: [] };
   for (const route of facts.routes) {
-    if (isWiredFor(route, app) && !mayStay(route)) {
+    const ours = ourBackends(route, app);
+    const needsWiring = mode === 'rewire' && facts.mayReach(route, app);
+    const mayStay =
+      isChosen(route, settings) &&
+      !isPinned &&
+      mode !== 'takeover' &&
+      ours.every((backend) => !whyNotCarried(route, backend, facts));
+    if (ours.length > 0 && !mayStay) {
       plan.toRestore.push({ route, patch: restoringPatch(route, app) });
-      if (!needsNoWiring && facts.mayReach(route, app))
-        plan.blockers.push(`${describeRoute(route)} is being pointed back at the app`);
-    } else if (!needsNoWiring && !facts.isPinned && facts.mayReach(route, app)) {
-      planRoute(plan, route, known.get(route.metadata.uid) ?? NEVER_EDITED, facts, now);
+      plan.blockers.push(
+        ...blockers('RouteNotRewired', needsWiring && `${describeRoute(route)} is being pointed back at the app`),
+      );
+      continue;
     }
+    if (ours.length === 0 && isWiredFor(route, app)) plan.toUnmark.push({ route, patch: restoringPatch(route, app) });
+    if (needsWiring && !isPinned) planRoute(plan, route, facts, isPaused(route));
   }
   return plan;
 }
 
-function planRoute(plan: WiringPlan, route: Route, known: EditHistory, facts: WiringFacts, now: number): void {
+function planRoute(plan: WiringPlan, route: Route, facts: WiringFacts, isPaused: boolean): void {
   const { metadata: app } = facts.service;
   const direct = backendsNaming(route, app);
-  const blockers = direct.map((backend) => blockerOf(route, backend, facts));
-  const wirable = direct.filter((_, index) => blockers[index] === undefined);
-  const isReverted = wirable.length > 0 && !isIntact(route, app);
-  const history = isReverted ? withoutEdit(known, isWiredFor(route, app), route.managingTool, now) : known;
-  plan.histories.set(route.metadata.uid, history);
-  const blocker = blockers.find((one) => one !== undefined);
-  if (blocker) plan.blockers.push(`${describeRoute(route)} is not rewired: ${blocker}`);
+  const refusals = direct.map((backend) => whyNotWired(route, backend, facts));
+  const wirable = direct.filter((_, index) => refusals[index] === undefined);
+  const notRewired = `${describeRoute(route)} is not rewired`;
+  const refusal = refusals.find((one) => one !== undefined);
+  plan.blockers.push(...blockers('RouteNotRewired', refusal && `${notRewired}: ${refusal}`));
   if (wirable.length === 0) return;
-  if (history.pausedUntil <= now) {
-    plan.toWire.push({ route, patch: wiringPatch(route, app, wirable) });
-    return;
-  }
   const advice = `In its source, name the Service ${frontName(app.name)} in place of ${app.name}; or ${TRY_METRICS_ONLY}`;
-  plan.blockers.push(`${describeRoute(route)} is not rewired: something such as Argo CD or Flux reverts it. ${advice}`);
-  plan.retryAt = Math.min(plan.retryAt, history.pausedUntil);
+  if (isPaused)
+    plan.blockers.push(
+      ...blockers('EditReverted', `${notRewired}: something such as Argo CD or Flux reverts it. ${advice}`),
+    );
+  else plan.toWire.push({ route, patch: wiringPatch(route, app, wirable) });
 }
 
 /** A backend that is new on a wired route is an edit, and no revert. */
-function isIntact(route: Route, app: Named): boolean {
+export function isIntact(route: Route, app: Named): boolean {
   const ours = ourBackends(route, app).length;
   return ours > 0 && ours >= route.wired.filter((entry) => keyOf(entry) === keyOf(app)).length;
 }
 
-function blockerOf(route: Route, backend: Backend, facts: WiringFacts): string | undefined {
+function whyNotWired(route: Route, backend: Backend, facts: WiringFacts): string | undefined {
   const { namespace, name } = facts.service.metadata;
   const front = { namespace, name: frontName(name) };
   if (!isChosen(route, facts.settings)) return `traffic-autowire excludes it. Point it at the Service ${front.name}`;

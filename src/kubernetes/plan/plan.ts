@@ -2,16 +2,21 @@ import { primaryOf, type SettingsOf, wakeDependenciesOf, withDependencies } from
 import { ANNOTATION_PREFIX, type ClusterSettings } from '../../settings/cluster-settings.js';
 import { workerName } from '../../settings/workload-names.js';
 import { plural } from '../../support/text.js';
+import { KINDS } from '../api/kinds.js';
 import { keyOf, type Named, namedBy } from '../api/objects.js';
+import { dryRunAll } from '../check/dry-run.js';
+import { ingressWarnings } from '../check/ingress-warnings.js';
+import type { Objects } from '../check/objects.js';
+import { podWarnings } from '../check/pod-warnings.js';
 import type { Cluster } from '../controller/cluster/cluster.js';
 import { type Workload, workloadKey } from '../controller/cluster/workloads.js';
-import { type IdleVerdict, maySleep, type ObservedMember, verdictWhenIdle } from '../controller/workload/index.js';
+import { maySleep, type Resolved } from '../controller/traffic/index.js';
+import { type IdleVerdict, type ObservedMember, verdictWhenIdle } from '../controller/workload/index.js';
+import { managingToolOf } from '../integrations/reverts.js';
 import { type AppRecord, type Published, wakeReplicas } from '../record.js';
 import { isLasting } from '../workloads/blockers.js';
 import { stopOrderOf } from '../workloads/profile.js';
-import type { Objects } from './objects.js';
-import { publishAll } from './records.js';
-import type { Change } from './traffic-path.js';
+import { type Change, pathChanges, safetyNetChanges } from './changes.js';
 
 export interface PlannedApp extends Named, Omit<IdleVerdict, 'outcome'> {
   /** An app that is `excluded` is not opted in at all. */
@@ -41,8 +46,11 @@ export async function planOptIn(
   namespaces: readonly string[],
   onProgress: (done: number) => void,
 ): Promise<Plan> {
-  const { records, paths, ...resolution } = await publishAll(cluster, objects, namespaces);
-  const changes = [...resolution.changes];
+  const runs = await dryRunAll(cluster, namespaces);
+  const records = [...runs.values()].map(({ resolved }) => resolved.record);
+  const changes = pathChanges([...runs.values()], cluster);
+  const warnings = new Map<string, string[]>();
+  for (const [key, { resolved }] of runs) warnings.set(key, await warningsOf(resolved, cluster, objects));
   const settingsOf: SettingsOf = (key) => {
     const { app, settings } = cluster.published(namedBy(key)) ?? {};
     return (
@@ -65,7 +73,7 @@ export async function planOptIn(
       name: app.name,
       ...verdict,
       sleeper,
-      warnings: [...(app.workload ? app.problems : []), ...(paths.get(keyOf(app))?.warnings ?? [])],
+      warnings: [...(app.workload ? app.problems : []), ...(warnings.get(keyOf(app)) ?? [])],
     });
   for (const app of records.filter(({ workload }) => !workload))
     add(app, { outcome: 'awake', reason: app.problems.join('; '), blockers: [] });
@@ -87,7 +95,7 @@ export async function planOptIn(
     };
     for (const member of members) add(member.app, verdict, member === primary ? sleeper : undefined);
     for (const { app } of idle.blockers.some(isLasting) ? [] : members.filter(maySleep))
-      changes.push(...(paths.get(keyOf(app))?.safetyNet ?? []));
+      changes.push(...safetyNetChanges(runs.get(keyOf(app))));
     changes.push(...workloadChanges(sleeper, verdict.outcome));
     // Those that stop later wait for this one.
     if (verdict.outcome === 'sleep') cluster.workloads.informerOf(workload.ref)?.set({ ...workload, replicas: 0 });
@@ -95,6 +103,19 @@ export async function planOptIn(
   }
   apps.push(...namespaces.flatMap((namespace) => exclusionsIn(namespace, cluster)));
   return { apps: apps.sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1)), changes };
+}
+
+async function warningsOf(resolved: Resolved, cluster: Cluster, objects: Objects): Promise<string[]> {
+  const { namespace, workload } = resolved.record;
+  const subject = resolved.interception && { ...resolved, cluster, objects };
+  const warnings = subject ? [...(await ingressWarnings(subject)), ...(await podWarnings(subject))] : [];
+  const live = workload && (await objects.get(KINDS[workload.kind], { namespace, name: workload.name }));
+  if (live && managingToolOf(live.metadata) === 'gitops')
+    warnings.push({
+      at: { ...live, kind: workload.kind },
+      text: 'Argo CD or Flux undoes each sleep if the manifest sets the field; leave that out',
+    });
+  return warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`);
 }
 
 function ownReasonOf(app: AppRecord, cluster: Cluster): [string, string][] {

@@ -1,15 +1,15 @@
 import type { TrafficSource } from '../../settings/traffic-sources.js';
-import { createLog } from '../../support/log.js';
-import { plural, round } from '../../support/text.js';
+import { messageOf, UserError } from '../../support/errors.js';
+import { plural, printable, round } from '../../support/text.js';
 import type { Credentials } from '../api/credentials.js';
+import { Objects } from '../check/objects.js';
 import { Cluster, type Scope } from '../controller/cluster/cluster.js';
+import type { Change } from './changes.js';
 import { type EstimateOptions, Estimator, type ReportedApp } from './estimator.js';
 import { type HistoryOptions, type Past, readPast } from './history.js';
-import { Objects } from './objects.js';
 import { annotateCommand, type OptIn, optIn, type Wish } from './opt-in.js';
 import { planOptIn } from './plan.js';
 import { Snapshot } from './snapshot.js';
-import type { Change } from './traffic-path.js';
 
 export interface PlanOptions extends EstimateOptions {
   readonly credentials: Credentials;
@@ -42,7 +42,6 @@ export interface Report extends OptIn {
 
 /** The first versions of Kubernetes on which the chart's defaults allow these. */
 const FIRST_MINOR = { suspend: 30, standby: 33 };
-const SYNC_LIMIT_MS = 10 * 60_000;
 const AT_ONCE = 4;
 
 /** Reads a cluster, and reports what opting in would do and save. */
@@ -52,12 +51,10 @@ export async function reportOn(options: PlanOptions): Promise<Report> {
     onProgress(() => `read ${plural(count, 'object')}`),
   );
   const minor = await snapshot.begin();
-  const reading = new AbortController();
-  const cluster = new Cluster(
-    { api: snapshot, log: createLog({ logFormat: 'text', logLevel: 'error' }), signal: reading.signal },
-    { ...options.scope, suspends: minor >= FIRST_MINOR.suspend, resizesPods: minor >= FIRST_MINOR.standby },
-  );
-  await cluster.sync(SYNC_LIMIT_MS).finally(() => reading.abort());
+  const scope = { ...options.scope, suspends: minor >= FIRST_MINOR.suspend, resizesPods: minor >= FIRST_MINOR.standby };
+  const cluster = await Cluster.of(snapshot, scope).catch((error) => {
+    throw new UserError(printable(`cannot read the cluster: ${messageOf(error)}`));
+  });
   const opted = optIn(cluster, wish);
   const objects = new Objects(snapshot);
   const past =

@@ -1,12 +1,12 @@
 import { round } from '../../support/text.js';
 import { KINDS } from '../api/kinds.js';
 import type { PodContainer } from '../api/objects.js';
+import type { Objects } from '../check/objects.js';
 import type { RawWorkload, Workload } from '../controller/cluster/workloads.js';
 import { withLabels } from '../controller/load/index.js';
 import { podNamePattern } from '../workloads/replicas.js';
 import { isSidecar, type PodContainers, requestOf } from '../workloads/requests.js';
 import type { History } from './history.js';
-import type { Objects } from './objects.js';
 
 /** `used` and `advised` are missing with too few samples. */
 interface Sizing {

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import { messageOf, UserError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
-import { ApiClient, ApiError, type Call, hasStatus, unlessMissing } from '../api/client.js';
+import { ApiClient, ApiError, hasStatus, unlessMissing } from '../api/client.js';
 import type { Credentials } from '../api/credentials.js';
 import { KINDS, type Kind, pathOf } from '../api/kinds.js';
 import { pagesOf } from '../api/list.js';
@@ -29,11 +28,8 @@ const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
   [/^(networkpolicies|peerauthentications)$/, 'it is unknown whether the proxies may reach the pods'],
 ];
 
-/**
- * A client that lists each kind once, and watches and writes nothing. The controller's caches fill from it as from the API
- * server. A kind that cannot be read is empty, and is named in `unknown`.
- */
-export class Snapshot extends ApiClient {
+/** Lists each kind once, and watches and writes nothing. A kind that cannot be read is empty, and is named in `unknown`. */
+export class Snapshot {
   /** By resource. */
   readonly unknown = new Map<string, string>();
   private readonly live: ApiClient;
@@ -46,7 +42,6 @@ export class Snapshot extends ApiClient {
     private readonly namespaces: readonly string[] | undefined,
     private readonly onProgress: (objects: number) => void,
   ) {
-    super(credentials, () => false);
     this.live = new ApiClient(credentials, () => false);
   }
 
@@ -70,19 +65,6 @@ export class Snapshot extends ApiClient {
       if (found) return found;
     }
     return [];
-  }
-
-  override async call<T>({ method = 'GET', path }: Call): Promise<T> {
-    if (method !== 'GET') throw new Error(`a plan must not ${method} ${path}`);
-    // A controller watches these only to find its own.
-    const items = /\/(configmaps|pods)$/.test(path) ? [] : await this.listAt(path);
-    // The caches ask for nothing but lists.
-    return { metadata: { resourceVersion: '0' }, items } as T;
-  }
-
-  override async *stream<T>(_: Call, signal: AbortSignal): AsyncGenerator<T> {
-    if (!signal.aborted) await once(signal, 'abort');
-    yield* [];
   }
 
   private listAt(path: string): Promise<KubeObject[]> {

@@ -86,9 +86,9 @@ export function restoringPatch(route: Route, app: Named): object[] {
 export function ourBackends(route: Route, app: Named): Backend[] {
   const atFront = backendsNaming(route, { namespace: app.namespace, name: frontName(app.name) });
   const recorded = new Set(route.wired.filter((entry) => keyOf(entry) === keyOf(app)).map(({ at }) => at));
-  const isTakeover = atFront.filter(({ id }) => recorded.has(id));
+  const unmoved = atFront.filter(({ id }) => recorded.has(id));
   // Once someone has moved the rules about, ours cannot be told from the others.
-  return isTakeover.length === recorded.size ? isTakeover : atFront;
+  return unmoved.length === recorded.size ? unmoved : atFront;
 }
 
 function othersEntries(route: Route, app: Named): Wired {

@@ -71,14 +71,6 @@ export class Routes {
         spec.to?.some((to) => to.kind === 'Service' && (!to.name || to.name === service.name)),
     );
   }
-
-  informerOf(route: Route): Informer<KubeObject, Route> | undefined {
-    return this.informers.find((informer) => informer.kind.kind === route.kind);
-  }
-
-  async patch(route: Route, patch: object[]): Promise<void> {
-    await this.informerOf(route)?.patchUnclaimed(route.metadata, patch);
-  }
 }
 
 export function servicesOf(route: Route): string[] {

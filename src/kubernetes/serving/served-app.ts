@@ -257,7 +257,7 @@ export class ServedApp {
     const { api, metrics, journal } = this.context;
     const { namespace, workload, scaler, recreateGraceMs } = this.published.app;
     if (!workload || this.published.settings.maintenance || isPaused(scaler, 'out')) return;
-    // Recreate keeps the pods of two templates apart, but not those of a sleep and a wake. Their end hurries the next try.
+    // Kubernetes does not keep the pods of a sleep and a wake apart. The end of the old pods hurries the next try.
     if (recreateGraceMs !== undefined && (await this.readPods()).length > 0) return;
     const startedAt = performance.now();
     const choose = (current: number): number => current || wakeReplicas(this.published);

@@ -51,6 +51,8 @@ export type BlockerReason = keyof typeof SEVERITIES;
 /** Why a workload's count is not what its traffic alone would make it. */
 export interface Blocker {
   readonly reason: BlockerReason;
+  /** For `TrafficNotIntercepted`: the code of the blocker in the traffic path. */
+  readonly cause?: string | undefined;
   readonly message: string;
   /** `wake` and `no-sleep` forbid a sleep, and the first also ends one. `no-scale-down` forbids any lower count. */
   readonly effect: 'wake' | 'no-sleep' | 'no-scale-down' | 'no-wake' | 'no-standby';

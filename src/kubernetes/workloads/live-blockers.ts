@@ -20,15 +20,19 @@ export interface Inspection {
 const HASH_LABELS = ['pod-template-hash', 'rollouts-pod-template-hash'];
 
 /** A Namespace's annotation stops a data store or a backend only when nothing that may use it keeps running. */
-export function needsAllPods({ role, isOptedInItself, isFullySeen }: Profile): boolean {
-  return role !== 'web' && !isOptedInItself && !isFullySeen;
+export function needsAllPods({ role, isOptedInItself }: Profile): boolean {
+  return role !== 'web' && !isOptedInItself;
 }
 
 export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims, clients }: Inspection): Blocker[] {
-  const others = needsAllPods(profile) ? namespacePods : [];
+  // The proxies count the connections of a pod that was made later.
+  const unseen = namespacePods.filter(
+    ({ metadata }) => !(Date.parse(metadata.creationTimestamp ?? '') > profile.seenSince),
+  );
+  const others = needsAllPods(profile) ? unseen : [];
   const claim = claims.find(isDeletedWithPod);
   const debugged = [...ownPods, ...others].find(isDebugged);
-  const job = namespacePods.find((pod) => runsToCompletion(pod) && mayUse(pod, profile));
+  const job = unseen.find((pod) => runsToCompletion(pod) && mayUse(pod, profile));
   const unmanaged = others.find((pod) => !runsToCompletion(pod) && !belongsToWorkload(pod));
   const isOwn = ({ metadata }: RawPod): boolean => ownPods.some((own) => own.metadata.uid === metadata.uid);
   const client = namespacePods.find(
@@ -59,7 +63,7 @@ export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims,
 
 /** For a sleeping workload whose pods must not overlap. */
 export function overlapBlockers([pod]: readonly RawPod[]): Blocker[] {
-  const message = `its strategy is Recreate, and the old pod ${pod?.metadata.name} has not ended. Requests are held until it has`;
+  const message = `it has a persistent volume or the strategy Recreate, and the old pod ${pod?.metadata.name} has not ended. Requests are held until it has`;
   return pod ? [{ reason: 'PodsTerminating', message, effect: 'no-wake' }] : [];
 }
 
@@ -101,8 +105,7 @@ function belongsToWorkload({ metadata }: RawPod): boolean {
 }
 
 /** A database's address usually comes from a Secret, so any Job may be its client. A web app sleeps unless the Job names it. */
-function mayUse({ spec }: RawPod, { role, services, isFullySeen }: Profile): boolean {
-  if (isFullySeen) return false;
+function mayUse({ spec }: RawPod, { role, services }: Profile): boolean {
   if (role !== 'web') return true;
   const text = [...(spec?.initContainers ?? []), ...(spec?.containers ?? [])]
     .flatMap(({ command = [], args = [], env = [] }) => [...command, ...args, ...env.map(({ value }) => value)])

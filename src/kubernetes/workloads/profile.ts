@@ -1,4 +1,4 @@
-import { type ClusterSettings, takesOverSelector, tcpPorts } from '../../settings/cluster-settings.js';
+import { type ClusterSettings, tcpPorts } from '../../settings/cluster-settings.js';
 import type { RawService, ServicePort } from '../api/objects.js';
 import { isDataStorePort, isKnownHttp, isRelayedInFront, type PortFacts } from '../integrations/protocols.js';
 import type { Template } from './template.js';
@@ -14,6 +14,8 @@ export interface ServiceFacts {
   readonly settings: ClusterSettings;
   /** Whether an HTTP route names it. */
   readonly isRouted: boolean;
+  /** As in its record, while it is taken over. */
+  readonly seenSince?: number | undefined;
 }
 
 /** What a workload is, as far as its spec and the objects around it tell. */
@@ -25,8 +27,8 @@ export interface Profile {
   readonly services: readonly string[];
   /** False where only its Namespace's annotation has opted it in. */
   readonly isOptedInItself: boolean;
-  /** Whether every connection to it passes through a proxy. */
-  readonly isFullySeen: boolean;
+  /** Every connection to it that was opened after this time has gone through a proxy. Infinite if that is not so. */
+  readonly seenSince: number;
   readonly discardsData: boolean;
   readonly hasSchedule: boolean;
 }
@@ -71,9 +73,7 @@ export function profileOf({
     hasTemplate: role === undefined,
     services: services.map(({ service }) => service.metadata.name),
     isOptedInItself: isNamed || services.some(({ choice }) => choice === true),
-    isFullySeen:
-      services.length > 0 &&
-      services.every(({ settings }) => takesOverSelector(settings) && settings.port === undefined),
+    seenSince: services.length > 0 ? Math.max(...services.map(({ seenSince }) => seenSince ?? Infinity)) : Infinity,
     hasSchedule: services.some(({ settings }) => settings.schedule.length > 0),
     discardsData: discards.length > 0 ? !discards.includes(false) : namespaceDiscards === true,
   };

@@ -22,6 +22,8 @@ export interface Template {
   readonly mounts: readonly Mount[];
   /** A StatefulSet whose claims Kubernetes deletes at a scale-down. */
   readonly deletesClaims: boolean;
+  /** An old pod must be gone before a new one starts, as both would write to one volume. */
+  readonly forbidsOverlap: boolean;
   readonly usesHostPorts: boolean;
   /** Its pods ask for Velero's file system backup. */
   readonly isBackedUpFromPod: boolean;
@@ -44,13 +46,16 @@ export function readTemplate(workload: { readonly spec?: unknown }): Template {
   const mainName = valueIn(annotations, 'kubectl.kubernetes.io/default-container');
   const main = containers.find((one) => textAt(one, 'name') === mainName) ?? containers[0] ?? rootOf({});
   const claimTemplates = textsAt(root, 'spec/volumeClaimTemplates/*/metadata/name');
+  const mounts = mountsOf(pod, claimTemplates);
   return {
     image: (textAt(main, 'image') ?? '').replace(/@.*/, '').replace(/:[^/]*$/, ''),
     ports: find(main, 'ports/*').map((one) => ({
       name: textAt(one, 'name'),
       port: Number(textAt(one, 'containerPort')),
     })),
-    mounts: mountsOf(pod, claimTemplates),
+    mounts,
+    forbidsOverlap:
+      textAt(root, 'spec/strategy/type') === 'Recreate' || mounts.some(({ storage }) => storage === 'persistent'),
     deletesClaims:
       claimTemplates.length > 0 && textAt(root, 'spec/persistentVolumeClaimRetentionPolicy/whenScaled') === 'Delete',
     usesHostPorts: isTrue(pod, 'hostNetwork') || textsAt(pod, 'containers/*/ports/*/hostPort').some(Number),

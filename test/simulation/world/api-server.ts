@@ -142,6 +142,7 @@ export class ApiServer {
     const { resourceVersion = current.metadata.resourceVersion } = wanted.metadata;
     if (resourceVersion !== current.metadata.resourceVersion) throw new ApiError(409, 'the object has been modified');
     if (subresource === 'scale') wanted = mergePatch(current, { spec: { replicas: wanted.spec.replicas ?? 0 } });
+    if (wanted.spec?.replicas !== current.spec?.replicas) wanted = withReplicasOwner(wanted, subresource);
     return view(this.put(plural, wanted, by, isDryRun));
   }
 
@@ -182,6 +183,18 @@ export class ApiServer {
   private storeOf(plural) {
     return this.stores.get(plural) ?? this.stores.set(plural, new Map()).get(plural);
   }
+}
+
+/** Only Wakegate makes calls here. A 0 that is written through `/scale` has no field manager. */
+function withReplicasOwner(object, subresource) {
+  if (!object.metadata.managedFields) return object;
+  const others = object.metadata.managedFields.map((owner) =>
+    mergePatch(owner, { fieldsV1: { 'f:spec': { 'f:replicas': null } } }),
+  );
+  const ours = { manager: 'wakegate', subresource, fieldsV1: { 'f:spec': { 'f:replicas': {} } } };
+  const isOwned = !subresource || object.spec.replicas > 0;
+  const managedFields = [...others.filter(({ manager }) => manager !== 'wakegate'), ...(isOwned ? [ours] : [])];
+  return mergePatch(object, { metadata: { managedFields } });
 }
 
 function scaleOf({ metadata: { namespace, name, uid, resourceVersion }, spec }) {

@@ -1,3 +1,4 @@
+import { isSameJson } from '../../../src/support/json.js';
 import { isReady, isSuspended } from './kubernetes.js';
 import { SETTLE_MS } from './processes.js';
 
@@ -6,17 +7,21 @@ const LONGEST_LAG_MS = 10_000;
 
 const isMarked = ({ metadata }) => metadata.labels?.['wakegate.dev/standby'] === 'true';
 
-/** What must hold after every event. Each is judged from the API server's objects, and not from what Wakegate believes. */
+/** What must hold after every event, numbered as on the architecture page. Each is judged from the API server's objects, and not from what Wakegate believes. */
 export class Invariants {
   violation = undefined;
   /** By `namespace/name` of a Deployment: the count that its owner last gave it. */
   readonly ownerCounts = new Map();
+  /** The Deployments that their owners have scaled to 0, and that no request has woken since. */
+  readonly stoppedByOwner = new Set();
   /** By a pod's uid. */
   private readonly forwardedAt = new Map();
   private readonly zeroWrittenAt = new Map();
   /** When a Deployment's pod was last seen with the standby label. */
   private readonly markedAt = new Map();
   private readonly stopped = new Set();
+  /** By a pod's uid: until when a Job is connected straight to it. */
+  private readonly connectedUntil = new Map();
   private readonly netSince = new Map();
   private readonly startingSince = new Map();
 
@@ -34,6 +39,10 @@ export class Invariants {
       this.fail(`(1) ${this.world.clock.process.name} forwarded to ${uid} after it was stopped`);
   }
 
+  onDirectConnection({ metadata }, ms) {
+    this.connectedUntil.set(metadata.uid, this.world.clock.now + ms);
+  }
+
   private onChange(change) {
     const { plural, by, before, object } = change;
     const { namespace, name } = object.metadata;
@@ -45,6 +54,14 @@ export class Invariants {
       this.fail(`(5) ${by.name} wrote to ${name}`);
     if (by.role === 'controller' && by.name !== holder) this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
     if (isScale) this.onScale(change);
+    else if (plural === 'deployments' && by === 'owner') this.noteOwnerCount(object);
+    const manager = object.metadata.labels?.['endpointslice.kubernetes.io/managed-by'];
+    if (
+      by.role &&
+      manager === 'staff' &&
+      !isSameJson(before.endpoints, change.type === 'DELETED' ? [] : object.endpoints)
+    )
+      this.fail(`(6) ${by.name} has removed the endpoints of the hand-written slice ${name}`);
     if (plural === 'deployments') this.followStart(object);
     if (plural === 'pods') this.onPod(change);
     if (plural === 'pods') this.checkSize(object);
@@ -55,9 +72,9 @@ export class Invariants {
   private onSwitch({ before, object }) {
     const hasMark = ({ metadata }) => metadata.annotations?.['wakegate.dev/suspended'] !== undefined;
     if (isSuspended(before) && !hasMark(before))
-      this.fail(`(13) ${object.metadata.name} was resumed, though its owner had suspended it`);
+      this.fail(`(8) ${object.metadata.name} was resumed, though its owner had suspended it`);
     if (isSuspended(object) !== hasMark(object))
-      this.fail(`(13) ${object.metadata.name} does not say who has suspended it`);
+      this.fail(`(8) ${object.metadata.name} does not say who has suspended it`);
   }
 
   private onScale({ by, before, object }) {
@@ -65,12 +82,21 @@ export class Invariants {
     const { replicas } = object.spec;
     const key = `${namespace}/${name}`;
     const services = this.world.servicesOf(namespace, name);
+    if (replicas > 0)
+      for (const { metadata } of this.world.kubernetes.podsOf(namespace, name)) this.zeroWrittenAt.delete(metadata.uid);
+    const wasStopped = this.stoppedByOwner.delete(key);
     if (!by.role) {
+      if (replicas === 0 && before) this.stoppedByOwner.add(key);
       // At zero a Service's workload is only asleep, since a request must be able to wake it.
       if (replicas > 0 || (before && services.length === 0)) this.ownerCounts.set(key, replicas);
       return;
     }
     if (replicas === 0) return this.onSleep(object, services);
+    if (before.spec.replicas === 0) this.onWake(object, by);
+    // With late watches, a controller cannot know yet that the selector has changed.
+    const isUnused = services.length === 0 && !this.world.hasApiFaults && /^(blue|green)$/.test(name);
+    if (wasStopped && by.role === 'controller' && isUnused)
+      this.fail(`(4) ${by.name} has scaled ${name} up, which its owner had stopped and no Service selects`);
     const setsCount = ({ metadata }) =>
       Object.keys(metadata.annotations ?? {}).some((one) => /schedule|replicas|target/.test(one));
     const owners = this.ownerCounts.get(key) ?? 1;
@@ -85,8 +111,25 @@ export class Invariants {
       this.fail(`(4) ${by.name} scaled ${name} to ${replicas}, and its owner chose ${owners}`);
   }
 
-  private onSleep({ metadata: { namespace, name }, spec, status }, services) {
+  /** A sync that leaves the count as it is also says whose it is. */
+  private noteOwnerCount({ metadata: { namespace, name } }) {
+    const { replicas } = this.world.plain.get('deployments', namespace, name)?.spec ?? {};
+    const isApplied = this.world.applications.some((one) => one.has('deployments', name));
+    if (isApplied && replicas > 0) this.ownerCounts.set(`${namespace}/${name}`, replicas);
+  }
+
+  private onWake({ metadata: { namespace, name, deletionTimestamp }, spec }, by) {
+    if (deletionTimestamp && by.role === 'controller') this.fail(`(10) ${name} was woken while it was being deleted`);
+    const hasClaim = spec.template?.spec?.volumes?.some((volume) => volume.persistentVolumeClaim);
+    const old = this.world.kubernetes.podsOf(namespace, name).find(({ metadata }) => metadata.deletionTimestamp);
+    if (hasClaim && old) this.fail(`(9) ${by.name} has woken ${name} while ${old.metadata.name} still has its volume`);
+  }
+
+  private onSleep({ metadata: { namespace, name }, spec, status }, selecting) {
     const { clock, kubernetes } = this.world;
+    const services = selecting.filter(({ metadata }) => this.isPublished(metadata, name));
+    if (kubernetes.podsOf(namespace, name).some(({ metadata }) => this.connectedUntil.get(metadata.uid) > clock.now))
+      this.fail(`(9) ${name} was stopped while a Job was connected to it`);
     for (const { metadata } of services) {
       if (!(clock.now - this.netSince.get(`${namespace}/${metadata.name}`) >= SETTLE_MS))
         this.fail(`(2) ${name} was stopped with no settled safety net`);
@@ -97,6 +140,13 @@ export class Invariants {
       this.fail(`(3) ${name} was stopped while a pod was starting`);
     for (const { metadata } of kubernetes.podsOf(namespace, name))
       if (!metadata.deletionTimestamp) this.zeroWrittenAt.set(metadata.uid, clock.now);
+  }
+
+  /** A controller learns of an owner's change a moment after it is made. */
+  private isPublished({ namespace, name }, workload) {
+    const isNews = this.world.clock.now - this.world.editedAt.get(`services/${name}`) < LONGEST_LAG_MS;
+    const { app } = this.world.server.get('configmaps', 'wakegate', `app.${namespace}.${name}`)?.data ?? {};
+    return app ? JSON.parse(app).workload?.name === workload || !isNews : false;
   }
 
   private checkAgreement(namespace, name, services) {
@@ -112,10 +162,9 @@ export class Invariants {
 
   /** A pod outlives the write of 0 if a wake comes before the Deployment controller has acted. */
   private onPod({ before, object: { metadata } }) {
-    const { uid, namespace, labels, deletionTimestamp } = metadata;
+    const { uid, deletionTimestamp } = metadata;
     const writtenAt = this.zeroWrittenAt.get(uid);
-    if (!deletionTimestamp || before?.metadata.deletionTimestamp || !(this.world.clock.now - writtenAt < 100)) return;
-    if (this.world.server.get('deployments', namespace, labels.deployment).spec.replicas > 0) return;
+    if (!deletionTimestamp || before?.metadata.deletionTimestamp || writtenAt === undefined) return;
     this.stopped.add(uid);
     if (this.forwardedAt.get(uid) > writtenAt) this.fail(`(1) ${uid} got a request after the write that stopped it`);
   }
@@ -126,7 +175,7 @@ export class Invariants {
       this.markedAt.set(`${pod.metadata.namespace}/${pod.metadata.labels.deployment}`, this.world.clock.now);
     const isShrunk = pod.metadata.ownerReferences && pod.spec.containers?.[0]?.resources?.requests.cpu === '10m';
     if (isShrunk && !(isMarked(pod) && pod.metadata.annotations['wakegate.dev/original-requests'].includes('500m')))
-      this.fail(`(12) ${pod.metadata.name} is shrunk, and has no record of its requests`);
+      this.fail(`(7) ${pod.metadata.name} is shrunk, and has no record of its requests`);
   }
 
   private followStart({ metadata: { namespace, name } }) {
@@ -150,9 +199,10 @@ export class Invariants {
   private checkRouting(namespace) {
     const { server } = this.world;
     for (const { metadata, spec } of server.list('services', namespace)) {
-      const hasSelector = spec.selector || metadata.annotations?.['wakegate.dev/selector'];
-      if (!hasSelector && !metadata.labels?.['wakegate.dev/front-of'])
-        this.fail(`(6) ${metadata.name} has lost its selector`);
+      const { selector } = this.world.plain.get('services', namespace, metadata.name)?.spec ?? {};
+      // Earlier releases kept it in this annotation.
+      const kept = spec.selector ?? JSON.parse(metadata.annotations?.['wakegate.dev/selector'] ?? '{}').selector;
+      if (selector && !kept?.app) this.fail(`(6) ${metadata.name} has lost its selector`);
     }
     for (const { spec } of server.list('ingresses', namespace)) {
       const { name } = spec.defaultBackend.service;

@@ -19,19 +19,25 @@ function placeOf({ metadata }, { trafficDistribution }) {
 export class Kubernetes {
   /** The uids of pods whose node has no room for higher requests. */
   readonly crowded = new Set();
-  private readonly due = new Set();
   private readonly hashes = new Map();
   private serial = 0;
 
   constructor(
     private readonly server,
     private readonly clock,
+    lags,
   ) {
-    server.listeners.add(({ plural, object: { metadata } }) => {
-      if (!['deployments', 'pods', 'services', 'clusters'].includes(plural) || this.due.has(metadata.namespace)) return;
-      this.due.add(metadata.namespace);
-      clock.after(clock.between(5, 60), () => this.reconcile(metadata.namespace), null);
-    });
+    const follow = (plurals, lagMs, reconcile) => {
+      const due = new Set();
+      server.listeners.add(({ plural, object: { metadata } }) => {
+        if (!plurals.includes(plural) || due.has(metadata.namespace)) return;
+        due.add(metadata.namespace);
+        const run = () => due.delete(metadata.namespace) && reconcile(metadata.namespace);
+        clock.after(clock.between(5, 60) + lagMs(), run, null);
+      });
+    };
+    follow(['deployments', 'pods', 'clusters'], () => lags.workloadsMs(), this.reconcileWorkloads);
+    follow(['pods', 'services'], () => 0, this.reconcileSlices);
   }
 
   podsOf(namespace, name) {
@@ -61,18 +67,26 @@ export class Kubernetes {
     this.clock.after(ms, () => this.server.get('pods', namespace, name) && action(), null);
   }
 
-  private reconcile(namespace) {
-    this.due.delete(namespace);
+  reconcile(namespace) {
+    this.reconcileWorkloads(namespace);
+    this.reconcileSlices(namespace);
+  }
+
+  private readonly reconcileWorkloads = (namespace) => {
     const { server } = this;
     for (const deployment of server.list('deployments', namespace)) this.reconcileDeployment(deployment);
     for (const cluster of server.list('clusters', namespace)) this.reconcileCluster(cluster);
     for (const pod of server.list('pods', namespace)) this.reconcileStatus(pod);
+  };
+
+  private readonly reconcileSlices = (namespace) => {
+    const { server } = this;
     for (const service of server.list('services', namespace)) if (service.spec.selector) this.reconcileSlice(service);
     for (const { metadata } of server.list('endpointslices', namespace)) {
       if (!server.get('services', namespace, metadata.labels['kubernetes.io/service-name']))
         server.remove('endpointslices', namespace, metadata.name);
     }
-  }
+  };
 
   /** A node that had no room has some again. */
   makeRoom(namespace) {
@@ -155,9 +169,13 @@ export class Kubernetes {
       },
     }));
     const ports = spec.ports.map((port) => ({ name: port.name, port: port.targetPort ?? port.port, protocol: 'TCP' }));
-    const slice = { addressType: 'IPv4', ports, endpoints };
+    const slice = { addressType: 'IPv4', ports: pods.length > 0 ? ports : [], endpoints };
     const { metadata: _, ...current } = this.server.get('endpointslices', namespace, `${name}-k8s`) ?? {};
-    const metadata = { namespace, name: `${name}-k8s`, labels: { ...labels, 'kubernetes.io/service-name': name } };
+    const own = {
+      'kubernetes.io/service-name': name,
+      'endpointslice.kubernetes.io/managed-by': 'endpointslice-controller.k8s.io',
+    };
+    const metadata = { namespace, name: `${name}-k8s`, labels: { ...labels, ...own } };
     if (!isSameJson(current, slice)) this.server.put('endpointslices', { metadata, ...slice });
   }
 

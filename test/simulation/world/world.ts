@@ -1,6 +1,8 @@
 import { noFaults } from './api-client.js';
 import { ApiServer, mergePatch } from './api-server.js';
 import { Clock } from './clock.js';
+import { Reader } from './data-plane.js';
+import { Application, KEY, RULES } from './gitops.js';
 import { Invariants } from './invariants.js';
 import { isSuspended, Kubernetes } from './kubernetes.js';
 import { installNetwork } from './network.js';
@@ -8,6 +10,7 @@ import { ControllerProcess, ProxyProcess } from './processes.js';
 
 export const NAMESPACE = 'n';
 const SHOWN_LINES = 60;
+const FIRST_PROXY_PORT = 20_000;
 
 export const RESIZABLE = { containers: [{ name: 'app', resources: { requests: { cpu: '500m', memory: '1Gi' } } }] };
 
@@ -37,7 +40,14 @@ export async function simulate(seed, scenario) {
 /** A cluster with two controllers and two proxies, and the people who use it. */
 export class World {
   readonly server = new ApiServer();
+  /** The objects as their owners have written them. It is Git to an Application, and a cluster without Wakegate to `Outages`. */
+  readonly plain = new ApiServer();
+  readonly applications = [];
+  /** By `plural/name`: when its owner last changed an object. */
+  readonly editedAt = new Map();
   readonly faults = noFaults();
+  /** How long other systems take to follow a change. */
+  readonly lags = { workloadsMs: () => 0, kubeProxyMs: () => 0, ingressMs: () => 0 };
   readonly history = [];
   /** Wakegate's own, other than to the Lease. */
   readonly writes = [];
@@ -45,13 +55,17 @@ export class World {
   readonly series = [];
   readonly controllers = [];
   readonly proxies = [];
+  /** By a pod's uid. */
+  readonly readyAt = new Map();
   private readonly pods = new Map();
   private serial = 0;
 
   constructor(seed) {
     this.clock = new Clock(seed);
     this.server.listeners.add((change) => this.record(change));
-    this.kubernetes = new Kubernetes(this.server, this.clock);
+    this.kubernetes = new Kubernetes(this.server, this.clock, this.lags);
+    this.kubeProxy = new Reader(this.server, this.clock, NAMESPACE, () => this.lags.kubeProxyMs());
+    this.ingress = new Reader(this.server, this.clock, NAMESPACE, () => this.lags.ingressMs());
     this.invariants = new Invariants(this);
     this.clock.afterEvent = () => {
       if (this.invariants.violation) throw new Error(this.invariants.violation);
@@ -115,14 +129,14 @@ export class World {
     const labels = { app: name };
     const template = { metadata: { labels, annotations: behaviour }, spec: pod };
     const spec = { replicas, progressDeadlineSeconds: 120, selector: { matchLabels: labels }, template, ...more };
-    this.server.put('deployments', { metadata: { namespace: NAMESPACE, name }, spec }, 'owner');
+    this.write('deployments', { metadata: { namespace: NAMESPACE, name }, spec });
   }
 
   addService(name, settings = {}, { app = name, port = { name: 'http', port: 80 }, ports = [port], ...more } = {}) {
     const annotations = mergePatch({}, annotationsOf({ enabled: true, 'cooldown-period': '30s', ...settings }));
     const filled = ports.map((one) => ({ protocol: 'TCP', targetPort: one.port, ...one }));
     const spec = { type: 'ClusterIP', selector: { app }, ports: filled, ...more };
-    this.server.put('services', { metadata: { namespace: NAMESPACE, name, annotations }, spec }, 'owner');
+    this.write('services', { metadata: { namespace: NAMESPACE, name, annotations }, spec });
   }
 
   addApp(name, replicas = 1, settings = {}, options = {}) {
@@ -136,7 +150,53 @@ export class World {
       this.server.groups.push(group);
       await this.run(8);
     }
-    this.server.put(plural, { metadata: { namespace, name, ...metadata }, ...body }, 'owner');
+    this.write(plural, { metadata: { namespace, name, ...metadata }, ...body });
+  }
+
+  /** An owner makes or replaces an object. */
+  write(plural, object) {
+    for (const server of [this.plain, this.server]) server.put(plural, object, 'owner');
+  }
+
+  /** An owner changes an object, by a push if an Application has it. */
+  edit(plural, name, patch) {
+    const whole = { ...patch, metadata: { namespace: NAMESPACE, name, ...patch.metadata } };
+    const application = this.applications.find((one) => one.has(plural, name));
+    this.editedAt.set(`${plural}/${name}`, this.clock.now);
+    this.plain.patch(plural, NAMESPACE, name, whole, 'owner');
+    if (application) application.sync();
+    else this.server.patch(plural, NAMESPACE, name, whole, 'owner');
+  }
+
+  /** Has a tool deploy the Services, Deployments and Ingresses with these names from now on. */
+  manage(names, options = {}) {
+    const objects = ['services', 'deployments', 'ingresses'].flatMap((plural) =>
+      names.filter((name) => this.plain.get(plural, NAMESPACE, name)).map((name) => [plural, name]),
+    );
+    const application = new Application(this, NAMESPACE, objects, options);
+    this.applications.push(application);
+    application.sync();
+    return application;
+  }
+
+  configureArgoCd(data = RULES) {
+    this.server.put('configmaps', { metadata: { namespace: 'argocd', name: 'argocd-cm' }, data }, 'owner');
+  }
+
+  /** A Job that connects to a Service a second after its start, and stays connected for this long. */
+  runJob(service, takesMs) {
+    const name = `job-${++this.serial}`;
+    this.kubernetes.addPod(NAMESPACE, name, {
+      labels: { 'job-name': name },
+      owner: 'Job',
+      spec: { restartPolicy: 'Never' },
+    });
+    const connect = () => {
+      const { proxy, ip } = this.send(service, { takesMs });
+      if (!proxy && this.podAt(ip)) this.invariants.onDirectConnection(this.podAt(ip), takesMs);
+      this.clock.after(takesMs, () => this.server.remove('pods', NAMESPACE, name), null);
+    };
+    this.clock.after(1000, connect, null);
   }
 
   addCronJob(name, settings = {}, spec = {}) {
@@ -158,33 +218,28 @@ export class World {
   /** Makes the Ingress `web`, or points it at this Service again. */
   routeTo(service, { metadata = {}, ...spec } = {}) {
     const route = { spec: { ...spec, defaultBackend: { service: { name: service, port: { name: 'http' } } } } };
-    this.server.patch(
-      'ingresses',
-      NAMESPACE,
-      'web',
-      { ...route, metadata: { namespace: NAMESPACE, name: 'web', ...metadata } },
-      'owner',
-    );
+    this.edit('ingresses', 'web', { ...route, metadata });
   }
 
   annotate(name, settings) {
-    this.server.patch('services', NAMESPACE, name, { metadata: { annotations: annotationsOf(settings) } }, 'owner');
+    this.edit('services', name, { metadata: { annotations: annotationsOf(settings) } });
   }
 
   scale(name, replicas) {
-    this.server.patch('deployments', NAMESPACE, name, { spec: { replicas } }, 'owner');
+    this.edit('deployments', name, { spec: { replicas } });
   }
 
   deploy(name, behaviour = {}) {
     const annotations = { version: ++this.serial, isBroken: false, ...behaviour };
     this.note(`owner deploys ${name} with ${JSON.stringify(annotations)}`);
-    this.server.patch('deployments', NAMESPACE, name, { spec: { template: { metadata: { annotations } } } }, 'owner');
+    this.edit('deployments', name, { spec: { template: { metadata: { annotations } } } });
   }
 
   replicas = (name) => this.server.get('deployments', NAMESPACE, name).spec.replicas;
   podsOf = (name) => this.kubernetes.podsOf(NAMESPACE, name);
   cpuOf = (name) => this.podsOf(name).map(({ spec }) => spec.containers[0].resources.requests.cpu);
   inStandby = (name) => this.until(() => this.status(name)?.state === 'standby' && this.cpuOf(name).join() === '10m');
+  isTakenOver = (name) => this.server.get('services', NAMESPACE, name).spec.selector?.[KEY] === 'true';
   podAt = (ip) => this.pods.get(ip);
   asleep = (name) => this.until(() => this.replicas(name) + this.podsOf(name).length === 0);
   status = (name, { controller } = this.leader) => controller.scaling.statusOf({ namespace: NAMESPACE, name });
@@ -192,11 +247,18 @@ export class World {
   emitted = (pattern) => this.until(() => this.events().some((event) => pattern.test(event)), 60);
   events = () => this.server.list('events').map(({ type, reason, message }) => `${type} ${reason}: ${message}`);
 
+  /** Those that select the Deployment's pods, as their owners have written them. */
   servicesOf(namespace, deployment) {
-    return this.server.list('services', namespace).filter(({ metadata, spec }) => {
-      const selector = spec.selector ?? JSON.parse(metadata.annotations?.['wakegate.dev/selector'] ?? '{}').selector;
-      return selector?.app === deployment && !metadata.labels?.['wakegate.dev/pods-of'];
-    });
+    const selects = ({ metadata, spec }) => {
+      const { selector } = (this.plain.get('services', namespace, metadata.name) ?? { spec }).spec;
+      return (
+        selector?.app === deployment &&
+        !Object.keys(metadata.labels ?? {})
+          .join()
+          .includes('wakegate.dev')
+      );
+    };
+    return this.server.list('services', namespace).filter(selects);
   }
 
   slicesOf(namespace, service) {
@@ -206,17 +268,20 @@ export class World {
   }
 
   /** Sends a request to one of a Service's ready endpoints. The result gets its `status` and `heldMs` when it ends. */
-  send(service, { takesMs = 10, patienceMs = undefined } = {}) {
-    const endpoints = this.slicesOf(NAMESPACE, service).flatMap(({ endpoints, ports }) =>
-      endpoints.filter(({ conditions }) => conditions.ready).map(({ addresses }) => [addresses[0], ports[0].port]),
-    );
-    const [ip, port] = this.clock.pick(endpoints) ?? [];
+  send(service, { takesMs = 10, patienceMs = undefined, by = this.kubeProxy } = {}) {
+    const [ip, port] = this.clock.pick(by.endpointsOf(service)) ?? [];
     const proxy = this.proxies.find((one) => one.ip === ip);
-    const result = { service, proxy, sentAt: this.time };
+    const result = { service, proxy, ip, at: this.clock.now };
     const end = (status, heldMs = 0) => Object.assign(result, { status, heldMs });
-    if (!proxy) end(this.podAt(ip) ? 200 : 'no endpoint');
+    if (!proxy) end(!ip ? 'no endpoint' : this.podAt(ip)?.status.isReady && port < FIRST_PROXY_PORT ? 200 : 'refused');
     else this.clock.after(0, () => proxy.receive(port, { takesMs, patienceMs }, end), proxy);
     return result;
+  }
+
+  /** Sends a request by an Ingress. Some ingress controllers call the endpoints, and others the cluster IP. */
+  sendByRoute(ingress, options = {}) {
+    const by = this.clock.pick([this.ingress, this.kubeProxy]);
+    return this.send(this.ingress.backendOf(ingress), { ...options, by });
   }
 
   /** Calls an app by its front Service, and waits for the result. */
@@ -236,6 +301,8 @@ export class World {
   private record({ plural, type, before, object, by }) {
     const { name } = object.metadata;
     if (plural === 'pods') this.pods.set(object.status?.podIP, type === 'DELETED' ? undefined : object);
+    if (plural === 'pods' && object.status?.isReady && !this.readyAt.has(object.metadata.uid))
+      this.readyAt.set(object.metadata.uid, this.clock.now);
     const isRenewal = plural === 'leases' && before?.spec.holderIdentity === object.spec.holderIdentity;
     if (isRenewal || (by === 'kubernetes' && plural !== 'pods')) return;
     if (by.role && plural !== 'leases') this.writes.push({ at: this.clock.now, plural, before, object, by });
@@ -244,6 +311,9 @@ export class World {
       configmaps: () => (before?.data.sleep === object.data.sleep ? '' : object.data.sleep),
       cronjobs: () => `suspended: ${isSuspended(object)}`,
       clusters: () => `suspended: ${isSuspended(object)}`,
+      services: () =>
+        JSON.stringify([object.spec.selector, object.spec.ports[0], by === 'owner' && object.metadata.annotations]),
+      ingresses: () => object.spec.defaultBackend?.service.name,
       events: () => object.message,
       endpointslices: () => `to ${object.endpoints.length} ${object.metadata.labels['wakegate.dev/leads-to']}`,
       pods: () =>

@@ -1,7 +1,7 @@
 import { isOptedIn } from '../../../settings/cluster-settings.js';
 import { workerName } from '../../../settings/workload-names.js';
 import { keyOf } from '../../api/objects.js';
-import type { Service } from '../../interception/selector-mark.js';
+import type { Service } from '../../interception/selector.js';
 import { LABELS } from '../../names.js';
 import { backendKeyOf, workerKeysOf } from '../../record.js';
 import type { Cluster } from './cluster.js';
@@ -25,10 +25,10 @@ export function allAppKeys(cluster: Cluster): string[] {
   ];
 }
 
-export function appKeysOf({ metadata, isMarked }: Service): string[] {
+export function appKeysOf({ metadata, isTakenOver, needsMigration }: Service): string[] {
   const behind = metadata.labels?.[LABELS.frontOf] ?? metadata.labels?.[LABELS.podsOf];
   return [
-    ...(isOptedIn(metadata.annotations) || isMarked ? [keyOf(metadata)] : []),
+    ...(isOptedIn(metadata.annotations) || (isTakenOver && !behind) || needsMigration ? [keyOf(metadata)] : []),
     ...(behind ? [`${metadata.namespace}/${behind}`] : []),
   ];
 }

@@ -2,9 +2,10 @@ import { type ClusterSettings, canBeFronted } from '../../../settings/cluster-se
 import type { AffinityKind } from '../../../settings/network-values.js';
 import { workloadNamedBy } from '../../../settings/workload-names.js';
 import { isSameJson } from '../../../support/json.js';
-import type { ApiClient } from '../../api/client.js';
-import { Informer, type Namespaces, type Syncing, sync } from '../../api/informer.js';
-import { KINDS } from '../../api/kinds.js';
+import { createLog } from '../../../support/log.js';
+import { ApiClient } from '../../api/client.js';
+import { type AnyInformer, Informer, type Namespaces, sync } from '../../api/informer.js';
+import { KINDS, type Kind } from '../../api/kinds.js';
 import {
   type ConfigMap,
   hasLabels,
@@ -19,9 +20,9 @@ import type { Lookup } from '../../api/store.js';
 import { type OtherScaler, type RawScaler, readScaler } from '../../integrations/other-scalers.js';
 import { INGRESS_ROUTE, POLICY_KINDS, type Policy, readIngressRoute, readPolicy } from '../../integrations/policies.js';
 import { stickinessOf } from '../../integrations/stickiness.js';
-import type { RelatedObjects } from '../../interception/modes.js';
-import { asWritten, lastingSelector, type Service } from '../../interception/selector-mark.js';
-import { frontName, RELEASED_NAME, recordName } from '../../names.js';
+import type { RelatedObjects } from '../../interception/mode.js';
+import { asWritten, lastingSelector, type Service } from '../../interception/selector.js';
+import { frontName, LABELS, podsServiceName, RELEASED_NAME, recordName } from '../../names.js';
 import { Slices } from '../../pods.js';
 import { type Published, proxyPortsOf, type Records, recordInformer, type WorkloadRef } from '../../record.js';
 import { restoreIn } from '../../restore-mark.js';
@@ -30,6 +31,7 @@ import { Routes } from '../../routes/routes.js';
 import type { StandbyPod } from '../../standby/standby-pod.js';
 import { StandbyPods } from '../../standby/standby-pods.js';
 import { stopOrderOf } from '../../workloads/profile.js';
+import { Deletions } from './deletions.js';
 import { Environments } from './environments.js';
 import { AMBIENT, NamespaceInformer } from './namespaces.js';
 import { WorkloadStore } from './workload-store.js';
@@ -74,12 +76,13 @@ function withFront({ namespace, name }: Named): Named[] {
 
 /** Everything that the controller reads, kept current by watches. */
 export class Cluster {
-  /** The mark of a release also goes with an uninstall, a moment before the controllers do. */
+  /** The mark of `wakegate detach` also goes with an uninstall, a moment before the controllers do. */
   mayBeUninstalled = false;
   readonly api: ApiClient;
   readonly services: Informer<RawService, Service>;
   readonly namespaces: NamespaceInformer;
   readonly environments: Environments;
+  readonly deletions: Deletions;
   readonly slices: Slices;
   readonly records: Records;
   readonly routes: Routes;
@@ -92,7 +95,7 @@ export class Cluster {
   readonly standbyPodsOf: Lookup<StandbyPod>;
   /** KEDA first: it makes an HPA of its own. */
   readonly scalers: readonly Informer<RawScaler, OtherScaler>[];
-  /** Holds the one ConfigMap that `wakegate release` leaves, if it has run. */
+  /** Holds the one ConfigMap that `wakegate detach` leaves, if it has run. */
   readonly uninstallMarks: Informer<ConfigMap>;
   readonly recordsByWorkload: Lookup<Published>;
   readonly recordsWithEnvoyKey: Lookup<Published>;
@@ -163,6 +166,7 @@ export class Cluster {
     });
     this.namespaces = new NamespaceInformer(connection, watched);
     this.environments = new Environments(this);
+    this.deletions = new Deletions(this);
   }
 
   get isUninstalled(): boolean {
@@ -170,21 +174,36 @@ export class Cluster {
   }
 
   sync(limitMs?: number): Promise<void> {
-    return sync(
-      [
-        this.records,
-        this.uninstallMarks,
-        ...this.aroundApps(),
-        ...this.policies,
-        this.ingressRoutes,
-        this.routes.classes,
-        ...(this.scope.resizesPods ? [this.standbyPods] : []),
-      ],
-      limitMs,
-    );
+    return sync([...this.informers(), ...(this.scope.resizesPods ? [this.standbyPods] : [])], limitMs);
   }
 
-  /** A kind that could not be read in this namespace yet. Until it is, nothing there is put to sleep or released. */
+  /** Caches that hold these objects, and are never started. They have no record and no pod in standby. */
+  static async of(source: { all(kind: Kind): Promise<readonly KubeObject[]> }, scope: Scope): Promise<Cluster> {
+    const log = createLog({ logFormat: 'text', logLevel: 'error' });
+    const cluster = new Cluster({ api: ApiClient.NONE, log, signal: AbortSignal.abort() }, scope);
+    const fill = async (one: AnyInformer): Promise<void> =>
+      one.fill(one.kind === KINDS.ConfigMap ? [] : await source.all(one.kind));
+    await Promise.all(cluster.informers().map(fill));
+    return cluster;
+  }
+
+  informerOf(kind: string): AnyInformer | undefined {
+    return this.informers().find((informer) => informer.kind.kind === kind);
+  }
+
+  /** The app's front Service, unless a Service of someone else's has its name. */
+  frontOf({ namespace, name }: Named): Service | undefined {
+    const front = this.services.get(`${namespace}/${frontName(name)}`);
+    return front?.metadata.labels?.[LABELS.frontOf] === name ? front : undefined;
+  }
+
+  /** The Service of ours that selects the pods while the app's own is taken over. */
+  podsServiceOf({ namespace, name }: Named): Service | undefined {
+    const found = this.services.get(`${namespace}/${podsServiceName(name)}`);
+    return found?.metadata.labels?.[LABELS.podsOf] === name ? found : undefined;
+  }
+
+  /** A kind that could not be read in this namespace yet. Until it is, nothing there is put to sleep or detached. */
   unreadIn(namespace: string): string | undefined {
     return this.aroundApps().find((informer) => !informer.hasRead(namespace))?.kind.plural;
   }
@@ -243,7 +262,7 @@ export class Cluster {
     const service = this.namespaces.isEnding(app.namespace) ? undefined : this.services.get(keyOf(app));
     if (!service || service.metadata.deletionTimestamp || !this.environments.takes(service) || this.isUninstalled)
       return undefined;
-    // One that can no longer be fronted at all is released first, and then reported.
+    // One that can no longer be fronted at all is detached first, and then reported.
     return canBeFronted(service.spec) || !this.published(app)?.app?.ports.length ? service : undefined;
   }
 
@@ -345,7 +364,12 @@ export class Cluster {
     return [...new Set(withFront(app).flatMap((one) => naming(one).filter((it) => this.routes.mayReach(it, one))))];
   }
 
-  private aroundApps(): readonly (Syncing & Pick<Informer<KubeObject>, 'kind' | 'hasRead'>)[] {
+  private informers(): AnyInformer[] {
+    const { records, uninstallMarks, policies, ingressRoutes, routes } = this;
+    return [records, uninstallMarks, ...this.aroundApps(), ...policies, ingressRoutes, routes.classes];
+  }
+
+  private aroundApps(): AnyInformer[] {
     const { namespaces, services, slices, routes, workloads, scalers } = this;
     return [namespaces, services, slices, routes.grants, ...routes.informers, ...workloads.informers, ...scalers];
   }

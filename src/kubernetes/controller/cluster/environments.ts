@@ -23,7 +23,7 @@ import {
   type ResidentService,
   type ResidentWorkload,
 } from '../../interception/environment.js';
-import { lastingSelector, type Service } from '../../interception/selector-mark.js';
+import { lastingSelector, type Service } from '../../interception/selector.js';
 import { LABELS } from '../../names.js';
 import type { Published, WorkloadRef } from '../../record.js';
 import type { Routes } from '../../routes/routes.js';
@@ -155,7 +155,7 @@ export class Environments {
       : this.of(namespace)?.taken.has(name) === true;
   }
 
-  /** A Service's settings as they are written: its own, over the Namespace's, over the group that it leads. */
+  /** A Service's settings as they are written: its own, over the Namespace's, over the group that it wakes. */
   writtenFor(service: Service): Map<string, string> {
     const { namespace, name } = service.metadata;
     // In doubt, the earlier settings have whatever replica counts applied.
@@ -226,6 +226,7 @@ export class Environments {
       settings: this.settingsOf(service).settings,
       choice: annotatedChoice(service.metadata.annotations),
       isRouted: this.cluster.isRouted(service.metadata),
+      seenSince: service.isTakenOver ? this.cluster.published(service.metadata)?.app?.seenSince : undefined,
     };
   }
 

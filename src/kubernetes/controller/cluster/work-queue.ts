@@ -68,7 +68,7 @@ export class WorkQueue {
     await new Promise(setImmediate);
     this.running.delete(key);
     if (this.again.delete(key) && !this.throttled.has(key)) this.add(key);
-    else if (pauseMs !== undefined && !this.isStopped)
+    else if (Number.isFinite(pauseMs) && !this.isStopped)
       this.timers.set(
         key,
         setTimeout(() => {

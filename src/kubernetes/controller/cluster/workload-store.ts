@@ -50,9 +50,9 @@ export class WorkloadStore {
     const found = this.informerOf(ref)?.get(`${namespace}/${ref.name}`);
     const source = found?.templateOf && this.get(namespace, { kind: 'Deployment', name: found.templateOf });
     if (!found || !source) return found;
-    const { template, templateHash, podLabels, readiness, requests } = source;
+    const { template, templateHash, podLabels, readiness, requests, recreateGraceMs } = source;
     const selector = Object.keys(found.selector).length > 0 ? found.selector : source.selector;
-    return { ...found, template, templateHash, podLabels, readiness, requests, selector };
+    return { ...found, template, templateHash, podLabels, readiness, requests, recreateGraceMs, selector };
   }
 
   /** The workload itself, or the Rollout that runs its pods. */

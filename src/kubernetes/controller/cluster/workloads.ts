@@ -32,7 +32,6 @@ export interface RawWorkload extends KubeObject {
     readonly replicas?: number;
     readonly workloadRef?: { readonly kind?: string; readonly name?: string };
     readonly progressDeadlineSeconds?: number;
-    readonly strategy?: { readonly type?: string };
     readonly selector?: { readonly matchLabels?: Labels };
     readonly template?: { readonly metadata?: { readonly labels?: Labels }; readonly spec?: PodSpec };
   };
@@ -40,6 +39,7 @@ export interface RawWorkload extends KubeObject {
 
 export interface Workload extends KubeObject {
   readonly ref: WorkloadRef;
+  readonly isDeleting: boolean;
   readonly replicas: number;
   readonly ready: number;
   readonly generation: number;
@@ -111,8 +111,10 @@ function readSuspendable(kind: SuspendedKind, raw: KubeObject): Workload {
 function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload): Workload {
   const { generation = 0 } = metadata;
   const graceSeconds = spec?.template?.spec?.terminationGracePeriodSeconds ?? DEFAULT_GRACE_SECONDS;
+  const template = readTemplate({ spec });
   return {
     metadata: identityOf(metadata),
+    isDeleting: metadata.deletionTimestamp !== undefined,
     ref: { kind, name: metadata.name },
     replicas: spec?.replicas ?? 1,
     ready: status?.readyReplicas ?? 0,
@@ -124,13 +126,14 @@ function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload)
       .digest('hex')
       .slice(0, 16),
     startDeadlineMs: (spec?.progressDeadlineSeconds ?? DEFAULT_PROGRESS_DEADLINE_SECONDS) * 1000,
-    recreateGraceMs: spec?.strategy?.type === 'Recreate' ? graceSeconds * 1000 : undefined,
+    // A StatefulSet's controller waits for the old pod by itself.
+    recreateGraceMs: template.forbidsOverlap && kind !== 'StatefulSet' ? graceSeconds * 1000 : undefined,
     selector: spec?.selector?.matchLabels ?? spec?.template?.metadata?.labels ?? {},
     refusal: status?.conditions?.find((one) => one.type === 'ReplicaFailure' && one.status === 'True')?.message,
     isOptedOut: annotatedChoice(metadata.annotations) === false,
     discardsData: discardChoiceIn(ownAnnotations(metadata.annotations)),
     idlePath: ownAnnotations(metadata.annotations).get('idle-path'),
-    template: readTemplate({ spec }),
+    template,
     owner: controllerOf(metadata)?.kind,
     podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},
     readiness: readinessOf(spec?.template?.spec),

@@ -1,10 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../support/errors.js';
-import { keyOf } from '../../api/objects.js';
+import { keyOf, type Named } from '../../api/objects.js';
 import type { StandbyPod } from '../../standby/standby-pod.js';
 import { listStandbyPods } from '../../standby/standby-pods.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { DetachOptions } from './detacher.js';
+import type { DetachTerms } from '../traffic/index.js';
+
+export interface DetachOptions {
+  readonly isDryRun: boolean;
+  readonly terms: DetachTerms;
+  emit(app: Named, message: string): void;
+}
 
 const ROUND_MS = 200;
 const LIMIT_MS = 15_000;

@@ -1,3 +1,2 @@
 export { detachAll } from './detach-all.js';
-export { Detacher, termsIn } from './detacher.js';
-export { followUninstallMark, markUninstalled } from './uninstall-mark.js';
+export { followUninstallMark, markUninstalled, termsIn } from './uninstall-mark.js';

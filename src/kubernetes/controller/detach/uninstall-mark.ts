@@ -1,14 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
 import { messageOf } from '../../../support/errors.js';
+import { parseJson } from '../../../support/json.js';
 import { hasStatus, unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
 import type { KubeObject, Lease } from '../../api/objects.js';
 import { CONTROLLER_NAME, RELEASED_NAME } from '../../names.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { DetachTerms } from './detacher.js';
+import type { DetachTerms } from '../traffic/index.js';
 
 const LEASE_FRESH_MS = 60_000;
 const RETRY_MS = 2000;
+const TERMS = z.object({ wakeTimeoutMs: z.number(), settleMs: z.number(), keepsFronts: z.boolean() }).partial();
+
+/** A controller works at the same time as `wakegate detach`, so it takes that command's terms from the mark. */
+export function termsIn(cluster: Cluster, settleMs: number): DetachTerms {
+  const marked = parseJson(TERMS, cluster.uninstallMarks.values()[0]?.data?.terms);
+  return { wakeTimeoutMs: 240_000, settleMs, keepsFronts: false, ...marked };
+}
 
 /**
  * Tells running controllers to take on no app any more. The mark is owned by their Deployment, so that it goes with

@@ -20,8 +20,7 @@ export class ForeignPods {
     this.known.delete(keyOf(app));
   }
 
-  /** Resolves with when to look again, if ever. */
-  async fill(record: AppRecord): Promise<number | undefined> {
+  async find(record: AppRecord): Promise<{ uids: string[] | undefined; problems: string[]; dueInMs: number }> {
     const { cluster } = this;
     const { namespace, workload, selector } = record;
     const listed = cluster.slices.pods(backendKeyOf(record));
@@ -34,19 +33,18 @@ export class ForeignPods {
         known = new Map(unusual.map(({ id }) => [id, known?.get(id) ?? descriptions.get(id)]));
         this.known.set(keyOf(record), known);
       } catch (error) {
-        record.foreignPods = cluster.published(record)?.app?.foreignPods;
-        record.problems.push(printable(`cannot tell whose pods its Service selects: ${messageOf(error)}`));
-        return RETRY_MS;
+        const problems = [printable(`cannot tell whose pods its Service selects: ${messageOf(error)}`)];
+        return { uids: cluster.published(record)?.app?.foreignPods, problems, dueInMs: RETRY_MS };
       }
     }
     const foreign = unusual.filter(({ id }) => known?.get(id));
-    record.foreignPods = foreign.length > 0 ? foreign.map(({ id }) => id) : undefined;
-    const reachable = foreign.find(({ ports, isReady }) => isReady && ports.size > 0);
-    if (reachable) {
-      record.problems.push(
-        `its Service also selects ${known?.get(reachable.id)}. Wakegate sends that pod nothing, but Kubernetes may. Give it other labels`,
+    const problems = foreign
+      .filter(({ ports, isReady }) => isReady && ports.size > 0)
+      .slice(0, 1)
+      .map(
+        ({ id }) =>
+          `its Service also selects ${known?.get(id)}. Wakegate sends that pod nothing, but Kubernetes may. Give it other labels`,
       );
-    }
-    return undefined;
+    return { uids: foreign.length > 0 ? foreign.map(({ id }) => id) : undefined, problems, dueInMs: Infinity };
   }
 }

@@ -1,9 +1,9 @@
-export { AppReconciler, type TrafficContext } from './app-reconciler.js';
-export { dropFieldClaims } from './field-claims.js';
-export { frontOf } from './front-service.js';
-export { HandBack } from './hand-back.js';
-export { resolveApp } from './resolve.js';
-export type { Resolved } from './resolved.js';
-export { awaitsWorkload } from './restores.js';
-export { sliceName, whereItRoutes } from './slices.js';
-export { dropStaleMark, reconcileWorker, resolveWorker } from './worker-reconciler.js';
+export { type Difference, STEPS } from './difference.js';
+export { dryRun } from './dry-run.js';
+export type { DetachTerms } from './leaving.js';
+export { hasTraces, NO_PROXIES } from './observe.js';
+export { PathReconciler } from './path-reconciler.js';
+export { RecordBuilder, type TrafficContext } from './record-builder.js';
+export { type Fronted, type Resolved, resolveApp, resolveWorker } from './resolve.js';
+export { maySleep, SafetyNets } from './safety-nets.js';
+export type { Write } from './writes.js';

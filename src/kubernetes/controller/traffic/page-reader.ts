@@ -7,7 +7,6 @@ import { printable, quote } from '../../../support/text.js';
 import type { ApiClient } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
 import type { ConfigMap } from '../../api/objects.js';
-import type { AppRecord } from '../../record.js';
 
 const PAGES_FRESH_MS = 60_000;
 const RETRY_MS = 20_000;
@@ -18,19 +17,22 @@ export class PageReader {
 
   constructor(private readonly api: ApiClient) {}
 
-  /** A page that cannot be read stays as it was. Resolves with when to look again, if ever. */
-  async fill(record: AppRecord, settings: AppSettings, before: OwnPages | undefined): Promise<number | undefined> {
-    let pauseMs: number | undefined;
+  /** A page that cannot be read stays as it was. */
+  async pagesOf(
+    namespace: string,
+    settings: AppSettings,
+    before: OwnPages | undefined,
+  ): Promise<{ pages: OwnPages | undefined; problems: string[]; dueInMs: number }> {
+    let pages: OwnPages | undefined;
+    const problems: string[] = [];
     for (const [kind, written] of ownPagesOf(settings)) {
-      pauseMs ??= PAGES_FRESH_MS;
-      const html = await this.read(record.namespace, kind, written).catch((error) => {
-        record.problems.push(printable(`cannot use the ${kind} page ${quote(written)}: ${messageOf(error)}`));
-        pauseMs = RETRY_MS;
+      const html = await this.read(namespace, kind, written).catch((error) => {
+        problems.push(printable(`cannot use the ${kind} page ${quote(written)}: ${messageOf(error)}`));
         return before?.[kind];
       });
-      record.pages = { ...record.pages, [kind]: html };
+      pages = { ...pages, [kind]: html };
     }
-    return pauseMs;
+    return { pages, problems, dueInMs: problems.length > 0 ? RETRY_MS : pages ? PAGES_FRESH_MS : Infinity };
   }
 
   private async read(namespace: string, kind: keyof OwnPages, written: string): Promise<string> {

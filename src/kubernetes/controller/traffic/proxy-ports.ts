@@ -1,29 +1,24 @@
 import { isPort, tcpPorts } from '../../../settings/cluster-settings.js';
 import type { ServicePort } from '../../api/objects.js';
 import { isHttp2Port, isKnownHttp, isRelayedInFront, type PortFacts, schemeOf } from '../../integrations/protocols.js';
-import type { Service } from '../../interception/selector-mark.js';
 import { frontName } from '../../names.js';
-import type { ProxyPort } from '../../record.js';
+import type { AppRecord, ProxyPort } from '../../record.js';
 import { backendsNaming } from '../../routes/route.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { frontOf } from './front-service.js';
-import type { PortPool } from './port-pool.js';
-import { backendPortOf, type Resolved } from './resolved.js';
+import type { Fronted } from './resolve.js';
+import { backendPortOf } from './services.js';
 
 /**
- * Gives the record its ports on the proxies. The app's own Service has others than its front Service, which is how a
+ * The app's ports on the proxies. The app's own Service has others than its front Service, which is how a
  * proxy knows that a client arrived through the safety net.
  */
 export async function assignPorts(
-  service: Service,
-  resolved: Resolved,
-  pool: PortPool,
+  { service, record, settings, fronted, backend, interception }: Fronted,
+  pool: { take(): Promise<number> },
   cluster: Cluster,
-): Promise<void> {
-  const { record, settings, fronted, backend, interception } = resolved;
-  if (!settings) return;
+): Promise<Pick<AppRecord, 'ports' | 'ownPorts'>> {
   const earlier = cluster.published(record)?.app;
-  const front = frontOf(record, cluster);
+  const front = cluster.frontOf(record);
   const backends = [record, { namespace: record.namespace, name: frontName(record.name) }].flatMap((named) =>
     cluster.routes.concerning(named).flatMap((route) => backendsNaming(route, named)),
   );
@@ -54,23 +49,25 @@ export async function assignPorts(
       (one) => !one.streams && (one.port === undefined ? all.length === 1 : isPort(port, one.port)),
     ),
   });
+  const ports: ProxyPort[] = [];
   for (const port of fronted) {
     const isShared = port === fronted[0] && settings.hosts.length > 0;
     const isTcp = (!isShared && isRelayedInFront(port, factsOf(port))) || undefined;
-    record.ports.push({ ...(await entryFor(port, earlier?.ports)), isTcp });
+    ports.push({ ...(await entryFor(port, earlier?.ports)), isTcp });
   }
 
   const isNeeded = (port: ServicePort): boolean =>
-    interception?.own !== 'nothing' && (fronted.includes(port) ? !settings.backendService : settings.safetyNet);
-  record.ownPorts = [];
+    interception.own !== 'nothing' && (fronted.includes(port) ? !settings.backendService : settings.safetyNet);
+  const ownPorts: NonNullable<AppRecord['ownPorts']> = [];
   for (const port of all) {
     if (!isNeeded(port)) {
       const spare = earlier?.ownPorts?.find(({ name }) => name === (port.name ?? ''));
-      if (spare) record.ownPorts.push({ ...spare, isSpare: true });
+      if (spare) ownPorts.push({ ...spare, isSpare: true });
       continue;
     }
     const facts = factsOf(port);
     const isTcp = !isKnownHttp(port, facts) || undefined;
-    record.ownPorts.push({ ...(await entryFor(port, earlier?.ownPorts)), isFronted: facts.isFronted, isTcp });
+    ownPorts.push({ ...(await entryFor(port, earlier?.ownPorts)), isFronted: facts.isFronted, isTcp });
   }
+  return { ports, ownPorts };
 }

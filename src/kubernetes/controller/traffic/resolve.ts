@@ -10,20 +10,35 @@ import {
 } from '../../../settings/cluster-settings.js';
 import { workloadNamedBy } from '../../../settings/workload-names.js';
 import { printable } from '../../../support/text.js';
-import { keyOf, type Named } from '../../api/objects.js';
+import { keyOf, type Named, type ServicePort } from '../../api/objects.js';
 import { DOWNSCALED, STOPS_UNASKED } from '../../integrations/other-scalers.js';
-import { chooseInterception, TRY_SELECTOR_TAKEOVER } from '../../interception/modes.js';
-import { lastingSelector, type Service } from '../../interception/selector-mark.js';
+import { blockers, type PathBlocker, TRY_SELECTOR_TAKEOVER } from '../../interception/blockers.js';
+import { chooseInterception, type Interception } from '../../interception/mode.js';
+import { lastingSelector, type Service } from '../../interception/selector.js';
 import { LABELS } from '../../names.js';
 import type { AppRecord } from '../../record.js';
-import { restoreOf } from '../../restore-mark.js';
+import { restoreIn } from '../../restore-mark.js';
 import { backendsNaming, describeRoute } from '../../routes/route.js';
 import { recordedReadiness } from '../../workloads/probes.js';
-import type { Cluster } from '../cluster/cluster.js';
+import type { Cluster, Worker } from '../cluster/cluster.js';
 import { type Workload, workloadKey } from '../cluster/workloads.js';
-import { frontOf } from './front-service.js';
-import { backendPortOf, type Resolved } from './resolved.js';
+import { backendPortOf } from './services.js';
 import { ignoredObjectOf, whyEnvoyKeyRefused } from './tenancy.js';
+
+/** An app that is opted in. Its record lacks what `desired.ts` adds. */
+export type Resolved = Fronted | { readonly record: AppRecord; readonly interception?: undefined };
+
+/** A Service whose annotations have once been free of mistakes, in terms of the objects around it. */
+export interface Fronted {
+  readonly record: AppRecord;
+  readonly service: Service;
+  readonly settings: ClusterSettings;
+  /** The Service that selects the pods: the app's own, unless `backend-service` names another. */
+  readonly backend: Service | undefined;
+  readonly interception: Interception;
+  readonly fronted: readonly ServicePort[];
+  readonly blockers: readonly PathBlocker[];
+}
 
 const MOST_VALIDATION_ERRORS = 5;
 
@@ -40,31 +55,24 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   const backend = named?.spec.selector ? named : undefined;
   const outcome = annotations ? 'The last good settings stay' : 'The Service is not routed through Wakegate yet';
   const record: AppRecord = {
-    namespace,
-    name,
+    ...emptyRecord(service.metadata, backendName),
     annotations,
-    backend: backendName,
     selector: lastingSelector(backend?.spec.selector),
     addressType: backend?.spec.ipFamilies?.[0] ?? 'IPv4',
-    ports: [],
-    claims: [],
-    probes: [],
     problems: (reading.validationErrors ?? [])
       .slice(0, MOST_VALIDATION_ERRORS)
       .map(({ key, cause }) => printable(`${ANNOTATION_PREFIX}${key}${placeOf(key)}: ${cause}. ${outcome}`)),
-    obstacles: [],
-    isWiring: false,
     affinity: cluster.stickinessAround(service),
   };
   for (const key of UNINHERITED_KEYS.filter((one) => cluster.namespaces.defaultsIn(namespace)?.has(one)))
     record.problems.push(`${ANNOTATION_PREFIX}${key} on its Namespace: ${UNINHERITED}`);
-  if (!settings) return { settings, backend, interception: undefined, fronted: [], record };
+  if (!settings) return { record };
 
   const found = backend
     ? findWorkload(record, settings, cluster)
     : `there is no Service ${backendName} with a selector, to be the backend`;
   if (typeof found === 'string') record.problems.push(found);
-  // The last good workload stays, or a sleeper could be neither woken nor restored.
+  // The last good workload stays, or a sleeping app could be neither woken nor restored.
   const workload =
     typeof found === 'string' ? previous?.workload && cluster.workload(namespace, previous.workload) : found;
   if (workload) {
@@ -90,16 +98,53 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   for (const port of backend ? fronted.filter((one) => !backendPortOf(one, backend)) : []) {
     record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);
   }
+  if (fronted.length === 0) return { record };
   const interception = chooseInterception(service, settings, cluster.relatedObjectsOf(service.metadata, workload));
   // Clients of a Service that always routes to the proxies do not go around them.
   const unseen = interception.own === 'always' && backend === service ? undefined : backend;
-  record.obstacles = [...interception.blockers, ...uninterceptedPaths(service, unseen, workload, cluster)];
   const ignored = ignoredObjectOf(record, cluster);
   if (ignored) record.problems.push(ignored);
   const envoyRefusal = whyEnvoyKeyRefused(record, settings, cluster);
-  if (envoyRefusal) record.obstacles.push(envoyRefusal);
-  record.isEnvoyKeyRefused = envoyRefusal !== undefined || undefined;
-  return { settings, backend, interception, fronted, record };
+  return {
+    record: { ...record, mode: interception.mode, isEnvoyKeyRefused: envoyRefusal !== undefined || undefined },
+    service,
+    settings,
+    backend,
+    interception,
+    fronted,
+    blockers: [
+      ...interception.blockers,
+      ...blockers('OtherPath', ...uninterceptedPaths(service, unseen, workload, cluster)),
+      ...blockers('MetricsRefused', envoyRefusal),
+    ],
+  };
+}
+
+/** A workload that has no Service gets a record with no ports. It is then scaled, shown and detached as any app is. */
+export function resolveWorker(app: Named, { workload, primaries }: Worker, cluster: Cluster): Resolved {
+  const { namespace, name } = app;
+  const cooldownMs = Math.max(...primaries.map(({ cooldownPeriod }) => cooldownPeriod));
+  const cost = cluster.namespaces.defaultsIn(namespace)?.get('replica-cost-per-hour');
+  const annotations = {
+    enabled: 'true',
+    'safety-net': 'false',
+    'cooldown-period': `${cooldownMs}ms`,
+    ...(primaries.some(({ wakeOnDeploy }) => !wakeOnDeploy) && { 'wake-on-deploy': 'false' }),
+    ...(cost && { 'replica-cost-per-hour': cost }),
+  };
+  const originalReplicas =
+    cluster.published(app)?.app?.originalReplicas ??
+    (workload.replicas || sleepingCount(workload, cluster) || cluster.markedCount(namespace, workload.ref));
+  const scaler = cluster.scalerOf(namespace, workload.ref)?.summary;
+  const { ref, recreateGraceMs } = workload;
+  return {
+    record: { ...emptyRecord(app, name), annotations, workload: ref, originalReplicas, recreateGraceMs, scaler },
+  };
+}
+
+function emptyRecord({ namespace, name }: Named, backend: string): AppRecord {
+  const none = { ports: [], claims: [], probes: [], problems: [], obstacles: [] };
+  return { namespace, name, backend, selector: {}, addressType: 'IPv4', ...none, isWiring: false };
 }
 
 function whyNotWoken(app: Named, cluster: Cluster): string | undefined {
@@ -134,9 +179,9 @@ function sleepingCount({ metadata, ref }: Workload, cluster: Cluster): number {
   return Math.max(0, ...others.map(({ app, sleep }) => sleep?.replicas ?? app?.originalReplicas ?? 0));
 }
 
-/** What the front Service remembers of a sleeper whose ConfigMap was lost. */
+/** What the front Service remembers of a sleeping app whose ConfigMap was lost. */
 function survivingCount(service: Service, cluster: Cluster): number {
-  const restore = restoreOf(undefined, frontOf(service.metadata, cluster));
+  const restore = restoreIn(cluster.frontOf(service.metadata));
   return Math.max(restore?.replicas ?? 0, restore?.atLeast ?? 0);
 }
 
@@ -149,8 +194,10 @@ function uninterceptedPaths(
 ): string[] {
   const { routes, slices } = cluster;
   const paths: string[] = [];
+  const isOurs = ({ metadata: { labels }, isTakenOver }: Service): boolean =>
+    labels?.[LABELS.frontOf] !== undefined && (isTakenOver || labels[LABELS.frontOf] === service.metadata.name);
   const others = (workload ? cluster.servicesSelecting(workload) : []).filter(
-    ({ metadata }) => !cluster.managedService(metadata) && metadata.labels?.[LABELS.frontOf] !== service.metadata.name,
+    (one) => !cluster.managedService(one.metadata) && !isOurs(one),
   );
   for (const { metadata, spec } of new Set([...(backend ? [backend] : []), ...others])) {
     if (spec.type === 'LoadBalancer' || spec.externalIPs?.length) {
@@ -165,7 +212,7 @@ function uninterceptedPaths(
       );
     }
   }
-  if (!service.spec.selector && slices.foreign(keyOf(service.metadata)).length > 0) {
+  if (!service.spec.selector && slices.ofOthers(keyOf(service.metadata)).length > 0) {
     paths.push('the Service still has Endpoints or EndpointSlices from when it had a selector; delete them');
   }
   return paths;

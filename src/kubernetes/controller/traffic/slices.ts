@@ -1,26 +1,30 @@
-import { isSameJson } from '../../../support/json.js';
-import { unlessMissing } from '../../api/client.js';
-import { KINDS, pathOf } from '../../api/kinds.js';
-import {
-  type EndpointSlice,
-  keyOf,
-  type Named,
-  type ServicePort,
-  type SliceEndpoint,
-  type SlicePort,
+import type {
+  EndpointSlice,
+  Labels,
+  Named,
+  OwnerReference,
+  RawService,
+  ServicePort,
+  SliceEndpoint,
+  SlicePort,
 } from '../../api/objects.js';
 import type { FormerName } from '../../interception/port-renames.js';
-import type { Service } from '../../interception/selector-mark.js';
+import type { Service } from '../../interception/selector.js';
 import { hintsFor } from '../../interception/topology-hints.js';
 import { LABELS, SLICE_MANAGER } from '../../names.js';
 import type { Pod } from '../../pods.js';
-import type { AppRecord } from '../../record.js';
-import { isReplica } from '../../workloads/replicas.js';
-import type { Cluster } from '../cluster/cluster.js';
-import { ownerOf } from './front-service.js';
-import { backendPortOf } from './resolved.js';
+import { backendPortOf, ownerOf } from './services.js';
 
-export type RoutesTo = 'proxies' | 'pods';
+// The EndpointSlices that Wakegate writes.
+
+type RoutesTo = 'proxies' | 'pods';
+
+export interface WantedSlice extends Omit<Content, 'to'> {
+  readonly metadata: Named & { readonly labels: Labels; readonly ownerReferences: readonly OwnerReference[] };
+}
+
+/** The Service that the slices are for. */
+export type Target = { readonly metadata: Named } & Pick<RawService, 'spec'>;
 
 /** Where some ports of a Service lead. */
 export interface PortRoute {
@@ -37,26 +41,25 @@ interface Content {
   readonly endpoints: SliceEndpoint[];
 }
 
-interface EndpointStyle {
-  readonly hasHints: boolean;
+export interface EndpointStyle {
+  readonly hasHints?: boolean;
+  /** Kubernetes' own slices of the same Service. */
+  readonly beside?: readonly EndpointSlice[];
   /** An endpoint whose port is not the `targetPort` is then not said to be a pod. */
-  readonly hidesPodRefs: boolean;
+  readonly hidesPodRefs?: boolean | undefined;
 }
 
 const MOST_ENDPOINTS = 1000;
-/** Kubernetes sets it at every change, and only metrics read it. */
-const CHANGE_TIME = 'endpoints.kubernetes.io/last-change-trigger-time';
 
 export function routeToPods(
   ports: readonly ServicePort[],
   backend: Service | undefined,
-  app: AppRecord | undefined,
-  cluster: Cluster,
+  pods: readonly Pod[],
 ): PortRoute {
   return {
     to: 'pods',
     ports,
-    pods: backend ? cluster.slices.pods(keyOf(backend.metadata)).filter((pod) => isReplica(pod, app)) : [],
+    pods,
     portOn: (pod, port) => {
       const backendPort = backend && backendPortOf(port, backend);
       return backendPort && pod.ports.get(backendPort.name ?? '');
@@ -80,106 +83,34 @@ export function withFormerNames(portRoute: PortRoute, formerNames: readonly Form
   };
 }
 
-/** Undefined while the Service has no slice of ours. */
-export function whereItRoutes(service: Named, cluster: Cluster): RoutesTo | undefined {
-  const targets = cluster.slices.ours(keyOf(service)).map(({ metadata }) => metadata.labels?.[LABELS.routesTo]);
-  if (targets.length === 0) return undefined;
-  return targets.includes('proxies') ? 'proxies' : 'pods';
-}
-
 /** By name, the ports that our slices list for the pods, where all pods have the same. */
-export function podPortsOf({ metadata }: Service, cluster: Cluster): Map<string, number> {
-  const ports = cluster.slices
-    .ours(keyOf(metadata))
-    .flatMap((slice) => (slice.metadata.labels?.[LABELS.routesTo] === 'pods' && slice.ports) || []);
+export function podPortsIn(ours: readonly EndpointSlice[]): Map<string, number> {
+  const ports = ours.flatMap((slice) => (slice.metadata.labels?.[LABELS.routesTo] === 'pods' && slice.ports) || []);
   const agreed = ports.filter(({ name, port }) => ports.every((other) => other.name !== name || other.port === port));
   return new Map(agreed.flatMap(({ name = '', port }) => (port === undefined ? [] : [[name, port]])));
 }
 
-export function sliceName(service: string, family: string, index = 0): string {
-  return `${service}.wakegate.${family.toLowerCase()}.${index}`;
-}
-
-/** Makes our slices of `target` say what `portRoutes` do. The first is changed in place, so a switch leaves no gap. */
-export async function syncSlices(
-  target: Service,
+/** The slices have the same names wherever they route, so that a switch changes them in place and leaves no gap. */
+export function slicesFor(
+  target: Target,
   owner: Service,
   portRoutes: readonly PortRoute[],
-  cluster: Cluster,
-  style: EndpointStyle = { hasHints: false, hidesPodRefs: false },
-): Promise<void> {
+  style: EndpointStyle = {},
+): WantedSlice[] {
   const { namespace, name: service } = target.metadata;
-  const before = [...cluster.slices.ours(keyOf(target.metadata))];
-  const spare = new Map(before.map((slice) => [slice.metadata.name, slice]));
-  const beside = target.liveSelector ? cluster.slices.foreign(keyOf(target.metadata)) : [];
-  const patches: (() => Promise<unknown>)[] = [];
-  for (const family of target.spec.ipFamilies ?? ['IPv4']) {
-    for (const [index, { to, ...content }] of portRoutes
-      .flatMap((portRoute) => contentsOf(portRoute, family, target, beside, style))
-      .entries()) {
-      const name = sliceName(service, family, index);
-      const labels = { [LABELS.serviceName]: service, [LABELS.managedBy]: SLICE_MANAGER, [LABELS.routesTo]: to };
-      const wanted = { metadata: { namespace, name, labels, ownerReferences: ownerOf(owner) }, ...content };
-      const existing = spare.get(name);
-      spare.delete(name);
-      if (!existing) await cluster.slices.create(wanted);
-      else if (!isSameJson(comparable(existing), wanted))
-        patches.push(() => cluster.slices.patch(wanted.metadata, wanted));
-    }
-  }
-  // After the new ones, as a port may be moving to one of those.
-  for (const patch of patches) await patch();
-  // Linkerd forgets a pod that one slice drops, though another lists it, until that other changes.
-  if (patches.length + spare.size > 0 && sharePods(before, beside)) {
-    for (const { metadata } of spare.values()) await cluster.slices.patch(metadata, { endpoints: [] });
-    const annotations = { [CHANGE_TIME]: new Date().toISOString() };
-    for (const { metadata } of beside)
-      await cluster.slices.patch(metadata, { metadata: { annotations } }).catch(unlessMissing);
-  }
-  for (const { metadata } of spare.values()) await cluster.slices.remove(metadata);
-}
-
-/** Kubernetes leaves a Service's endpoints behind when it loses its selector. Until they may go, they are emptied. */
-export async function removeForeignSlices(service: Service, cluster: Cluster, mayDelete = true): Promise<void> {
-  const { namespace, name } = service.metadata;
-  const foreign = cluster.slices
-    .foreign(keyOf(service.metadata))
-    .filter(({ endpoints }) => mayDelete || endpoints?.length);
-  if (foreign.length === 0) return;
-  await cluster.api.call({ method: 'DELETE', path: pathOf(KINDS.Endpoints, namespace, name) }).catch(unlessMissing);
-  for (const { metadata } of foreign)
-    await (mayDelete
-      ? cluster.slices.remove(metadata)
-      : cluster.slices.patch(metadata, { endpoints: [] }).catch(unlessMissing));
-}
-
-function sharePods(some: readonly EndpointSlice[], others: readonly EndpointSlice[]): boolean {
-  const ids = new Set(others.flatMap(podIdsIn));
-  return some.flatMap(podIdsIn).some((id) => ids.has(id));
-}
-
-function podIdsIn({ endpoints }: EndpointSlice): string[] {
-  return (endpoints ?? []).flatMap(({ targetRef }) => targetRef?.uid ?? []);
-}
-
-function comparable({ metadata, addressType, ports, endpoints }: EndpointSlice): object {
-  const { namespace, name, labels, ownerReferences } = metadata;
-  return {
-    metadata: { namespace, name, labels, ownerReferences },
-    addressType,
-    ports: ports ?? [],
-    endpoints: endpoints ?? [],
-  };
+  return (target.spec.ipFamilies ?? ['IPv4']).flatMap((family) =>
+    portRoutes
+      .flatMap((portRoute) => contentsOf(portRoute, family, target, style))
+      .map(({ to, ...content }, index) => {
+        const name = `${service}.wakegate.${family.toLowerCase()}.${index}`;
+        const labels = { [LABELS.serviceName]: service, [LABELS.managedBy]: SLICE_MANAGER, [LABELS.routesTo]: to };
+        return { metadata: { namespace, name, labels, ownerReferences: ownerOf(owner) }, ...content };
+      }),
+  );
 }
 
 /** One slice for each set of port numbers, as a named target port may differ from pod to pod. */
-function contentsOf(
-  portRoute: PortRoute,
-  addressType: string,
-  target: Service,
-  beside: readonly EndpointSlice[],
-  style: EndpointStyle,
-): Content[] {
+function contentsOf(portRoute: PortRoute, addressType: string, target: Target, style: EndpointStyle): Content[] {
   const contents: Content[] = [];
   const open = new Map<string, Content>();
   for (const pod of portRoute.pods) {
@@ -207,7 +138,7 @@ function contentsOf(
     };
     const isHidden = style.hidesPodRefs && !ports.every(isTargetPort);
     const targetRef = isHidden ? { ...entry.targetRef, kind: undefined } : entry.targetRef;
-    const hints = style.hasHints ? hintsFor(entry, beside) : undefined;
+    const hints = style.hasHints ? hintsFor(entry, style.beside ?? []) : undefined;
     const conditions = { ready: pod.isReady, serving: pod.isServing, terminating: pod.isTerminating };
     content.endpoints.push({ addresses, conditions, targetRef, nodeName, zone, hints });
   }

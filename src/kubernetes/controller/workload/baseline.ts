@@ -5,7 +5,7 @@ import type { Workload } from '../cluster/workloads.js';
 export interface Baseline {
   /** The owner's, which a wake and an uninstall restore. */
   readonly replicas: number;
-  /** Other counts that Wakegate has set, or is about to. A worker's 0 is among them, since that may also be its owner's. */
+  /** Other counts that Wakegate has set, or is about to. The 0 of a sleep is among them, since an owner may also choose 0. */
   readonly scaled: readonly number[];
   /** The workload's when this was written, so that an older cache is not taken for news. */
   readonly generation: number;
@@ -48,7 +48,8 @@ function attribute(stored: Baseline, facts: BaselineFacts): Omit<Baseline, 'gene
     minReplicas,
   } = facts;
   const { replicas, scaled } = stored;
-  if (count === 0 && !isWorker) return { replicas, scaled: [] };
+  // A request wakes an app whose owner has scaled it to 0, so the count for a wake stays.
+  if (count === 0 && !isWorker) return { replicas, scaled: scaled.filter((one) => one === 0) };
   if (isAutoscaled) return { replicas: Math.max(1, replicas), scaled: count === 0 ? [0] : [] };
   // A proxy wakes to the larger of these two, and stores nothing.
   const isOurs = scaled.includes(count) || count === Math.max(replicas, minReplicas);
@@ -56,10 +57,11 @@ function attribute(stored: Baseline, facts: BaselineFacts): Omit<Baseline, 'gene
 }
 
 /** The newest, as a write to the records of several Services may have reached only some. */
-function storedBaseline({ workload, records }: BaselineFacts): Baseline | undefined {
+function storedBaseline({ workload, records, isWorker }: BaselineFacts): Baseline | undefined {
   const baselines = records.flatMap((record) => {
     if (!record?.scaled) return [];
-    const { replicas, scaled, uid, generation = 0 } = record;
+    const { replicas, tracksZero, uid, generation = 0 } = record;
+    const scaled = workload.replicas === 0 && !isWorker && !tracksZero ? [0] : record.scaled;
     // A workload that was made anew counts its generations anew.
     return [{ replicas, scaled, generation: uid === workload.metadata.uid ? generation : 0 }];
   });
@@ -67,11 +69,11 @@ function storedBaseline({ workload, records }: BaselineFacts): Baseline | undefi
 }
 
 /** For a workload that is new, or whose records an earlier release wrote. */
-function firstBaseline({ workload, records, isWorker, originalReplicas, scheduled }: BaselineFacts): Baseline {
+function firstBaseline({ workload, records, originalReplicas, scheduled }: BaselineFacts): Baseline {
   const { replicas: count, generation } = workload;
   if (count === 0) {
     const replicas = Math.max(0, ...records.map((record) => record?.replicas ?? 0)) || originalReplicas;
-    return { replicas, scaled: isWorker ? [0] : [], generation };
+    return { replicas, scaled: [0], generation };
   }
   const isScheduled = scheduled.includes(count) && originalReplicas < count;
   return isScheduled

@@ -17,7 +17,9 @@ export function wakeBlockerOf({ app, settings }: ObservedMember, state: TrafficS
       effect: state.isBypassStarting ? 'no-sleep' : 'wake',
     };
   const [message] = app.obstacles;
-  return message === undefined ? undefined : { reason: 'TrafficNotIntercepted', message, effect: 'wake' };
+  return message === undefined
+    ? undefined
+    : { reason: 'TrafficNotIntercepted', cause: app.causes?.[0], message, effect: 'wake' };
 }
 
 /** Those under which an app's idleness counts for nothing. */

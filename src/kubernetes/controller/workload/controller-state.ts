@@ -1,8 +1,26 @@
 import type { ClusterSettings } from '../../../settings/cluster-settings.js';
 import type { AppRecord } from '../../record.js';
+import type { Workload } from '../cluster/workloads.js';
 import type { ExternalMetrics } from '../load/index.js';
 import type { HandOffs } from './hand-offs.js';
-import type { SafetyNets } from './safety-nets.js';
+import type { Member } from './member.js';
+import type { State } from './state.js';
+
+/** A workload at one tick. */
+export interface Ticked {
+  readonly members: readonly Member[];
+  readonly workload: Workload;
+  readonly dismissal: { readonly isAsked: boolean };
+  readonly state: State;
+}
+
+/** What the lifecycle tells the traffic path, and asks of it. */
+export interface SafetyNets {
+  update(workloads: readonly Ticked[], now: number): void;
+  forget(appKey: string): void;
+  isCatching(app: AppRecord): boolean;
+  hasSpread(member: Pick<Member, 'app' | 'settings'>, now: number): boolean;
+}
 
 /** How things stand for this controller, as far as scaling needs to know. */
 export interface ControllerState {

@@ -29,7 +29,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
   const settings = members.map((member) => member.settings);
   const records = members.map(({ published }) => published.sleep);
   const kind = {
-    // An object that can be suspended says itself whose its 0 is.
+    // A suspended object carries our annotation if Wakegate suspended it, so it needs no stored baseline.
     isWorker: !workload.suspension && members.every(({ app }) => isWorker(app)),
     isAutoscaled: primary.settings.autoscale || scaler !== undefined,
   };

@@ -24,7 +24,7 @@ import { ProbePrompts } from './wakes/probe-prompts.js';
 import { SlowWakes } from './wakes/slow-wakes.js';
 import { WakeTimings } from './wakes/wake-timings.js';
 
-/** A sleeper is looked at this seldom, in case some news was missed. */
+/** A sleeping workload is checked this seldom, in case a change was missed. */
 const SLEEPER_MS = 300_000;
 const IN_USE_MS = 60_000;
 const MOST_SLEEPERS_A_TICK = 200;
@@ -104,7 +104,7 @@ export class WorkloadReconciler {
     for (const key of this.cluster.records.values().flatMap(workloadKeysOf)) this.delayed.enqueue(key);
   }
 
-  /** What concerns every app is done first for those that have had a request lately, and last for the sleepers. */
+  /** What concerns every app is done first for those that have had a request lately, and last for those that sleep. */
   urgencyOf(appKey: string): Urgency {
     const [key = ''] = workloadKeysOf(this.cluster.published(namedBy(appKey)));
     const tracked = this.tracked.get(key);
@@ -149,7 +149,7 @@ export class WorkloadReconciler {
       this.slowWakes.follow(key, tracked, now);
       this.prompts.follow(tracked, now);
       this.timings.follow(tracked);
-      // By chance, so that sleepers that were found together do not come due together.
+      // Jitter, so that sleeping workloads are not all checked in the same tick.
       this.delayed.enqueueAfter(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
     }
     for (const key of this.state.isLeading ? this.cluster.standbyPods.values().flatMap(standbyKeysOf) : [])
@@ -288,7 +288,7 @@ export class WorkloadReconciler {
     const workload = ref && cluster.workload(namespace, ref);
     const members = records.flatMap((published): Member[] => {
       const { app, settings } = published;
-      if (!app || !settings || !workload || !cluster.isManaged(app)) return [];
+      if (!app || !settings || !workload || workload.isDeleting || !cluster.isManaged(app)) return [];
       const [planner, metrics] = [this.histories.of(app, published), this.metricsOf(app, published, now)];
       return [{ published, app, settings, planner, ...metrics, readyPods: this.readyPods(app) }];
     });

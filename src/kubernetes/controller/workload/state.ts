@@ -120,7 +120,7 @@ export interface Observed {
   readonly wakesOnDeploy: boolean;
   /** Whether any client of its Services would now wake it. */
   readonly isIntercepted: boolean;
-  /** Whether its idleness counts for nothing at present. */
+  /** True while requests may be arriving unseen, so idle time does not count. */
   readonly isOutOfSight: boolean;
   readonly isDismissed: boolean;
   readonly standby: Standby;

@@ -210,20 +210,21 @@ function storeAction(state: State, observed: Observed, intent?: number): Action 
   const { phase } = state;
   const stored = records.find((record) => record?.drain && !record.drain.isCancelled) ?? records.find(Boolean);
   const drain = markToStore(state, stored?.drain);
-  // Thousands of sleepers that an earlier release left, or that never ran, are not worth a write each.
-  if (phase.name === 'asleep' && intent === undefined && records.length === 1 && !stored?.scaled && !stored?.drain)
+  // Thousands of sleeping apps that an earlier release left, or that never ran, are not worth a write each.
+  const isOld = isWorker ? !stored?.scaled : !stored?.tracksZero;
+  if (phase.name === 'asleep' && intent === undefined && records.length === 1 && isOld && !stored?.drain)
     return undefined;
   let { baseline } = observed;
   if (intent !== undefined) baseline = withIntent(baseline, intent, workload.generation);
   const drainedTo = drain?.replicas ?? 0;
-  if (phase.name === 'draining')
-    baseline = isWorker || drainedTo > 0 ? withIntent(baseline, drainedTo, workload.generation) : baseline;
+  if (phase.name === 'draining') baseline = withIntent(baseline, drainedTo, workload.generation);
   else if (drain?.isCancelled && stored?.drain?.isCancelled === false)
     baseline = { ...baseline, scaled: baseline.scaled.filter((count) => count !== drainedTo) };
   const template = phase.name === 'draining' ? state.template : stored?.template;
   const record: SleepRecord = {
     ...baseline,
     scaled: [...baseline.scaled],
+    tracksZero: !isWorker || undefined,
     uid: workload.metadata.uid,
     template,
     drain,

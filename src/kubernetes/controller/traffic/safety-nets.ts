@@ -1,14 +1,11 @@
-import { type Dismissal, safetyNetLingerMs, wantsSafetyNet } from '../../../scaling/index.js';
-import { isMetricsOnly, takesOverSelector } from '../../../settings/cluster-settings.js';
+import { safetyNetLingerMs, wantsSafetyNet } from '../../../scaling/index.js';
 import { type EndpointSlice, keyOf } from '../../api/objects.js';
-import { TRY_SELECTOR_TAKEOVER } from '../../interception/modes.js';
+import { TRY_SELECTOR_TAKEOVER } from '../../interception/blockers.js';
 import { LABELS } from '../../names.js';
-import { type Slices, serviceKeyOf } from '../../pods.js';
-import { type AppRecord, neededOwnPorts, type ProxyPort } from '../../record.js';
+import { isOurSlice, type Slices, serviceKeyOf } from '../../pods.js';
+import { type AppRecord, modeOf, neededOwnPorts, type ProxyPort } from '../../record.js';
 import { isLasting } from '../../workloads/blockers.js';
-import type { Workload } from '../cluster/workloads.js';
-import type { Member } from './member.js';
-import type { State } from './state.js';
+import type { Member, Ticked } from '../workload/index.js';
 
 interface SafetyNet {
   isWanted: boolean;
@@ -20,16 +17,9 @@ interface SafetyNet {
   /** The last time at which a route of ours may have led into the safety net, as after a deploy. */
   wiringAt: number;
   isCatching: boolean;
-  /** Beside: how long its source had shown no request when the safety net began to catch some. */
+  /** In metrics-only mode: how long its source had shown no request when the safety net began to catch some. */
   idleAtCatch?: number;
   emittedAt: number;
-}
-
-interface SafetyNetOwner {
-  readonly members: readonly Member[];
-  readonly workload: Workload;
-  readonly dismissal: Dismissal;
-  readonly state: State;
 }
 
 export interface SafetyNetListener {
@@ -56,11 +46,13 @@ export class SafetyNets {
     readonly settleMs: number,
     private readonly listener: SafetyNetListener,
   ) {
-    // One may go and come back between two ticks.
     slices.onChange((now, before) => {
-      const safetyNet =
-        before && routesToProxies(before) && !routesToProxies(now) && this.safetyNets.get(serviceKeyOf(before));
-      if (safetyNet) safetyNet.standingSince = undefined;
+      const safetyNet = before && this.safetyNets.get(serviceKeyOf(before));
+      // A safety net may go and come back between two ticks.
+      if (safetyNet && routesToProxies(before) && !routesToProxies(now)) safetyNet.standingSince = undefined;
+      // Kubernetes empties its own slices after a takeover, and clients go on using the pods for a moment.
+      if (safetyNet && !isOurSlice(before) && before.endpoints?.length && !now?.endpoints?.length)
+        safetyNet.unsettledAt = performance.now();
     });
   }
 
@@ -75,7 +67,7 @@ export class SafetyNets {
 
   /** Whether any client of the Service would now wake the app, as far as its settings ask for that. */
   hasSpread({ app, settings }: Pick<Member, 'app' | 'settings'>, now: number): boolean {
-    if (!settings.safetyNet && !settings.trafficAutowire.includes('service')) return true;
+    if (!settings.safetyNet && modeOf(app, settings) === 'rewire') return true;
     const safetyNet = this.safetyNets.get(keyOf(app));
     return (
       safetyNet?.isWanted === true &&
@@ -89,9 +81,9 @@ export class SafetyNets {
     if (safetyNet) safetyNet.wiringAt = now;
   }
 
-  update(workloads: readonly SafetyNetOwner[], now: number): void {
+  update(workloads: readonly Ticked[], now: number): void {
     for (const { members, workload, dismissal, state } of workloads) {
-      // One that is to sleep at once, is being stopped or is in standby needs its safety net as a sleeper does.
+      // One that is to sleep at once, is being stopped or is in standby needs its safety net as a sleeping app does.
       const isBlocked = state.blockers.some(isLasting);
       const replicas =
         (dismissal.isAsked && !isBlocked) || 'mark' in state.phase || state.phase.name === 'standby'
@@ -118,15 +110,12 @@ export class SafetyNets {
     };
     this.safetyNets.set(keyOf(app), safetyNet);
     safetyNet.standingSince = isStanding ? (safetyNet.standingSince ?? now) : undefined;
-    if (
-      takesOverSelector(settings) &&
-      (app.isWiring || (!app.isPartlySeen && this.slices.foreign(keyOf(app)).length > 0))
-    )
-      safetyNet.unsettledAt = now;
+    const mode = modeOf(app, settings);
+    if (mode === 'takeover' && app.isWiring) safetyNet.unsettledAt = now;
     safetyNet.readySince = readyPods > 0 ? (safetyNet.readySince ?? now) : undefined;
     const cooldownMs = planner.shortestCooldown(settings);
     // Clients that an ingress counts need no safety net, and would otherwise keep it up by landing in it.
-    const isCounted = isMetricsOnly(settings) && outside?.quietMs === 0;
+    const isCounted = mode === 'metrics-only' && outside?.quietMs === 0;
     const isWanted = wantsSafetyNet({
       isUp: safetyNet.isWanted,
       replicas,
@@ -140,14 +129,13 @@ export class SafetyNets {
       settleMs: this.settleMs,
     });
     const hasChanged = !known || isWanted !== safetyNet.isWanted;
-    if (!safetyNet.isWanted && isStanding && !takesOverSelector(settings)) safetyNet.unsettledAt = now;
+    if (!safetyNet.isWanted && isStanding && mode !== 'takeover') safetyNet.unsettledAt = now;
     safetyNet.isWanted = isWanted;
     if (hasChanged) this.listener.onChange(app);
 
-    if (app.isWiring || app.obstacles.length > 0 || settings.trafficAutowire.includes('service'))
-      safetyNet.wiringAt = now;
+    if (app.isWiring || app.obstacles.length > 0 || mode === 'takeover' || mode === 'backend') safetyNet.wiringAt = now;
     const isUsed = metrics.ownIdleMs < safetyNetLingerMs(cooldownMs);
-    if (isMetricsOnly(settings)) {
+    if (mode === 'metrics-only') {
       // Its source lags, so clients count as unknown to it only once it has looked past their time.
       const { idleMs = 0 } = outside ?? {};
       safetyNet.idleAtCatch = isUsed && idleMs > 0 ? (safetyNet.idleAtCatch ?? idleMs) : undefined;
@@ -155,7 +143,7 @@ export class SafetyNets {
     } else safetyNet.isCatching = isUsed && now - metrics.ownIdleMs > safetyNet.wiringAt + this.settleMs;
     if (!safetyNet.isCatching || now - safetyNet.emittedAt < EMIT_EVERY_MS) return;
     safetyNet.emittedAt = now;
-    this.listener.onDirectClients(app, isMetricsOnly(settings) ? UNCOUNTED : DIRECT_CLIENTS);
+    this.listener.onDirectClients(app, mode === 'metrics-only' ? UNCOUNTED : DIRECT_CLIENTS);
   }
 
   private isStanding(app: AppRecord): boolean {

@@ -1,8 +1,8 @@
 import {
   ANNOTATION_PREFIX,
   type ClusterSettings,
-  isMetricsOnly,
-  takesOverSelector,
+  type Mode,
+  requestedMode,
   tcpPorts,
 } from '../../settings/cluster-settings.js';
 import { quote } from '../../support/text.js';
@@ -18,6 +18,7 @@ import {
 import { F5_ROUTE_KINDS, type Policy } from '../integrations/policies.js';
 import { frontName } from '../names.js';
 import { backendsNaming, describeRoute, ourBackends, type Route } from '../routes/route.js';
+import { blockers, type PathBlocker, TRY_SELECTOR_TAKEOVER } from './blockers.js';
 
 /** What names an app's Service, or its front Service. */
 export interface RelatedObjects {
@@ -33,6 +34,7 @@ export interface RelatedObjects {
 
 /** How Wakegate may get into one app's path. */
 export interface Interception {
+  readonly mode: Mode;
   /** What leads the app's own Service to the proxies: the safety net at times, or our slices for good. */
   readonly own: 'nothing' | 'safety-net' | 'always';
   readonly takesSelector: boolean;
@@ -42,12 +44,9 @@ export interface Interception {
   readonly hidesPodRefs?: boolean;
   /** A route that named the Service again would misread the safety net. */
   readonly isMisread?: boolean;
-  /** Why the app must stay awake. */
-  readonly blockers: readonly string[];
+  readonly blockers: readonly PathBlocker[];
 }
 
-export const TRY_SELECTOR_TAKEOVER = `${ANNOTATION_PREFIX}traffic-autowire: service`;
-export const TRY_METRICS_ONLY = `edit nothing, with ${ANNOTATION_PREFIX}traffic-autowire: "false" and ${ANNOTATION_PREFIX}traffic-source`;
 const AMBIENT_AND_CLOUD = `Istio ambient and its cloud load balancer need the proxies listed in different ways. Use the default traffic-autowire, or name its front Service in the route`;
 const SLEEP_ANYWAY = `With ${ANNOTATION_PREFIX}safety-net: "false" it sleeps all the same`;
 
@@ -56,12 +55,13 @@ export function chooseInterception(
   settings: ClusterSettings,
   others: RelatedObjects,
 ): Interception {
-  const chosen = chooseMode(service, settings, others);
+  const mode = requestedMode(settings);
+  const chosen = { mode, ...termsOf(mode, service, settings, others) };
   if (chosen.own === 'nothing') return chosen;
   const readers = routesReading(service, others.routes);
   const misreading = whyRoutesMisread(service, readers, others);
   // In the default mode the routes are pointed at the front Service, and no longer read the app's own.
-  const isReadDirectly = chosen.own === 'always' || isMetricsOnly(settings);
+  const isReadDirectly = mode !== 'rewire';
   const needsPodRefs =
     isReadDirectly &&
     (hasIpTargets(service) ||
@@ -69,7 +69,13 @@ export function chooseInterception(
       readers.some(({ route }) => route.ingress?.hasIpTargets));
   const strays = (isReadDirectly ? misreading : undefined) ?? whyStrays(service, others);
   const refusal = needsPodRefs && others.ambient === 'own' ? AMBIENT_AND_CLOUD : strays;
-  if (refusal) return { ...chosen, own: 'nothing', takesSelector: false, blockers: [refusal, ...chosen.blockers] };
+  if (refusal)
+    return {
+      ...chosen,
+      own: 'nothing',
+      takesSelector: false,
+      blockers: [...blockers('EndpointsMisread', refusal), ...chosen.blockers],
+    };
   return {
     ...chosen,
     hidesPodRefs: (others.ambient !== undefined && !needsPodRefs) || undefined,
@@ -114,34 +120,43 @@ function whyStrays(service: RawService, others: RelatedObjects): string | undefi
   return shared && `the proxies serve another app on its targetPort, ${shared.targetPort}. Give that as a name`;
 }
 
-function chooseMode(service: RawService, settings: ClusterSettings, others: RelatedObjects): Interception {
-  const noSafetyNet = settings.safetyNet ? whyNoSafetyNet(service) : undefined;
+function termsOf(
+  mode: Mode,
+  service: RawService,
+  { safetyNet }: ClusterSettings,
+  others: RelatedObjects,
+): Omit<Interception, 'mode'> {
   const notTcp = service.spec.ports?.find((port) => !tcpPorts(service.spec).includes(port));
-  const dark = settings.safetyNet && notTcp && `its ${notTcp.protocol} port ${notTcp.port} cannot wake it`;
-  const blockers = dark ? [`${dark}. ${SLEEP_ANYWAY}`] : [];
-  if (settings.backendService) return { own: 'always', takesSelector: false, isPinned: false, blockers };
-  if (takesOverSelector(settings)) {
-    const refusal = whyNoSafetyNet(service) ?? subsetOf(service, others.routes);
-    if (refusal) blockers.unshift(`its selector cannot be taken over: ${refusal}`);
+  const dark = blockers(
+    'NoSafetyNet',
+    safetyNet && notTcp && `its ${notTcp.protocol} port ${notTcp.port} cannot wake it. ${SLEEP_ANYWAY}`,
+  );
+  const subset = subsetOf(service, others.routes);
+  const refusal = whyNoSafetyNet(service) ?? (mode === 'rewire' ? undefined : subset);
+  const unedited = { takesSelector: false, isPinned: false };
+  if (mode === 'backend') return { ...unedited, own: 'always', blockers: dark };
+  if (mode === 'metrics-only') {
+    const refused = blockers('NoSafetyNet', refusal && `no safety net could wake it: ${refusal}`);
+    return { ...unedited, own: refusal ? 'nothing' : 'safety-net', blockers: [...refused, ...dark] };
+  }
+  if (mode === 'takeover') {
     const [rollout] = others.rollouts;
-    if (rollout && !settings.safetyNet) blockers.push(`the Rollout ${rollout.name} keeps the Service's selector`);
-    return { own: refusal ? 'nothing' : 'always', takesSelector: !refusal && !rollout, isPinned: false, blockers };
+    const refused = blockers(
+      'TakeoverUnsafe',
+      refusal && `its selector cannot be taken over: ${refusal}`,
+      rollout && !safetyNet && `the Rollout ${rollout.name} keeps the Service's selector`,
+    );
+    const takesSelector = !refusal && !rollout;
+    return { ...unedited, own: refusal ? 'nothing' : 'always', takesSelector, blockers: [...refused, ...dark] };
   }
-  if (isMetricsOnly(settings)) {
-    const refusal = noSafetyNet ?? subsetOf(service, others.routes);
-    if (refusal) blockers.unshift(`no safety net could wake it: ${refusal}`);
-    return { own: refusal ? 'nothing' : 'safety-net', takesSelector: false, isPinned: false, blockers };
-  }
-  const pins = pinsOf(service, others);
-  if (noSafetyNet) blockers.unshift(`its Service can have no safety net: ${noSafetyNet}. ${SLEEP_ANYWAY}`);
-  const advice = subsetOf(service, others.routes)
-    ? 'Give each subset a Service of its own, and opt those in'
-    : `Set ${TRY_SELECTOR_TAKEOVER}`;
+  const advice = subset ? 'Give each subset a Service of its own, and opt those in' : `Set ${TRY_SELECTOR_TAKEOVER}`;
+  const pins = pinsOf(service, others).map((pin) => `${pin} names the Service, so no route is rewired. ${advice}`);
+  const noSafetyNet = safetyNet && refusal && `its Service can have no safety net: ${refusal}. ${SLEEP_ANYWAY}`;
   return {
-    own: settings.safetyNet && !noSafetyNet ? 'safety-net' : 'nothing',
+    own: safetyNet && !refusal ? 'safety-net' : 'nothing',
     takesSelector: false,
     isPinned: pins.length > 0,
-    blockers: [...pins.map((pin) => `${pin} names the Service, so no route is rewired. ${advice}`), ...blockers],
+    blockers: [...blockers('ServiceNamed', ...pins), ...blockers('NoSafetyNet', noSafetyNet), ...dark],
   };
 }
 
