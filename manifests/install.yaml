@@ -91,6 +91,7 @@ rules:
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
+  - {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [ingressclasses], verbs: [list, watch]}
   - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [get, list, watch, patch]}
   - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants, backendtlspolicies], verbs: [list, watch]}
@@ -246,6 +247,7 @@ spec:
             - --settle=5s
             - --proxy-min-ready=3s
             - --route-namespaces=istio-system,istio-ingress
+            - --argo-cd-namespace=argocd
             - --yield-replicas=true
             - --suspend=true
             - --prompt-probes=true
@@ -368,7 +370,9 @@ spec:
       expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-controller'
   validations:
     - expression: >-
-        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec) &&
+        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec ||
+          (request.kind.kind != 'Pod' && object.spec.?replicas.orValue(1) == 0 && [object, oldObject].all(one,
+            one.spec.all(key, key == 'replicas' || object.spec[?key] == oldObject.spec[?key])))) &&
         [object, oldObject].all(one, one.metadata.?labels.orValue({}).all(key,
           (request.kind.kind == 'Pod' && key == 'wakegate.dev/standby') ||
           object.metadata.?labels[key] == oldObject.metadata.?labels[key])) &&
@@ -378,7 +382,7 @@ spec:
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload, and the deletion cost and its own label and annotations on a pod
+      message: Wakegate may change only the managedFields of a workload or set its replicas to 0, and the deletion cost and its own label and annotations on a pod
     - expression: >-
         request.?subResource.orValue('') != 'resize' ||
         (object.spec.?resources == oldObject.spec.?resources &&

@@ -18,6 +18,10 @@ commonLabels: {}
 # The namespaces in which to look for apps; empty means all. With a list, Wakegate gets Roles there and no ClusterRole.
 watchNamespaces: []
 
+# Annotations for Namespaces, as in `[{names: [pr-*], settings: {enabled: true}}]`. An entry matches by `names`, by a label
+# `selector`, or by both. A later entry wins over an earlier one, and a Namespace's own annotations win over all.
+namespaceDefaults: []
+
 # The namespaces in which the proxies may read every Secret, for `tls-secret-name`.
 secretNamespaces: []
 
@@ -112,8 +116,10 @@ controller:
   settle: 5s
   # The namespaces whose VirtualServices, DestinationRules, ServiceProfiles and IngressRoutes may name any namespace's Services.
   routeNamespaces: [istio-system, istio-ingress]
+  # The namespace of Argo CD's `argocd-cm`. Its rules let Wakegate tell a sync from a self-heal.
+  argoCdNamespace: argocd
   # Gives up the ownership of a workload's `replicas` field after scaling, since Helm 4 would otherwise report a conflict.
-  # This needs `patch` on workloads. An admission policy keeps that from changing anything else.
+  # Under Argo CD it also keeps that ownership during a sleep. This needs `patch` on workloads. An admission policy keeps that from changing anything else.
   yieldReplicas: true
   # Annotates pods so that scaling down removes the idlest, and long streams and sessions survive. This needs `patch` on pods.
   podDeletionCost: false

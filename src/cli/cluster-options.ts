@@ -1,5 +1,6 @@
-import type { Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
+import { type NamespaceDefault, namespaceDefaults } from '../settings/namespace-defaults.js';
 import { address, httpUrl, type Subnet, subnet } from '../settings/network-values.js';
 import { labelValues, type TrafficSource, trafficSources } from '../settings/traffic-sources.js';
 import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
@@ -34,11 +35,16 @@ export interface PrometheusOptions {
   readonly trafficSources: Readonly<Record<string, TrafficSource>>;
 }
 
-export interface ControllerOptions extends ServerOptions, PrometheusOptions {
+export interface ClusterOptions {
+  readonly routeNamespaces: readonly string[];
+  readonly namespaceDefaults: readonly NamespaceDefault[];
+  readonly argoCdNamespace: string;
+}
+
+export interface ControllerOptions extends ServerOptions, PrometheusOptions, ClusterOptions {
   readonly bypassAfter: number;
   readonly settle: number;
   readonly proxyMinReady: number;
-  readonly routeNamespaces: readonly string[];
   readonly podDeletionCost: boolean;
   readonly promptProbes: boolean;
   readonly standby: boolean;
@@ -80,13 +86,26 @@ function withYield(command: Command): Command {
   return command.addOption(typed('--yield-replicas <boolean>', meaning, boolean, 'true'));
 }
 
-export function routeNamespacesOption(): Option {
-  return typed(
-    '--route-namespaces <names>',
-    "whose mesh routes and policies may name any namespace's Services",
-    listOf(objectName),
-    'istio-system,istio-ingress',
-  );
+/** What the controller is told about the cluster, and a plan must know too. */
+export function withClusterOptions(command: Command): Command {
+  return command
+    .addOption(
+      typed(
+        '--route-namespaces <names>',
+        "whose mesh routes and policies may name any namespace's Services",
+        listOf(objectName),
+        'istio-system,istio-ingress',
+      ),
+    )
+    .addOption(
+      typed(
+        '--namespace-defaults <json>',
+        'annotations for Namespaces, as a list of {names, selector, settings}',
+        namespaceDefaults,
+        '[]',
+      ),
+    )
+    .addOption(typed('--argo-cd-namespace <name>', 'where argocd-cm is read', objectName, 'argocd'));
 }
 
 export function withPrometheusOptions(command: Command, meaning: string): Command {
@@ -128,14 +147,16 @@ export function withControllerOptions(command: Command): Command {
   const fallback = process.env.HTTP_HEALTHCHECK_DEBOUNCER_SECONDS;
   // The other name is read through the same parser, so that an error in it is reported in the same way.
   if (fallback) process.env.WAKEGATE_BYPASS_AFTER ??= fallback;
-  return withPrometheusOptions(withYield(withServerOptions(command)), 'the Prometheus that traffic-source reads')
+  return withPrometheusOptions(
+    withClusterOptions(withYield(withServerOptions(command))),
+    'the Prometheus that traffic-source reads',
+  )
     .addOption(
       typed('--settle <duration>', 'how long an ingress takes to follow a change of endpoints', duration(100), '5s'),
     )
     .addOption(
       typed('--proxy-min-ready <duration>', "the minReadySeconds of the proxies' Deployment", duration(), '3s'),
     )
-    .addOption(routeNamespacesOption())
     .addOption(
       typed('--pod-deletion-cost <boolean>', 'annotate pods, so that scaling down takes the idlest', boolean, 'false'),
     )

@@ -30,6 +30,8 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const scope = {
     ...scopeOf(options),
     routeNamespaces: options.routeNamespaces,
+    namespaceDefaults: options.namespaceDefaults,
+    argoCdNamespace: options.argoCdNamespace,
     yieldsReplicas: options.yieldReplicas,
     setsDeletionCost: options.podDeletionCost,
     promptsProbes: options.promptProbes,

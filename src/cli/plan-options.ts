@@ -1,10 +1,15 @@
 import { type Command, Option } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
 import { duration, listOf, positive } from '../settings/values.js';
-import { type PrometheusOptions, routeNamespacesOption, withPrometheusOptions } from './cluster-options.js';
+import {
+  type ClusterOptions,
+  type PrometheusOptions,
+  withClusterOptions,
+  withPrometheusOptions,
+} from './cluster-options.js';
 import { parserOf, setOption, typed } from './options.js';
 
-export interface PlanOptions extends PrometheusOptions {
+export interface PlanOptions extends PrometheusOptions, ClusterOptions {
   readonly namespace?: readonly string[];
   readonly service: readonly string[];
   readonly set?: readonly string[];
@@ -14,7 +19,6 @@ export interface PlanOptions extends PrometheusOptions {
   readonly step: number;
   readonly boot: number;
   readonly wakegateNamespace: string;
-  readonly routeNamespaces: readonly string[];
   readonly json?: boolean;
 }
 
@@ -37,11 +41,10 @@ export function withPlanOptions(command: Command): Command {
     .addOption(setOption('a further annotation to opt in with; may be repeated'))
     .addOption(typed('--cpu-price <price>', 'what one core costs for an hour', positive))
     .addOption(typed('--memory-price <price>', 'what one GiB costs for an hour', positive));
-  return withPrometheusOptions(command, 'the Prometheus that has past traffic and usage')
+  return withPrometheusOptions(withClusterOptions(command), 'the Prometheus that has past traffic and usage')
     .addOption(typed('--history <duration>', 'how far back to read', duration(1000, YEAR_MS), '7d'))
     .addOption(typed('--step <duration>', 'the time between two samples of that history', duration(1000), '1m'))
     .addOption(typed('--boot <duration>', 'how long a replica takes to start', duration(), '5s'))
     .addOption(typed('--wakegate-namespace <name>', 'where Wakegate would be installed', objectName, 'wakegate'))
-    .addOption(routeNamespacesOption())
     .option('--json', 'print JSON');
 }

@@ -32,7 +32,12 @@ export async function plan(named: readonly string[], options: PlanOptions): Prom
   const report = await reportOn({
     credentials: await loadCredentials(),
     wish: { namespaces: namespaces.length > 0 ? namespaces : undefined, services, written },
-    scope: { namespace: options.wakegateNamespace, routeNamespaces: options.routeNamespaces },
+    scope: {
+      namespace: options.wakegateNamespace,
+      routeNamespaces: options.routeNamespaces,
+      namespaceDefaults: options.namespaceDefaults,
+    },
+    argoCdNamespace: options.argoCdNamespace,
     history:
       url === undefined
         ? undefined

@@ -34,6 +34,9 @@ export const ADMIN_PORT_NAME = 'admin';
 export const PORTS_NAME = 'wakegate-ports';
 export const RELEASED_NAME = 'wakegate-released';
 
+/** The first and the last port on which the proxies serve an app. Linux takes source ports from above these. */
+export const PROXY_PORTS = [20_000, 32_767] as const;
+
 const LONGEST_NAME = 63;
 
 export function frontName(service: string): string {

@@ -91,6 +91,8 @@ const APP_RECORD = z.object({
   problems: z.array(z.string()),
   /** Missing from the records of releases up to 0.3.0. */
   mode: z.enum(MODES).optional().catch(undefined),
+  /** An earlier release rewired a route that a GitOps tool manages, and Wakegate goes on doing so. */
+  keepsRewiring: z.boolean().optional(),
   /** The messages of the blockers in its traffic path, and the cause of each. While there is one, the app is kept awake. */
   obstacles: z.array(z.string()),
   causes: z.array(z.string()).optional(),

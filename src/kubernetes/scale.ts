@@ -31,6 +31,8 @@ export interface ScaleWrite extends ScaleTarget {
   /** The write fails with 409 unless the workload still has this resource version. */
   readonly version: string;
   readonly isDryRun?: boolean;
+  /** Whether Wakegate is to be the field manager of a 0. One that is written through `/scale` has none. */
+  readonly claimsZero?: boolean;
 }
 
 /** Whether a workload that is at 0 still has pods, which new ones must not overlap. */
@@ -73,6 +75,14 @@ export async function putScale(api: ApiClient, write: ScaleWrite): Promise<strin
     ? { method: 'PATCH', body: suspendingPatch(workload.kind, replicas === 0, resourceVersion) }
     : { method: 'PUT', body: { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } } };
   const query = { dryRun: isDryRun ? 'All' : undefined };
+  if (write.claimsZero && replicas === 0 && !isSuspendedKind(workload.kind)) {
+    const [path, body] = [pathOf(KINDS[workload.kind], namespace, workload.name), { metadata, spec: { replicas } }];
+    const patched = await api.call<Scale>({ method: 'PATCH', path, body, query, timeoutMs }).catch((error) => {
+      // A policy that checks whole workloads may refuse this, and allow `/scale`.
+      if (!hasStatus(error, 400, 403, 422)) throw error;
+    });
+    if (patched) return patched.metadata.resourceVersion;
+  }
   return (await api.call<Scale>({ ...change, path: scalePath(write), query, timeoutMs })).metadata.resourceVersion;
 }
 

@@ -64,7 +64,7 @@ export const CLUSTER_SCHEMA = z.object({
       'false cannot be combined with a kind of route',
     ),
     'ingress,httproute,virtualservice',
-    'The kinds of route to rewire, or `false` for none. `grpcroute` is also accepted, and `httproute` covers GRPCRoutes too. `service` chooses [selector takeover](../concepts/interception.md#selector-takeover).',
+    'The kinds of route to rewire, or `false` for none. `grpcroute` is also accepted, and `httproute` covers GRPCRoutes too. `service` chooses [selector takeover](../concepts/interception.md#selector-takeover), as Wakegate does by itself if this is not set and [Argo CD or Flux manages the route](../how-to/gitops.md).',
   ),
   backendService: optional(
     objectName,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { fromJson } from './values.js';
 
 export const SOURCE_NAME = /^[a-z0-9][a-z0-9-]{0,62}$/;
 
@@ -55,18 +56,6 @@ const PRESETS: Readonly<Record<string, z.input<typeof SOURCE>>> = {
     serviceLabel: 'dst_service',
   },
 };
-
-function fromJson<T>(schema: z.ZodType<T>): z.ZodType<T, unknown> {
-  return z.string().transform((written, context) => {
-    try {
-      return schema.parse(JSON.parse(written));
-    } catch (error) {
-      const [issue] = error instanceof z.ZodError ? error.issues : [];
-      context.addIssue(issue ? `${issue.path.join('.')}: ${issue.message}` : 'expected JSON');
-      return z.NEVER;
-    }
-  });
-}
 
 /** The presets, and the operator's own. One with a preset's name changes only the fields that it has. */
 export const trafficSources = fromJson(

@@ -122,3 +122,15 @@ export function listOf<T>(item: Value<T>): Value<T[]> {
     LIST_SHAPE,
   );
 }
+
+export function fromJson<T>(schema: z.ZodType<T>): z.ZodType<T, unknown> {
+  return z.string().transform((written, context) => {
+    try {
+      return schema.parse(JSON.parse(written));
+    } catch (error) {
+      const [issue] = error instanceof z.ZodError ? error.issues : [];
+      context.addIssue(issue ? `${issue.path.join('.')}: ${issue.message}` : 'expected JSON');
+      return z.NEVER;
+    }
+  });
+}

@@ -103,7 +103,7 @@ test(`churn with seed ${SEED}: no request is lost, doubled, or let past the allo
           ]),
         ([own, route, pods]) => {
           const isWired = JSON.stringify(route.spec).includes('shop-wakegate');
-          return state.way === 'service' ? !own.spec.selector && !isWired : isWired && !pods;
+          return state.way === 'service' ? own.spec.selector['wakegate.dev/intercepted'] && !isWired : isWired && !pods;
         },
       );
     },

@@ -120,7 +120,7 @@ describe.concurrent('replicas', () => {
     const caller = await served(through('IngressRoute', app));
     await eventually(
       () => get('Service', namespace, 'shop'),
-      (service) => !service.spec.selector,
+      (service) => service.spec.selector['wakegate.dev/intercepted'],
     );
     await eventually(
       () => times(10, () => caller.call()),

@@ -14,39 +14,42 @@ beforeAll(async () => {
   return startTraefik();
 });
 
-const IN_PLACE = { 'traffic-autowire': 'service', 'cooldown-period': '2s' };
-const AWAKE_IN_PLACE = { ...IN_PLACE, 'cooldown-period': '1h' };
-const MARK = 'wakegate.dev/selector';
+const TAKEOVER = { 'traffic-autowire': 'service', 'cooldown-period': '2s' };
+const AWAKE_TAKEOVER = { ...TAKEOVER, 'cooldown-period': '1h' };
+const KEY = 'wakegate.dev/intercepted';
 const own = (app) => get('Service', app.namespace, app.name);
 const takenOver = (app) =>
   eventually(
     async () => [(await own(app)).spec.selector, await app.slices(app.name)],
-    ([selector, slices]) => !selector && slices.every(({ metadata }) => metadata.labels['wakegate.dev/leads-to']),
+    ([selector, slices]) =>
+      selector[KEY] &&
+      slices.every(({ metadata, endpoints }) => metadata.labels['wakegate.dev/leads-to'] || !endpoints?.length),
   );
-const released = (app) =>
+const detached = (app) =>
   eventually(
     () => get('ConfigMap', 'wakegate', `app.${app.namespace}.${app.name}`),
     (record) => !record,
   );
-const putBack = (app, selector = { app: 'shop' }) => patch('Service', app.namespace, app.name, { spec: { selector } });
+const putBack = (app, selector = { app: 'shop' }) =>
+  patch('Service', app.namespace, app.name, [{ op: 'replace', path: '/spec/selector', value: selector }]);
 
 describe.concurrent('selector takeover', () => {
   test('taking over and giving back lose no request, and leave the Service as it was', async ({
     namespace,
     expect,
   }) => {
-    const app = await (await deployApp(namespace, { ...IN_PLACE, enabled: false }, GRACEFUL)).awake();
+    const app = await (await deployApp(namespace, { ...TAKEOVER, enabled: false }, GRACEFUL)).awake();
     const before = await own(app);
     const callers = [await expose('IngressRoute', app), await served(await app.direct())];
     const loads = callers.map((caller, index) => numberedLoad(caller, { callers: 2, firstId: index * 1e6 }));
     await app.annotate({ enabled: true });
     await takenOver(app);
-    expect(JSON.parse((await own(app)).metadata.annotations[MARK])).toEqual({ version: 1, selector: { app: 'shop' } });
+    expect((await own(app)).spec.selector).toEqual({ app: 'shop', [KEY]: 'true' });
     await sleep(3000);
     for (const caller of callers)
       for (let times = 0; times < 10; times++) expect(await caller.call()).toSatisfy(isProxied);
     await app.annotate({ enabled: false });
-    await released(app);
+    await detached(app);
     await sleep(3000);
     for (const load of loads) expect(await load.verdict()).toMatchObject(FLAWLESS);
     const { metadata, spec } = await own(app);
@@ -73,48 +76,69 @@ describe.concurrent('selector takeover', () => {
     expect([(await own(app)).spec.selector, await app.net()]).toEqual([{ app: 'shop' }, []]);
   });
 
-  test('a selector that a deploy changes is followed, and a lost mark is made anew', async ({ namespace, expect }) => {
-    const app = await deployApp(namespace, IN_PLACE);
+  test('a selector that a deploy changes is followed', async ({ namespace, expect }) => {
+    const app = await deployApp(namespace, TAKEOVER);
     await app.asleep();
     await create('Deployment', namespace, 'next', { spec: workloadSpec('next', 0, { VERSION: 2 }) });
     await putBack(app, { app: 'next' });
     await takenOver(app);
-    await patch('Service', namespace, 'shop', { metadata: { annotations: { [MARK]: null } } });
-    await eventually(
-      () => own(app),
-      ({ metadata }) => metadata.annotations[MARK]?.includes('next'),
-    );
     expect(JSON.parse((await (await app.direct()).call()).text).version).toBe('2');
   });
 
-  test('a selector that a deploy has put back stays on until its rollout is over', async ({ namespace, expect }) => {
-    const app = await deployApp(namespace, AWAKE_IN_PLACE, GRACEFUL);
+  test('a deploy that removes the key and replaces every pod loses no request', async ({ namespace, expect }) => {
+    const app = await deployApp(namespace, AWAKE_TAKEOVER, GRACEFUL);
     await takenOver(app);
+    const load = numberedLoad(await app.direct(), { callers: 2 });
     await putBack(app);
-    const { template } = workloadSpec('shop', 1, { VERSION: 2, BOOT_MS: 8000 });
-    await patch('Deployment', namespace, 'shop', { spec: { template } });
+    const { env } = (await get('Deployment', namespace, 'shop')).spec.template.spec.containers[0];
+    const value = [...env, { name: 'VERSION', value: '2' }];
+    await patch('Deployment', namespace, 'shop', [
+      { op: 'replace', path: '/spec/template/spec/containers/0/env', value },
+    ]);
     await takenOver(app);
-    const pods = await list('Pod', namespace, 'app=shop');
-    const staying = pods.filter(({ metadata }) => !metadata.deletionTimestamp);
-    expect(staying.map(({ spec }) => spec.containers[0].env)).toEqual([
-      expect.arrayContaining([{ name: 'VERSION', value: '2' }]),
+    await eventually(async () => JSON.parse((await (await app.direct()).call()).text).version === '2');
+    await eventually(app.pods, (pods) => pods.length === 1);
+    expect(await load.verdict()).toMatchObject(FLAWLESS);
+  });
+
+  test('a hand-written EndpointSlice outlives a takeover, and a mistyped backend-service costs no selector', async ({
+    namespace,
+    expect,
+  }) => {
+    const labels = { 'kubernetes.io/service-name': 'shop', 'endpointslice.kubernetes.io/managed-by': 'staff' };
+    const endpoints = [{ addresses: ['10.244.255.1'], conditions: { ready: false } }];
+    const slice = await create('EndpointSlice', namespace, 'legacy', {
+      metadata: { labels },
+      addressType: 'IPv4',
+      endpoints,
+    });
+    const app = await deployApp(namespace, TAKEOVER);
+    await app.told(/the EndpointSlice legacy is not Wakegate's, and is kept/);
+    await app.asleep();
+    await app
+      .annotate({ 'backend-service': 'typo' })
+      .then(() => app.told(/backend-service: it is for a Service without/));
+    await app.annotate({ 'backend-service': null, enabled: false }).then(() => detached(app));
+    expect([(await own(app)).spec.selector, await get('EndpointSlice', namespace, 'legacy')]).toEqual([
+      { app: 'shop' },
+      slice,
     ]);
   });
 
-  test('under GitOps the selector is left alone once it is back, and the app still sleeps and wakes', async ({
+  test('under GitOps the selector is left alone after a fight, and the app still sleeps and wakes', async ({
     namespace,
     expect,
   }) => {
     const metadata = { annotations: { 'argocd.argoproj.io/tracking-id': 'shop' } };
-    const app = await deployApp(namespace, AWAKE_IN_PLACE, { metadata, ...GRACEFUL });
+    const app = await deployApp(namespace, AWAKE_TAKEOVER, { metadata, ...GRACEFUL });
     await takenOver(app);
     const caller = await app.direct();
     const load = numberedLoad(caller, { callers: 2 });
-    await putBack(app);
-    await app.told(/puts the Service's selector back.*ignore \/spec\/selector/);
+    for (let reverts = 0; reverts < 3; reverts++) await takenOver(app).then(() => putBack(app));
+    await app.told(/Argo CD puts the Service's selector back.*ignoreDifferences.Service/);
     await sleep(7000);
     expect(await load.verdict()).toMatchObject(FLAWLESS);
-    await app.annotate(IN_PLACE);
+    await app.annotate(TAKEOVER);
     await app.asleep();
     expect([(await caller.call()).status, (await own(app)).spec.selector]).toEqual([200, { app: 'shop' }]);
   });
@@ -124,7 +148,7 @@ describe.concurrent('selector takeover', () => {
     expect,
   }) => {
     const selector = { app: 'shop', 'rollouts-pod-template-hash': 'abc' };
-    const app = await deployApp(namespace, { ...IN_PLACE, enabled: false }, { kind: 'Rollout', service: { selector } });
+    const app = await deployApp(namespace, { ...TAKEOVER, enabled: false }, { kind: 'Rollout', service: { selector } });
     const canary = { stableService: 'shop', trafficRouting: { nginx: { stableIngress: 'web' } } };
     await patch('Rollout', namespace, 'shop', { spec: { strategy: { canary }, progressDeadlineSeconds: 5 } });
     const defaultBackend = { service: { name: 'shop-wakegate', port: { number: 80 } } };
@@ -141,7 +165,7 @@ describe.concurrent('selector takeover', () => {
       },
     });
     await app.annotate({ enabled: false });
-    await released(app);
+    await detached(app);
     expect((await app.front()).spec.selector).toEqual({ app: 'shop' });
   });
 
@@ -156,7 +180,7 @@ describe.concurrent('selector takeover', () => {
       ];
       const options = { service: { ports }, env: { GREETER_PORT: 3001 }, container: GRACEFUL.container };
       const app = await (
-        await deployApp(namespace, { ...IN_PLACE, 'traffic-autowire': way, 'discard-data': true }, options)
+        await deployApp(namespace, { ...TAKEOVER, 'traffic-autowire': way, 'discard-data': true }, options)
       ).asleep();
       const socket = connect(3306, await app.ownIp());
       expect(String((await once(socket, 'data'))[0])).toBe('hello\n');

@@ -26,7 +26,7 @@ describe.concurrent("the user's tools", () => {
         const caller = await served(through('Ingress', app));
         const isInPath = async () =>
           way === 'service'
-            ? !(await get('Service', namespace, 'shop')).spec.selector
+            ? (await get('Service', namespace, 'shop')).spec.selector['wakegate.dev/intercepted']
             : JSON.stringify((await get('Ingress', namespace, 'web')).spec).includes('shop-wakegate');
         let version = 1;
         const upgrade = () => app.upgrade({}, { env: { ...GRACEFUL.env, VERSION: ++version } });

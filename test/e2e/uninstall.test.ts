@@ -73,7 +73,7 @@ test('with all of Wakegate gone, detach gives a Service its selector back, and a
   expect(await wakegate('detach', '--dry-run')).toContain(
     `${namespace}/shop: would give the Service its selector back`,
   );
-  expect(await selector()).toBeUndefined();
+  expect(await selector()).toEqual({ app: 'shop', 'wakegate.dev/intercepted': 'true' });
   expect(await wakegate('detach')).toMatch(/\d+ apps? detached/);
   expect([await selector(), await app.replicas(), await app.net()]).toEqual([{ app: 'shop' }, 2, []]);
   expect([(await list('Service', namespace)).length, await workers()]).toEqual([1, 2]);

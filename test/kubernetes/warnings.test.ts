@@ -21,7 +21,7 @@ const ingress = (ingressClassName, annotations = {}) =>
     { ingressClassName, defaultBackend: { service: { name: 'shop', port: { number: 80 } } } },
     annotations,
   );
-const admitting = (peer) => object('NetworkPolicy', { podSelector: {}, ingress: [{ from: [peer] }] });
+const admitting = (peer) => object('NetworkPolicy', { podSelector: {}, ingress: [{ from: [peer] }] }, {}, Object.keys(peer)[0]);
 const ingressRoute = object('IngressRoute', { routes: [{ services: [{ name: 'shop' }] }] });
 const scaleTargetRef = { name: 'shop' };
 const yamlOf = (objects) => objects.map((one) => stringify(one)).join('---\n');
@@ -49,7 +49,6 @@ test.each([
     /^HTTPRoute: .*after 15s/,
     object('HTTPRoute', { rules: [{ backendRefs: [{ name: 'shop', port: 80 }], timeouts: { request: '15s' } }] }),
   ],
-  [/^Ingress: Argo CD or Flux/, ingress('traefik', { 'argocd.argoproj.io/tracking-id': 'a' })],
   [/traffic-port/, ingress('alb', { 'alb.ingress.kubernetes.io/healthcheck-port': '8081' })],
   [/BackendConfig/, ingress('gce')],
   [/^IngressRoute: .*only the safety net/, ingressRoute],
@@ -70,6 +69,14 @@ test.each([
   [/^Service: .*has no endpoints while they sleep/, object('Service', { selector: labels, ports: [{ port: 9000 }] })],
 ])('check warns: %s', async (pattern, one) => {
   expect(await warnings(one)).toEqual([expect.stringMatching(pattern)]);
+});
+
+test("check warns of a GitOps tool's route only where Wakegate is told to rewire it, or cannot take the Service over", async () => {
+  const managed = (className) => ingress(className, { 'argocd.argoproj.io/tracking-id': 'a' });
+  const rewiring = service({}, { 'wakegate.dev/traffic-autowire': 'ingress' });
+  expect(await warnings(managed('traefik'))).toEqual([]);
+  expect(await warnings(managed('traefik'), rewiring)).toEqual([expect.stringMatching(/^Ingress: Argo CD or Flux/)]);
+  expect((await warnings(managed('nginx')))[0]).toMatch(/kept awake: .*In Git, name the Service shop-wakegate/);
 });
 
 test('check is silent where all is well, and on objects of any shape', async () => {

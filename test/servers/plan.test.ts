@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { sizingOf } from '../../src/kubernetes/plan/right-sizing.js';
 import { readSimulated } from '../../src/settings/simulated-settings.js';
 import { estimate } from '../../src/simulate/estimate.js';
+import { RULES } from '../simulation/world/gitops.js';
 import { serveApi } from '../support/api-over-http.js';
 import { MAIN, tempFile } from '../support/wakegate.js';
 
@@ -50,7 +51,7 @@ async function clusterWith(forbids = undefined) {
       ),
     );
   const report = async (...args) => JSON.parse(await plan('--json', ...args));
-  return { put, addApp, route, calls, plan, report };
+  return { api, put, addApp, route, calls, plan, report };
 }
 
 const outcomesOf = ({ apps }) => Object.fromEntries(apps.map(({ name, outcome }) => [name, outcome]));
@@ -99,16 +100,79 @@ test('the settings that it is given change the plan, and stay text in the comman
   ).toEqual(['create web-wakegate', 'create web-wakegate-pods', 'change web']);
 });
 
-test('mismatches with a GitOps tool and a NetworkPolicy are named, and so is a Job that is waited for', async () => {
-  const { plan, put, route } = await clusterWith();
-  route(ARGO);
+test('a NetworkPolicy that shuts the proxies out is named, and so is a Job that is waited for', async () => {
+  const { plan, put } = await clusterWith();
   put('networkpolicies', 'closed', { podSelector: {} });
   put('pods', 'migrate', { restartPolicy: 'Never' });
   const text = await plan('shop');
-  expect(text).toMatch(
-    /Argo CD or Flux will revert the rewired route.*NetworkPolicy closed: it shuts the proxies out/s,
-  );
+  expect(text).toMatch(/NetworkPolicy closed: it shuts the proxies out/);
   expect(text).toMatch(/only after a wait:\n {2}shop\/deployment.worker: \(JobRunning\)/);
+});
+
+test('under Argo CD it plans a takeover, and counts an app as sleeping only if no sleep would be undone', async () => {
+  const { api, report, put, route } = await clusterWith();
+  route(ARGO);
+  api.groups.push('argoproj.io');
+  const manage = (spec) => {
+    const annotations = {
+      ...ARGO.annotations,
+      'kubectl.kubernetes.io/last-applied-configuration': JSON.stringify({ spec }),
+    };
+    api.patch('deployments', 'shop', 'web', { metadata: { annotations } });
+  };
+  const application = (selfHeal, ignoreDifferences = []) =>
+    put('applications', 'x', { syncPolicy: { automated: { selfHeal } }, ignoreDifferences }, { namespace: 'argocd' });
+  const web = async () => (await report('shop')).apps.at(-1);
+  manage({ replicas: 2 });
+  application(true);
+  const { apps, changes } = await report('shop');
+  expect(apps.map(({ outcome, reason }) => `${outcome}: ${reason}`)).toEqual([
+    'awake: awake with shop/web',
+    expect.stringMatching(
+      /^awake: Deployment web: Argo CD would undo each sleep.*ignoreDifferences.Service.*apps_Deployment/,
+    ),
+  ]);
+  expect(changes.filter(({ action }) => action === 'change').map(({ kind }) => kind)).toEqual(['Service']);
+
+  application(false);
+  expect(await web()).toMatchObject({
+    outcome: 'sleep',
+    warnings: expect.arrayContaining([expect.stringContaining('OutOfSync')]),
+  });
+  application(true, [{ group: 'apps', kind: 'Deployment', jsonPointers: ['/spec/replicas'] }]);
+  expect((await web()).outcome).toBe('sleep');
+  application(true);
+  manage({});
+  expect((await web()).outcome).toBe('sleep');
+  manage({ replicas: 2 });
+  api.put('configmaps', { metadata: { namespace: 'argocd', name: 'argocd-cm' }, data: RULES });
+  expect((await web()).outcome).toBe('sleep');
+});
+
+test('under Flux it says to commit the annotation, and reads the interval and what is ignored', async () => {
+  const { api, report, put, route } = await clusterWith();
+  const labels = { 'kustomize.toolkit.fluxcd.io/name': 'apps', 'kustomize.toolkit.fluxcd.io/namespace': 'shop' };
+  api.groups.push('kustomize.toolkit.fluxcd.io');
+  route({ labels });
+  for (const plural of ['services', 'deployments']) api.patch(plural, 'shop', 'web', { metadata: { labels } });
+  api.patch('namespaces', undefined, 'shop', { metadata: { labels } });
+  const webUnder = async (spec) => {
+    put('kustomizations', 'apps', spec);
+    return (await report('shop')).apps.at(-1);
+  };
+  const ignore = [{ paths: ['/spec/replicas'], target: { kind: 'Deployment' } }];
+  expect(await webUnder({ interval: '10m' })).toMatchObject({
+    outcome: 'awake',
+    reason: expect.stringContaining('spec.ignore'),
+  });
+  expect(await webUnder({ interval: '1m0s', ignore })).toMatchObject({
+    outcome: 'awake',
+    reason: expect.stringContaining('interval'),
+  });
+  expect((await webUnder({ interval: '10m0s', ignore })).outcome).toBe('sleep');
+  expect((await report('shop')).commands).toEqual([
+    expect.stringMatching(/^# .*commit these annotations to the Namespace shop/),
+  ]);
 });
 
 test('under a Role it says what is unknown, and that it cannot read the whole cluster', async () => {

@@ -54,7 +54,9 @@ spec:
       expression: request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-controller'
   validations:
     - expression: >-
-        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec) &&
+        (request.?subResource.orValue('') == 'resize' || object.spec == oldObject.spec ||
+          (request.kind.kind != 'Pod' && object.spec.?replicas.orValue(1) == 0 && [object, oldObject].all(one,
+            one.spec.all(key, key == 'replicas' || object.spec[?key] == oldObject.spec[?key])))) &&
         [object, oldObject].all(one, one.metadata.?labels.orValue({}).all(key,
           (request.kind.kind == 'Pod' && key == 'wakegate.dev/standby') ||
           object.metadata.?labels[key] == oldObject.metadata.?labels[key])) &&
@@ -64,7 +66,7 @@ spec:
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
         object.metadata.?finalizers == oldObject.metadata.?finalizers
-      message: Wakegate may change only the managedFields of a workload, and the deletion cost and its own label and annotations on a pod
+      message: Wakegate may change only the managedFields of a workload or set its replicas to 0, and the deletion cost and its own label and annotations on a pod
     - expression: >-
         request.?subResource.orValue('') != 'resize' ||
         (object.spec.?resources == oldObject.spec.?resources &&

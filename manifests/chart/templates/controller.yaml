@@ -36,6 +36,12 @@ spec:
             {{- if kindIs "slice" $controller.routeNamespaces }}
             - --route-namespaces={{ join "," $controller.routeNamespaces }}
             {{- end }}
+            {{- with .Values.namespaceDefaults }}
+            - {{ printf "--namespace-defaults=%s" (toJson .) | quote }}
+            {{- end }}
+            {{- with $controller.argoCdNamespace }}
+            - --argo-cd-namespace={{ . }}
+            {{- end }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             - --suspend={{ include "wakegate.suspends" . }}
             {{- if $controller.podDeletionCost }}

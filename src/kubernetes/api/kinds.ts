@@ -42,6 +42,7 @@ export const KINDS = {
   Ingress: kind('Ingress', 'networking.k8s.io/v1', 'ingresses'),
   // As with Namespaces, a client may not be allowed to list them.
   IngressClass: kind('IngressClass', 'networking.k8s.io/v1', 'ingressclasses', true),
+  NetworkPolicy: kind('NetworkPolicy', 'networking.k8s.io/v1', 'networkpolicies', true),
   HTTPRoute: kind('HTTPRoute', 'gateway.networking.k8s.io/v1', 'httproutes', true),
   GRPCRoute: kind('GRPCRoute', 'gateway.networking.k8s.io/v1', 'grpcroutes', true),
   ReferenceGrant: kind('ReferenceGrant', 'gateway.networking.k8s.io/v1beta1', 'referencegrants', true),

@@ -5,6 +5,7 @@ import { hasLabels, type KubeObject } from '../api/objects.js';
 import { rootOf, textAt } from '../api/paths.js';
 import { Cluster } from '../controller/cluster/cluster.js';
 import { labelKeys, oneLabelKey } from '../controller/cluster/workloads.js';
+import { ruleAdvice } from '../integrations/argo-cd.js';
 import { STOPS_UNASKED } from '../integrations/other-scalers.js';
 import { LABELS } from '../names.js';
 import { describeBlocker, specBlockers } from '../workloads/blockers.js';
@@ -76,7 +77,7 @@ async function replicaWarnings({ record, backend, cluster, objects }: Subject): 
     ...warn(
       ref.kind,
       [setsReplicas && workload],
-      'each deploy sets `replicas` again, which wakes the app and undoes its scaling; leave it out',
+      `each deploy sets \`replicas\` again, which wakes the app and undoes its scaling; leave it out${workload.managingTool === 'argo-cd' ? `. Or keep it. ${ruleAdvice(ref.kind)}` : ''}`,
     ),
     ...cluster
       .scalersOf(metadata.namespace, ref)

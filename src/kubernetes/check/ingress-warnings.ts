@@ -3,23 +3,19 @@ import { formatDuration } from '../../support/text.js';
 import { KINDS } from '../api/kinds.js';
 import type { KubeObject } from '../api/objects.js';
 import { find, rootOf } from '../api/paths.js';
+import { isGitOps } from '../integrations/reverts.js';
 import { TRY_SELECTOR_TAKEOVER } from '../interception/blockers.js';
 import { frontName } from '../names.js';
 import { backendsNaming, type Route } from '../routes/route.js';
-import { type Subject, type Warning, warn } from './subject.js';
+import type { Subject, Warning } from './subject.js';
 
 const NGINX_TIMEOUT = 'nginx.ingress.kubernetes.io/proxy-read-timeout';
 const ALB_CHECK_PORT = 'alb.ingress.kubernetes.io/healthcheck-port';
 
 /** Where an ingress or a GitOps tool will not go along with the path that was chosen. */
 export async function ingressWarnings(subject: Subject): Promise<Warning[]> {
-  const { service, record, interception, cluster, objects } = subject;
-  const isFought = interception.takesSelector && service.managingTool === 'gitops';
-  const warnings = warn(
-    'Service',
-    [isFought && service],
-    'Argo CD or Flux will put the selector back; have it ignore /spec/selector',
-  );
+  const { record, interception, cluster, objects } = subject;
+  const warnings: Warning[] = [];
   for (const route of cluster.routesTo(record)) {
     const whole = (await objects.get(KINDS[route.kind], route.metadata)) ?? route;
     warnings.push(...aboutRoute(whole, route, subject).map((text) => ({ at: route, text })));
@@ -34,12 +30,13 @@ export async function ingressWarnings(subject: Subject): Promise<Warning[]> {
 }
 
 function aboutRoute(manifest: KubeObject, route: Route, { service, settings, interception }: Subject): string[] {
-  const isToBeWired = interception.mode === 'rewire' && backendsNaming(route, service.metadata).length > 0;
+  const isToBeWired =
+    interception.mode === 'rewire' && !interception.isAutomatic && backendsNaming(route, service.metadata).length > 0;
   const texts: string[] = [];
   const own = manifest.metadata.annotations ?? {};
   const both = { ...own, ...service.metadata.annotations };
   const ingressClass = route.ingress?.className;
-  if (isToBeWired && route.managingTool === 'gitops')
+  if (isToBeWired && isGitOps(route))
     texts.push(
       `Argo CD or Flux will revert the rewired route; name the Service ${frontName(service.metadata.name)} here`,
     );

@@ -68,7 +68,8 @@ export function placeAll(written: readonly Manifest[]): { manifests: Manifest[];
       metadata: { ...one.metadata, namespace, uid: `${one.kind}/${namespace}/${one.metadata.name}` },
     }));
   });
-  return { manifests, namespaces };
+  // As in an apply, the last copy of an object wins.
+  return { manifests: [...new Map(manifests.map((one) => [one.metadata.uid, one])).values()], namespaces };
 }
 
 /** The labels or the selector at this path. */

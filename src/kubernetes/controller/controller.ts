@@ -72,6 +72,8 @@ export class Controller {
     this.safetyNets = new SafetyNets(cluster.slices, settleMs, {
       onChange: (app) => this.queue?.add(keyOf(app)),
       onDirectClients: (app, message) => this.recorder.emit(app, 'problem', message),
+      // The apps of a group call each other, and one with no route has no other clients.
+      expectsDirectClients: (app) => !cluster.isRouted(app) || cluster.isInGroup(app),
     });
     cluster.records.onChange((now) => now?.app?.isWiring && this.safetyNets.noteWiring(now.app, performance.now()));
     this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this);

@@ -2,6 +2,7 @@ import { workerName } from '../../settings/workload-names.js';
 import { isSameJson } from '../../support/json.js';
 import { type KubeObject, keyOf } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
+import { reachesOut } from '../integrations/network-policies.js';
 import { lastingSelector, type Service } from '../interception/selector.js';
 import { frontName } from '../names.js';
 import { serviceKeysOf } from '../pods.js';
@@ -13,6 +14,8 @@ import { labelKeys, managedServiceKeys, oneLabelKey, type Workload, workloadKey 
 import { followUninstallMark } from './detach/index.js';
 
 const GATHER_MS = 200;
+/** The apps whose mode any namespace's NetworkPolicy may change. */
+const CHOSEN_MODE = '*';
 
 /** Calls `enqueue` for each app that a change in the cluster may concern. */
 export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => void): void {
@@ -69,6 +72,12 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
   const enqueueAll = (): void => allAppKeys(cluster).forEach(enqueue);
   cluster.routes.classes.onChange((now, before) => now?.spec?.controller !== before?.spec?.controller && enqueueAll());
   each(cluster.routes.grants, ({ metadata }) => touch(metadata.namespace));
+  cluster.argoCd.onChange = enqueueAll;
+  each(cluster.networkPolicies, (policy) => {
+    const { namespace } = policy.metadata;
+    touch(namespace);
+    if (reachesOut(policy) || namespace === cluster.scope.namespace) touch(CHOSEN_MODE);
+  });
   followUninstallMark(cluster, enqueueAll);
   for (const routes of cluster.routes.informers) {
     each(routes, (route) => {
@@ -119,6 +128,7 @@ function dependenciesOf({ app, settings }: Published): string[] {
   const services = [name, frontName(name), backend, ...(settings?.wakeWith ?? [])];
   return [
     namespace,
+    ...(app.mode === 'takeover' || app.causes?.includes('TakeoverUnsafe') ? [CHOSEN_MODE] : []),
     ...services.map((service) => `${namespace}/${service}`),
     ...(workload ? [workloadKey(namespace, workload)] : []),
     ...(settings?.workload

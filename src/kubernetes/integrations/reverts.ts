@@ -11,27 +11,44 @@ export interface EditHistory {
 }
 
 /** Who keeps an object: a GitOps tool, a command that people and pipelines run, or something else. */
-export type ManagingTool = 'gitops' | 'deploy' | 'unknown';
+export type ManagingTool = 'argo-cd' | 'flux' | 'deploy' | 'unknown';
 
 export const NEVER_EDITED: EditHistory = { editedAt: undefined, reverts: 0, pausedUntil: Number.NEGATIVE_INFINITY };
 
 const HOUR_MS = 3_600_000;
+/** Argo CD waits for up to five minutes before it heals an object again. */
+export const GITOPS_PATIENCE_MS = 6 * 60_000;
 /** How many reverts in a row are no fight, and how long an edit must last to end the row. */
 const PATIENCE: Readonly<Record<ManagingTool, { reverts: number; lastsMs: number }>> = {
-  // Argo CD waits for up to five minutes before it heals an object again.
-  gitops: { reverts: 2, lastsMs: 6 * 60_000 },
+  'argo-cd': { reverts: 2, lastsMs: GITOPS_PATIENCE_MS },
+  flux: { reverts: 2, lastsMs: GITOPS_PATIENCE_MS },
   unknown: { reverts: 2, lastsMs: 60_000 },
   deploy: { reverts: 30, lastsMs: 10_000 },
 };
-const GITOPS_MARK = /^(argocd\.argoproj\.io\/(tracking-id|instance)|(kustomize|helm)\.toolkit\.fluxcd\.io\/name)$/;
-const GITOPS_MANAGER = /^(argocd-|kustomize-controller$|helm-controller$)/;
+const ARGO_CD = /^(argocd\.argoproj\.io\/(tracking-id|instance)$|argocd-)/;
+const FLUX = /^((kustomize|helm)\.toolkit\.fluxcd\.io\/name|(kustomize|helm)-controller)$/;
 const DEPLOY_MANAGER = /^(helm(\.exe)?$|kubectl|kapp$|Terraform$|terraform-provider-|pulumi-|HashiCorp$)/;
+
+export const FLUX_ADVICE = {
+  workload:
+    "Leave the field out of its manifest, or name it under the Kustomization's spec.ignore or the HelmRelease's driftDetection.ignore",
+  service: "Lengthen Flux's interval, or name the app's front Service in the route in Git",
+};
 
 export function managingToolOf(metadata: Metadata): ManagingTool {
   const editor = lastEditorOf(metadata) ?? '';
-  const isMarked = Object.keys({ ...metadata.labels, ...metadata.annotations }).some((key) => GITOPS_MARK.test(key));
-  if (isMarked || GITOPS_MANAGER.test(editor)) return 'gitops';
-  return DEPLOY_MANAGER.test(editor) ? 'deploy' : 'unknown';
+  const marks = Object.keys({ ...metadata.labels, ...metadata.annotations }).filter((key) => key.includes('/'));
+  const tool = [...marks, editor].map(gitOpsToolOf).find(Boolean);
+  return tool ?? (DEPLOY_MANAGER.test(editor) ? 'deploy' : 'unknown');
+}
+
+/** For the name of a field manager, a label or an annotation. */
+export function gitOpsToolOf(name: string): 'argo-cd' | 'flux' | undefined {
+  return ARGO_CD.test(name) ? 'argo-cd' : FLUX.test(name) ? 'flux' : undefined;
+}
+
+export function isGitOps({ managingTool }: { readonly managingTool: ManagingTool }): boolean {
+  return managingTool === 'argo-cd' || managingTool === 'flux';
 }
 
 /** The program that last set a workload's count, unless that was Wakegate, a deploy or an autoscaler. */
@@ -58,4 +75,8 @@ export function withoutEdit(history: EditHistory, managingTool: ManagingTool, no
     reverts,
     pausedUntil: excess > 0 ? now + yieldMs(excess) : now,
   };
+}
+
+export function isWithinPatience({ reverts }: EditHistory, managingTool: ManagingTool): boolean {
+  return reverts <= PATIENCE[managingTool].reverts;
 }

@@ -16,6 +16,7 @@ import {
   whyMisread,
 } from '../integrations/ingress-controllers.js';
 import { F5_ROUTE_KINDS, type Policy } from '../integrations/policies.js';
+import { isGitOps } from '../integrations/reverts.js';
 import { frontName } from '../names.js';
 import { backendsNaming, describeRoute, ourBackends, type Route } from '../routes/route.js';
 import { blockers, type PathBlocker, TRY_SELECTOR_TAKEOVER } from './blockers.js';
@@ -30,11 +31,15 @@ export interface RelatedObjects {
   readonly ambient?: 'own' | 'other';
   /** Whether the proxies serve another app on this port. */
   isOthersPort?(port: number): boolean;
+  /** Why some client inside the cluster could not reach the proxies. */
+  whyShutOut?(): string | undefined;
 }
 
 /** How Wakegate may get into one app's path. */
 export interface Interception {
   readonly mode: Mode;
+  /** Whether Wakegate has chosen this mode, since a GitOps tool manages a route. No such route is then edited. */
+  readonly isAutomatic?: boolean;
   /** What leads the app's own Service to the proxies: the safety net at times, or our slices for good. */
   readonly own: 'nothing' | 'safety-net' | 'always';
   readonly takesSelector: boolean;
@@ -50,12 +55,34 @@ export interface Interception {
 const AMBIENT_AND_CLOUD = `Istio ambient and its cloud load balancer need the proxies listed in different ways. Use the default traffic-autowire, or name its front Service in the route`;
 const SLEEP_ANYWAY = `With ${ANNOTATION_PREFIX}safety-net: "false" it sleeps all the same`;
 
+/** The one place where the mode is chosen. `mayChoose` is false if the app's settings or an earlier release have done that. */
 export function chooseInterception(
   service: RawService,
   settings: ClusterSettings,
   others: RelatedObjects,
+  mayChoose = false,
 ): Interception {
-  const mode = requestedMode(settings);
+  const requested = interceptionIn(requestedMode(settings), service, settings, others);
+  const route = others.routes.find((one) => isGitOps(one) && backendsNaming(one, service.metadata).length > 0);
+  if (!mayChoose || !route || requested.mode !== 'rewire') return requested;
+  const takeover = interceptionIn('takeover', service, settings, others);
+  const [rollout] = others.rollouts;
+  const refusal =
+    (!settings.safetyNet && 'its safety-net is off') ||
+    takeover.blockers[0]?.message ||
+    (rollout && `the Rollout ${rollout.name} keeps the Service's selector`) ||
+    others.whyShutOut?.();
+  if (!refusal) return { ...takeover, isAutomatic: true };
+  const message = `a GitOps tool manages ${describeRoute(route)}, so that is not rewired. In Git, name the Service ${frontName(service.metadata.name)} there. Wakegate would take the Service over instead, but ${refusal}`;
+  return { ...requested, isAutomatic: true, blockers: [...blockers('TakeoverUnsafe', message), ...requested.blockers] };
+}
+
+function interceptionIn(
+  mode: Mode,
+  service: RawService,
+  settings: ClusterSettings,
+  others: RelatedObjects,
+): Interception {
   const chosen = { mode, ...termsOf(mode, service, settings, others) };
   if (chosen.own === 'nothing') return chosen;
   const readers = routesReading(service, others.routes);

@@ -2,6 +2,7 @@ import { type ClusterSettings, frontedPorts, isPort, type Mode } from '../../set
 import { keyOf, type Named, type RawService } from '../api/objects.js';
 import { type ControllerOfClass, controllerOf, READS_ONLY_ENDPOINTS } from '../integrations/ingress-controllers.js';
 import { isTlsPort, schemeOf } from '../integrations/protocols.js';
+import { isGitOps } from '../integrations/reverts.js';
 import { frontName } from '../names.js';
 import type { Backend } from '../routes/backends.js';
 import {
@@ -19,6 +20,7 @@ export interface WiringFacts {
   readonly service: RawService;
   readonly settings: ClusterSettings;
   readonly mode: Mode;
+  readonly isAutomatic?: boolean | undefined;
   /** Those that name the Service, or did before we wired them. */
   readonly routes: readonly Route[];
   /** No route may name the front Service in its place. */
@@ -61,7 +63,8 @@ export function planWiring(facts: WiringFacts, isPaused: (route: Route) => boole
       continue;
     }
     if (ours.length === 0 && isWiredFor(route, app)) plan.toUnmark.push({ route, patch: restoringPatch(route, app) });
-    if (needsWiring && !isPinned) planRoute(plan, route, facts, isPaused(route));
+    if (needsWiring && !isPinned && !(facts.isAutomatic && isGitOps(route)))
+      planRoute(plan, route, facts, isPaused(route));
   }
   return plan;
 }

@@ -35,8 +35,7 @@ export function optIn(cluster: Cluster, wish: Wish): OptIn {
         metadata: { ...service.metadata, annotations: { ...service.metadata.annotations, ...annotations } },
       });
     }
-    if (wish.services.length > 0)
-      return annotateCommand(`-n ${namespace} service ${wish.services.join(' ')}`, annotations);
+    if (wish.services.length > 0) return annotateCommand(cluster, namespace, wish.services, annotations);
     const metadata = { namespace: '', name: namespace, uid: '', resourceVersion: '' };
     const before = cluster.namespaces.get(`/${namespace}`) ?? {
       metadata,
@@ -45,12 +44,28 @@ export function optIn(cluster: Cluster, wish: Wish): OptIn {
       isAmbient: false,
     };
     cluster.namespaces.set({ ...before, written: new Map([...before.written, ...written]) });
-    return annotateCommand(`namespace ${namespace}`, annotations);
+    return annotateCommand(cluster, namespace, [], annotations);
   });
   return { namespaces, skipped, commands };
 }
 
-export function annotateCommand(target: string, annotations: Readonly<Record<string, string>>): string {
+/** For these Services, or else for their Namespace. Flux would undo the command, so it is then a comment that says what to commit. */
+export function annotateCommand(
+  cluster: Cluster,
+  namespace: string,
+  services: readonly string[],
+  annotations: Readonly<Record<string, string>>,
+): string {
+  const objects =
+    services.length > 0
+      ? services.map((name) => cluster.services.get(keyOf({ namespace, name })))
+      : [cluster.namespaces.get(`/${namespace}`)];
+  if (objects.some((one) => one?.managingTool === 'flux')) {
+    const subject =
+      services.length > 0 ? `the Service ${services.join(' and ')} in ${namespace}` : `the Namespace ${namespace}`;
+    return `# Flux undoes kubectl annotate. In Git, commit these annotations to ${subject}: ${JSON.stringify(annotations)}`;
+  }
+  const target = services.length > 0 ? `-n ${namespace} service ${services.join(' ')}` : `namespace ${namespace}`;
   const quoted = (word: string): string => (/^[\w./=,:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
   return `kubectl annotate --overwrite ${target} ${Object.entries(annotations)
     .map(([key, value]) => quoted(`${key}=${value}`))

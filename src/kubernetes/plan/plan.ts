@@ -2,7 +2,6 @@ import { primaryOf, type SettingsOf, wakeDependenciesOf, withDependencies } from
 import { ANNOTATION_PREFIX, type ClusterSettings } from '../../settings/cluster-settings.js';
 import { workerName } from '../../settings/workload-names.js';
 import { plural } from '../../support/text.js';
-import { KINDS } from '../api/kinds.js';
 import { keyOf, type Named, namedBy } from '../api/objects.js';
 import { dryRunAll } from '../check/dry-run.js';
 import { ingressWarnings } from '../check/ingress-warnings.js';
@@ -12,11 +11,11 @@ import type { Cluster } from '../controller/cluster/cluster.js';
 import { type Workload, workloadKey } from '../controller/cluster/workloads.js';
 import { maySleep, type Resolved } from '../controller/traffic/index.js';
 import { type IdleVerdict, type ObservedMember, verdictWhenIdle } from '../controller/workload/index.js';
-import { managingToolOf } from '../integrations/reverts.js';
 import { type AppRecord, type Published, wakeReplicas } from '../record.js';
 import { isLasting } from '../workloads/blockers.js';
 import { stopOrderOf } from '../workloads/profile.js';
 import { type Change, pathChanges, safetyNetChanges } from './changes.js';
+import { type ArgoCd, revertsOf } from './gitops.js';
 
 export interface PlannedApp extends Named, Omit<IdleVerdict, 'outcome'> {
   /** An app that is `excluded` is not opted in at all. */
@@ -43,14 +42,21 @@ export interface Plan {
 export async function planOptIn(
   cluster: Cluster,
   objects: Objects,
-  namespaces: readonly string[],
+  { namespaces, argoCd }: { namespaces: readonly string[]; argoCd: ArgoCd },
   onProgress: (done: number) => void,
 ): Promise<Plan> {
   const runs = await dryRunAll(cluster, namespaces);
   const records = [...runs.values()].map(({ resolved }) => resolved.record);
   const changes = pathChanges([...runs.values()], cluster);
   const warnings = new Map<string, string[]>();
-  for (const [key, { resolved }] of runs) warnings.set(key, await warningsOf(resolved, cluster, objects));
+  const reasons = new Map(records.flatMap((app) => ownReasonOf(app, cluster)));
+  for (const [key, { resolved }] of runs) {
+    const reverts = await revertsOf(resolved, objects, argoCd);
+    const reverted = reverts.find(({ keepsAwake }) => keepsAwake);
+    if (reverted && !reasons.has(key)) reasons.set(key, reverted.text);
+    const others = reverts.filter(({ keepsAwake }) => !keepsAwake).map(({ text }) => text);
+    warnings.set(key, [...(await warningsOf(resolved, cluster, objects)), ...others]);
+  }
   const settingsOf: SettingsOf = (key) => {
     const { app, settings } = cluster.published(namedBy(key)) ?? {};
     return (
@@ -64,7 +70,7 @@ export async function planOptIn(
   const wakers = new Map(records.map((app) => [keyOf(app), [keyOf(app)]]));
   for (const key of wakers.keys())
     for (const dependency of wakeDependenciesOf(key, settingsOf)) wakers.get(dependency)?.push(key);
-  const keptAwake = withDependencies(new Map(records.flatMap((app) => ownReasonOf(app, cluster))), settingsOf);
+  const keptAwake = withDependencies(reasons, settingsOf);
 
   const apps: PlannedApp[] = [];
   const add = (app: AppRecord, verdict: IdleVerdict, sleeper?: Sleeper): number =>
@@ -106,15 +112,8 @@ export async function planOptIn(
 }
 
 async function warningsOf(resolved: Resolved, cluster: Cluster, objects: Objects): Promise<string[]> {
-  const { namespace, workload } = resolved.record;
   const subject = resolved.interception && { ...resolved, cluster, objects };
   const warnings = subject ? [...(await ingressWarnings(subject)), ...(await podWarnings(subject))] : [];
-  const live = workload && (await objects.get(KINDS[workload.kind], { namespace, name: workload.name }));
-  if (live && managingToolOf(live.metadata) === 'gitops')
-    warnings.push({
-      at: { ...live, kind: workload.kind },
-      text: 'Argo CD or Flux undoes each sleep if the manifest sets the field; leave that out',
-    });
   return warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`);
 }
 

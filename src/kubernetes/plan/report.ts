@@ -14,7 +14,8 @@ import { Snapshot } from './snapshot.js';
 export interface PlanOptions extends EstimateOptions {
   readonly credentials: Credentials;
   readonly wish: Wish;
-  readonly scope: Pick<Scope, 'namespace' | 'routeNamespaces'>;
+  readonly scope: Pick<Scope, 'namespace' | 'routeNamespaces' | 'namespaceDefaults'>;
+  readonly argoCdNamespace: string;
   readonly history: HistoryOptions | undefined;
   readonly sources: Readonly<Record<string, TrafficSource>>;
   onProgress(text: () => string): void;
@@ -62,7 +63,8 @@ export async function reportOn(options: PlanOptions): Promise<Report> {
     (await readPast(options.history, options.sources, (count) =>
       onProgress(() => `asked Prometheus ${plural(count, 'time')}`),
     ));
-  const { apps, changes } = await planOptIn(cluster, objects, opted.namespaces, (done) =>
+  const argoCd = { namespace: options.argoCdNamespace, config: () => snapshot.argoCdConfig(options.argoCdNamespace) };
+  const { apps, changes } = await planOptIn(cluster, objects, { namespaces: opted.namespaces, argoCd }, (done) =>
     onProgress(() => `decided on ${plural(done, 'app')}`),
   );
 
@@ -77,7 +79,7 @@ export async function reportOn(options: PlanOptions): Promise<Report> {
     unknown.push(`Prometheus has no metrics of ${Object.keys(options.sources).join(', ')}, so all traffic is unknown.`);
   const recommendedCommands = reported.flatMap(({ namespace, name, savings }) =>
     savings?.recommended && cluster.services.get(`${namespace}/${name}`)
-      ? [annotateCommand(`-n ${namespace} service ${name}`, savings.recommended)]
+      ? [annotateCommand(cluster, namespace, [name], savings.recommended)]
       : [],
   );
   return { ...opted, apps: reported, changes, recommendedCommands, history: past && summaryOf(past), unknown };

@@ -4,13 +4,14 @@ import { ApiClient, ApiError, hasStatus, unlessMissing } from '../api/client.js'
 import type { Credentials } from '../api/credentials.js';
 import { KINDS, type Kind, pathOf } from '../api/kinds.js';
 import { pagesOf } from '../api/list.js';
-import type { KubeObject } from '../api/objects.js';
+import type { ConfigMap, KubeObject } from '../api/objects.js';
+import { ARGO_CD_CONFIG } from '../integrations/argo-cd.js';
 
 /** Nothing can be said without these. */
 const ESSENTIAL = ['services', 'deployments'];
 /** Those of one namespace say nothing of another. A route or a policy may name any namespace's Service. */
 const LOCAL =
-  /^(services|deployments|statefulsets|rollouts|cronjobs|clusters|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses|networkpolicies)$/;
+  /^(services|deployments|statefulsets|rollouts|cronjobs|clusters|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses)$/;
 const ROUTING =
   'a route or a policy of that kind may be missing here, and may change what is rewired or keep an app awake';
 const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
@@ -24,6 +25,7 @@ const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
   [/backups$/, 'backups that keep a database awake are unknown'],
   [/(autoscalers|scaledobjects)$/, 'autoscalers of that kind are unknown, and may keep an app awake'],
   [/^endpointslices$/, 'endpoints that were written by hand are unknown'],
+  [/^(applications|kustomizations|helmreleases)$/, "a GitOps tool is taken to undo Wakegate's changes"],
   [/^ingressclasses$/, "an Ingress's controller is guessed from the name of its class"],
   [/^(networkpolicies|peerauthentications)$/, 'it is unknown whether the proxies may reach the pods'],
 ];
@@ -34,6 +36,7 @@ export class Snapshot {
   readonly unknown = new Map<string, string>();
   private readonly live: ApiClient;
   private readonly lists = new Map<string, Promise<KubeObject[]>>();
+  private config: Promise<ConfigMap | undefined> | undefined;
   private count = 0;
 
   /** `namespaces` is undefined for all. */
@@ -65,6 +68,14 @@ export class Snapshot {
       if (found) return found;
     }
     return [];
+  }
+
+  /** Undefined if it is missing, or may not be read. */
+  argoCdConfig(namespace: string): Promise<ConfigMap | undefined> {
+    this.config ??= this.live
+      .call<ConfigMap>({ path: pathOf(KINDS.ConfigMap, namespace, ARGO_CD_CONFIG) })
+      .catch(() => undefined);
+    return this.config;
   }
 
   private listAt(path: string): Promise<KubeObject[]> {

@@ -20,6 +20,8 @@ export interface Reading {
   readonly isReady: boolean;
   /** Of the pods that stop when it is suspended, if any do, and what they request together. */
   readonly pods?: { readonly selector: Labels; readonly requests: Resources };
+  /** Set if Argo CD calls it unhealthy during a sleep, and no sync would wake it: the annotation that its manifest lacks. */
+  readonly hangsSync?: string | undefined;
   /** Why it must not be suspended as it is. */
   readonly trouble?: string | undefined;
 }

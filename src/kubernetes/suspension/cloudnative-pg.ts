@@ -33,6 +33,7 @@ export const CLOUDNATIVE_PG: Adapter = {
         selector: { 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' },
         requests: { cores: total('cpu'), gib: total('memory') / GIB },
       },
+      hangsSync: annotations?.[HIBERNATION] === undefined ? `${HIBERNATION}: "off"` : undefined,
       trouble: phase === HEALTHY ? undefined : `its phase is ${quote(phase)}`,
     };
   },

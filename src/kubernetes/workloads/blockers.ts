@@ -28,6 +28,7 @@ export const SEVERITIES = {
   NothingToShrink: 'Warning',
   IdleCheckFailed: 'Warning',
   BackupScheduled: 'Warning',
+  SyncWouldHang: 'Warning',
   CronJobCannotWake: 'Warning',
   Unhealthy: 'Normal',
   BackupRunning: 'Normal',

@@ -1,4 +1,5 @@
 import { type ClusterSettings, canBeFronted } from '../../../settings/cluster-settings.js';
+import { defaultsFor, type NamespaceDefault } from '../../../settings/namespace-defaults.js';
 import type { AffinityKind } from '../../../settings/network-values.js';
 import { workloadNamedBy } from '../../../settings/workload-names.js';
 import { isSameJson } from '../../../support/json.js';
@@ -31,9 +32,11 @@ import { Routes } from '../../routes/routes.js';
 import type { StandbyPod } from '../../standby/standby-pod.js';
 import { StandbyPods } from '../../standby/standby-pods.js';
 import { stopOrderOf } from '../../workloads/profile.js';
+import { ArgoCdRules } from './argo-cd-rules.js';
 import { Deletions } from './deletions.js';
 import { Environments } from './environments.js';
 import { AMBIENT, NamespaceInformer } from './namespaces.js';
+import { NetworkPolicies } from './network-policies.js';
 import { WorkloadStore } from './workload-store.js';
 import { isSelected, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
 
@@ -43,6 +46,9 @@ export interface Scope {
   readonly watchNamespaces?: Namespaces;
   /** Those whose routes and policies may name any namespace's Services. */
   readonly routeNamespaces?: readonly string[];
+  readonly namespaceDefaults?: readonly NamespaceDefault[];
+  /** Where `argocd-cm` is read. */
+  readonly argoCdNamespace?: string;
   /** False where we may not write to workloads other than through `/scale`. */
   readonly yieldsReplicas?: boolean;
   /** Whether we may annotate pods, to say which should go first. */
@@ -82,6 +88,8 @@ export class Cluster {
   readonly services: Informer<RawService, Service>;
   readonly namespaces: NamespaceInformer;
   readonly environments: Environments;
+  readonly networkPolicies: NetworkPolicies;
+  readonly argoCd: ArgoCdRules;
   readonly deletions: Deletions;
   readonly slices: Slices;
   readonly records: Records;
@@ -164,7 +172,12 @@ export class Cluster {
       const refs = [restore, ...(restore?.companions ?? [])].flatMap((one) => one?.workload ?? []);
       return refs.map((ref) => workloadKey(service.metadata.namespace, ref));
     });
-    this.namespaces = new NamespaceInformer(connection, watched);
+    this.namespaces = new NamespaceInformer(connection, watched, (one) =>
+      defaultsFor(scope.namespaceDefaults ?? [], one, namespace),
+    );
+    this.networkPolicies = new NetworkPolicies(connection, watched, namespace, this.namespaces);
+    const { argoCdNamespace = '' } = scope;
+    this.argoCd = new ArgoCdRules(connection, this.isWatched(argoCdNamespace) ? argoCdNamespace : undefined);
     this.environments = new Environments(this);
     this.deletions = new Deletions(this);
   }
@@ -238,8 +251,18 @@ export class Cluster {
     return stickinessOf(service) ?? askers.flatMap(({ stickiness }) => stickiness ?? []).sort()[0];
   }
 
-  relatedObjectsOf(app: Named, workload: Workload | undefined): RelatedObjects {
+  relatedObjectsOf({ metadata: app, spec }: Service, workload: Workload | undefined): RelatedObjects {
     return {
+      whyShutOut: () => {
+        if (!this.networkPolicies.hasRead(app.namespace)) return 'it cannot read networkpolicies';
+        const [policy] = workload ? this.networkPolicies.againstClients(workload, spec.ports) : [];
+        // The app's team may have no right to know another namespace's objects.
+        const which =
+          policy?.metadata.namespace === app.namespace
+            ? `the NetworkPolicy ${policy.metadata.name}`
+            : `a NetworkPolicy in ${policy?.metadata.namespace}`;
+        return policy && `${which} keeps some of the app's clients from the proxies`;
+      },
       routes: this.routes.concerning(app),
       policies: this.allowed(app, (one) => this.policiesNaming(one)),
       rollouts: this.workloads.managing(app).map(({ ref, managedServices }) => ({
@@ -288,6 +311,11 @@ export class Cluster {
   primariesOf({ metadata, ref }: Workload): Published[] {
     const apps = this.recordsByWorkload(workloadKey(metadata.namespace, ref));
     return apps.flatMap(({ app }) => (app ? this.recordsWaking(keyOf(app)) : []));
+  }
+
+  /** Whether the app names others in `wake-with`, or is named there. */
+  isInGroup(app: Named): boolean {
+    return this.recordsWaking(keyOf(app)).length > 0 || Boolean(this.published(app)?.settings?.wakeWith.length);
   }
 
   /** The workloads that wake together with this one, and this one. Empty if no app names it. */
@@ -366,7 +394,15 @@ export class Cluster {
 
   private informers(): AnyInformer[] {
     const { records, uninstallMarks, policies, ingressRoutes, routes } = this;
-    return [records, uninstallMarks, ...this.aroundApps(), ...policies, ingressRoutes, routes.classes];
+    return [
+      records,
+      uninstallMarks,
+      ...this.aroundApps(),
+      ...policies,
+      ingressRoutes,
+      routes.classes,
+      this.networkPolicies,
+    ];
   }
 
   private aroundApps(): AnyInformer[] {

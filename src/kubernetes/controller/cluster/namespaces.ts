@@ -4,15 +4,19 @@ import { ignore, messageOf } from '../../../support/errors.js';
 import { ApiError, unlessMissing } from '../../api/client.js';
 import { Informer, type Namespaces } from '../../api/informer.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
-import { hasLabels, identityOf, type KubeObject } from '../../api/objects.js';
+import { hasLabels, identityOf, type KubeObject, type Metadata } from '../../api/objects.js';
 import type { Connection } from '../../api/reflector.js';
+import { type ManagingTool, managingToolOf } from '../../integrations/reverts.js';
 
 export interface NamespaceDefaults extends KubeObject {
-  /** Our annotations, without their prefix. */
+  /** Our annotations without their prefix, over those that the chart's `namespaceDefaults` give it. */
   readonly written: ReadonlyMap<string, string>;
   readonly isEnding: boolean;
   readonly isAmbient: boolean;
+  readonly managingTool?: ManagingTool;
 }
+
+type DefaultsOf = (namespace: Metadata) => ReadonlyMap<string, string>;
 
 export const AMBIENT = { 'istio.io/dataplane-mode': 'ambient' };
 
@@ -27,8 +31,9 @@ export class NamespaceInformer extends Informer<KubeObject, NamespaceDefaults> {
   constructor(
     private readonly connection: Connection,
     private readonly named: Namespaces,
+    private readonly defaultsOf: DefaultsOf,
   ) {
-    super(connection, { kind: KINDS.Namespace, trim }, named && []);
+    super(connection, { kind: KINDS.Namespace, trim: (raw) => trim(raw, defaultsOf) }, named && []);
     this.onChange((now, before) => {
       if (now?.isAmbient) this.ambient.add(now.metadata.name);
       else if (before) this.ambient.delete(before.metadata.name);
@@ -68,7 +73,8 @@ export class NamespaceInformer extends Informer<KubeObject, NamespaceDefaults> {
       try {
         const raw = await api.call<KubeObject>({ path: pathOf(KINDS.Namespace, undefined, name) }).catch(unlessMissing);
         if (!raw) this.delete(`/${name}`);
-        else if (raw.metadata.resourceVersion !== this.get(`/${name}`)?.metadata.resourceVersion) this.set(trim(raw));
+        else if (raw.metadata.resourceVersion !== this.get(`/${name}`)?.metadata.resourceVersion)
+          this.set(trim(raw, this.defaultsOf));
         this.known.add(name);
       } catch (error) {
         if (error instanceof ApiError && !this.refused.has(name)) {
@@ -81,10 +87,11 @@ export class NamespaceInformer extends Informer<KubeObject, NamespaceDefaults> {
   }
 }
 
-function trim({ metadata }: KubeObject): NamespaceDefaults {
+function trim({ metadata }: KubeObject, defaultsOf: DefaultsOf): NamespaceDefaults {
   return {
-    metadata: identityOf(metadata),
-    written: ownAnnotations(metadata.annotations),
+    metadata: { ...identityOf(metadata), labels: metadata.labels },
+    written: new Map([...defaultsOf(metadata), ...ownAnnotations(metadata.annotations)]),
+    managingTool: managingToolOf(metadata),
     isEnding: metadata.deletionTimestamp !== undefined,
     isAmbient: hasLabels(metadata.labels, AMBIENT),
   };

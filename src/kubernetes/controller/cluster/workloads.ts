@@ -10,7 +10,7 @@ import { isClaimed } from '../../api/field-owners.js';
 import { controllerOf, hasLabels, identityOf, type KubeObject, type Labels, type Named } from '../../api/objects.js';
 import { isDownscaled } from '../../integrations/other-scalers.js';
 import { rolloutServicesOf } from '../../integrations/policies.js';
-import { scalingProgramOf } from '../../integrations/reverts.js';
+import { type ManagingTool, managingToolOf, scalingProgramOf } from '../../integrations/reverts.js';
 import type { WorkloadRef } from '../../record.js';
 import { replicasIn, type Suspension, suspensionOf } from '../../suspension/suspension.js';
 import { type ProbedPod, type Readiness, readinessOf } from '../../workloads/probes.js';
@@ -68,6 +68,7 @@ export interface Workload extends KubeObject {
   /** Of one pod. */
   readonly requests: Resources;
   readonly isClaimed: boolean;
+  readonly managingTool: ManagingTool;
   /** The program that last set its count, unless that was Wakegate, a deploy or an autoscaler. */
   readonly scaledBy: string | undefined;
   readonly isDownscaled: boolean;
@@ -103,7 +104,7 @@ function readSuspendable(kind: SuspendedKind, raw: KubeObject): Workload {
     generation: Number(metadata.resourceVersion),
     isOptedOut: plain.isOptedOut || choice === false || suspendedBy === 'owner',
     idlePath: undefined,
-    scaledBy: hasStaleMark ? 'another program' : undefined,
+    scaledBy: hasStaleMark ? (plain.managingTool === 'argo-cd' ? 'argocd-controller' : 'another program') : undefined,
     suspension: { ...suspension, choice: plain.isOptedOut ? undefined : choice },
   };
 }
@@ -139,6 +140,7 @@ function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload)
     readiness: readinessOf(spec?.template?.spec),
     requests: podRequests(spec?.template?.spec),
     isClaimed: isClaimed(metadata),
+    managingTool: managingToolOf(metadata),
     scaledBy: scalingProgramOf(metadata),
     isDownscaled: isDownscaled(metadata.annotations),
     templateOf: kind === 'Rollout' && spec?.workloadRef?.kind === 'Deployment' ? spec.workloadRef.name : undefined,

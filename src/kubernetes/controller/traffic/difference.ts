@@ -105,7 +105,7 @@ function recordWrites({ app, published, ownNamespace, hasOtherWorkload }: Observ
 }
 
 /** Takes us off the list of field owners, where a server-side apply would conflict with us. */
-function claimWrites({ routes, service, workload, yieldsReplicas }: Observed): Write[] {
+function claimWrites({ routes, service, workload, yieldsReplicas, resolved, published }: Observed): Write[] {
   const writes = routes.filter(({ isClaimed }) => isClaimed).map((route) => write('unclaim', route.kind, route));
   if (service?.isClaimed) writes.push(write('unclaim', 'Service', service));
   if (!workload) return writes;
@@ -113,5 +113,9 @@ function claimWrites({ routes, service, workload, yieldsReplicas }: Observed): W
   // A mark that stayed would claim a later suspension by the object's owner.
   const unmarking = { metadata: { ...UNMARKING, resourceVersion: metadata.resourceVersion } };
   if (suspension?.hasStaleMark) writes.push(write('patch', ref.kind, workload, unmarking));
-  return isClaimed && yieldsReplicas ? [...writes, write('unclaim', ref.kind, workload)] : writes;
+  // Argo CD's rule ignores the fields that we manage, so we stay their manager while the count is not the owner's.
+  const owners = published?.sleep?.replicas ?? published?.app?.originalReplicas;
+  const isKept =
+    resolved && workload.managingTool === 'argo-cd' && (workload.replicas === 0 || workload.replicas !== owners);
+  return isClaimed && yieldsReplicas && !isKept ? [...writes, write('unclaim', ref.kind, workload)] : writes;
 }

@@ -1,4 +1,5 @@
 import { keyOf } from '../../api/objects.js';
+import { isGitOps } from '../../integrations/reverts.js';
 import { selectsPods } from '../../interception/selector.js';
 import { isDraining } from '../../record.js';
 import { isWiredFor, ourBackends, restoringPatch } from '../../routes/route.js';
@@ -32,7 +33,7 @@ export function leavingState(before: PathState, observed: Observed, terms: Detac
   const isLate = now - before.since > terms.wakeTimeoutMs;
   const isAwake = before.isAwake || isLate || (!mayStillStop && (!isAwaited || isServing));
   const isDirect = [app, front?.metadata].every((one) => !one || slices.whereItRoutes(keyOf(one)) !== 'proxies');
-  const isReady = isAwake && isDirect && routesToRestore(observed).length === 0;
+  const isReady = isAwake && (isDirect || !service) && routesToRestore(observed).length === 0;
   return { ...before, isAwake, isLate, readySince: isReady ? (before.readySince ?? now) : undefined };
 }
 
@@ -73,7 +74,7 @@ export function desiredDirect(observed: Observed, state: PathState, terms: Detac
  * such a route is restored only once the front Service is an ordinary one, which stays.
  */
 function needsFront({ app, routes }: Observed): boolean {
-  return routes.some((route) => route.managingTool === 'gitops' && ourBackends(route, app).length > 0);
+  return routes.some((route) => isGitOps(route) && ourBackends(route, app).length > 0);
 }
 
 function routesToRestore(observed: Observed, isDryRun = false): Desired['toRestore'] {

@@ -1,5 +1,6 @@
 import { ANNOTATION_PREFIX } from '../../../settings/cluster-settings.js';
 import { keyOf, type Named } from '../../api/objects.js';
+import { fieldOf } from '../../integrations/argo-cd.js';
 import { controllerOf, type IngressController } from '../../integrations/ingress-controllers.js';
 import { type Service, selectsPods } from '../../interception/selector.js';
 import type { WiringFacts } from '../../interception/wiring-plan.js';
@@ -64,6 +65,8 @@ export interface Observed extends Pick<WiringFacts, 'routes' | 'controllerOfClas
   readonly hasOtherWorkload: boolean;
   readonly areDeletionsUnderWay: boolean;
   readonly yieldsReplicas: boolean;
+  /** Whether Argo CD manages the Service, and is known to ignore the key in its selector. */
+  readonly isKeyIgnored: boolean;
 }
 
 export function observe(app: Named, resolved: Resolved | undefined, cluster: Cluster, proxies: Proxies): Observed {
@@ -116,6 +119,8 @@ export function observe(app: Named, resolved: Resolved | undefined, cluster: Clu
     hasOtherWorkload: resolved !== undefined && hasOtherWorkload(published?.app, resolved.record, cluster),
     areDeletionsUnderWay: !resolved && !cluster.isUninstalled && cluster.deletions.areUnderWayIn(namespace),
     yieldsReplicas: cluster.scope.yieldsReplicas !== false,
+    isKeyIgnored:
+      service?.managingTool === 'argo-cd' && cluster.argoCd.ignores(fieldOf({ kind: 'Service', name })) === true,
   };
 }
 

@@ -1,11 +1,9 @@
 import { type ApiClient, unlessMissing } from '../../api/client.js';
 import { KINDS, pathOf } from '../../api/kinds.js';
 import type { ConfigMap } from '../../api/objects.js';
-import { PORTS_NAME } from '../../names.js';
+import { PORTS_NAME, PROXY_PORTS } from '../../names.js';
 
-const FIRST_PORT = 20_000;
-// Linux takes source ports from above this.
-const LAST_PORT = 32_767;
+const [FIRST_PORT, LAST_PORT] = PROXY_PORTS;
 const BLOCK = 32;
 
 export class NoPortLeft extends Error {

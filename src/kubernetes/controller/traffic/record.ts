@@ -1,6 +1,8 @@
 import { keyOf } from '../../api/objects.js';
+import { ruleAdvice } from '../../integrations/argo-cd.js';
+import { FLUX_ADVICE } from '../../integrations/reverts.js';
 import { blockers, type PathBlocker, TRY_METRICS_ONLY } from '../../interception/blockers.js';
-import { LABELS } from '../../names.js';
+import { INTERCEPTED_KEY, LABELS } from '../../names.js';
 import type { AppRecord } from '../../record.js';
 import { describeRoute } from '../../routes/route.js';
 import type { Observed } from './observe.js';
@@ -82,11 +84,20 @@ function unreachable(ports: readonly string[], ownNamespace: string): PathBlocke
   );
 }
 
-/** With its safety net the app can still sleep, as the proxies stay among its endpoints. */
-function revertedTakeover({ settings: { safetyNet } }: Fronted): Findings {
-  const outcome = safetyNet ? ", so only a share of the app's load is seen" : '';
-  const message = `something such as Argo CD or Flux puts the Service's selector back${outcome}. Have it ignore /spec/selector, or use backend-service; or ${TRY_METRICS_ONLY}`;
-  return safetyNet
+/** An app whose owner has asked for the takeover can still sleep, as the proxies stay among its endpoints. */
+function revertedTakeover({ service, record, settings, interception }: Fronted): Findings {
+  const maySleep = settings.safetyNet && !interception.isAutomatic;
+  const [who, advice] = {
+    'argo-cd': ['Argo CD', ruleAdvice(record.workload?.kind)],
+    flux: ['Flux', FLUX_ADVICE.service],
+    deploy: undefined,
+    unknown: undefined,
+  }[service.managingTool] ?? [
+    'something',
+    `Have it leave the key ${INTERCEPTED_KEY} there, or use backend-service; or ${TRY_METRICS_ONLY}`,
+  ];
+  const message = `${who} puts the Service's selector back${maySleep ? ", so only a share of the app's load is seen" : ''}. ${advice}`;
+  return maySleep
     ? { problems: [message], blockers: [] }
     : { problems: [], blockers: blockers('EditReverted', message) };
 }

@@ -12,13 +12,14 @@ import { workloadNamedBy } from '../../../settings/workload-names.js';
 import { printable } from '../../../support/text.js';
 import { keyOf, type Named, type ServicePort } from '../../api/objects.js';
 import { DOWNSCALED, STOPS_UNASKED } from '../../integrations/other-scalers.js';
+import { isGitOps } from '../../integrations/reverts.js';
 import { blockers, type PathBlocker, TRY_SELECTOR_TAKEOVER } from '../../interception/blockers.js';
 import { chooseInterception, type Interception } from '../../interception/mode.js';
 import { lastingSelector, type Service } from '../../interception/selector.js';
 import { LABELS } from '../../names.js';
 import type { AppRecord } from '../../record.js';
 import { restoreIn } from '../../restore-mark.js';
-import { backendsNaming, describeRoute } from '../../routes/route.js';
+import { backendsNaming, describeRoute, isWiredFor } from '../../routes/route.js';
 import { recordedReadiness } from '../../workloads/probes.js';
 import type { Cluster, Worker } from '../cluster/cluster.js';
 import { type Workload, workloadKey } from '../cluster/workloads.js';
@@ -99,14 +100,21 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
     record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);
   }
   if (fronted.length === 0) return { record };
-  const interception = chooseInterception(service, settings, cluster.relatedObjectsOf(service.metadata, workload));
+  const keepsRewiring = isRewiringKept(previous, cluster);
+  const mayChoose = annotations?.['traffic-autowire'] === undefined && !keepsRewiring;
+  const interception = chooseInterception(service, settings, cluster.relatedObjectsOf(service, workload), mayChoose);
   // Clients of a Service that always routes to the proxies do not go around them.
   const unseen = interception.own === 'always' && backend === service ? undefined : backend;
   const ignored = ignoredObjectOf(record, cluster);
   if (ignored) record.problems.push(ignored);
   const envoyRefusal = whyEnvoyKeyRefused(record, settings, cluster);
   return {
-    record: { ...record, mode: interception.mode, isEnvoyKeyRefused: envoyRefusal !== undefined || undefined },
+    record: {
+      ...record,
+      mode: interception.mode,
+      keepsRewiring: keepsRewiring || undefined,
+      isEnvoyKeyRefused: envoyRefusal !== undefined || undefined,
+    },
     service,
     settings,
     backend,
@@ -140,6 +148,13 @@ export function resolveWorker(app: Named, { workload, primaries }: Worker, clust
   return {
     record: { ...emptyRecord(app, name), annotations, workload: ref, originalReplicas, recreateGraceMs, scaler },
   };
+}
+
+/** An app that slept under an earlier release, with a route of a GitOps tool's rewired, stays so until the tool fights that. */
+function isRewiringKept(previous: AppRecord | undefined, cluster: Cluster): boolean {
+  if (!previous || previous.mode) return previous?.keepsRewiring === true && !previous.pauses;
+  const isWired = cluster.routes.naming(previous).some((route) => isGitOps(route) && isWiredFor(route, previous));
+  return isWired && previous.obstacles.length === 0;
 }
 
 function emptyRecord({ namespace, name }: Named, backend: string): AppRecord {

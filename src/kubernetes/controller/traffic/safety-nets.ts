@@ -25,6 +25,7 @@ interface SafetyNet {
 export interface SafetyNetListener {
   onChange(app: AppRecord): void;
   onDirectClients(app: AppRecord, message: string): void;
+  expectsDirectClients(app: AppRecord): boolean;
 }
 
 const EMIT_EVERY_MS = 24 * 3_600_000;
@@ -142,6 +143,8 @@ export class SafetyNets {
       safetyNet.isCatching = idleMs - (safetyNet.idleAtCatch ?? idleMs) > 2 * safetyNetLingerMs(cooldownMs);
     } else safetyNet.isCatching = isUsed && now - metrics.ownIdleMs > safetyNet.wiringAt + this.settleMs;
     if (!safetyNet.isCatching || now - safetyNet.emittedAt < EMIT_EVERY_MS) return;
+    // Only autoscaling needs all of the load.
+    if (mode === 'rewire' && !settings.autoscale && this.listener.expectsDirectClients(app)) return;
     safetyNet.emittedAt = now;
     this.listener.onDirectClients(app, mode === 'metrics-only' ? UNCOUNTED : DIRECT_CLIENTS);
   }

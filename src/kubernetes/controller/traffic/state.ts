@@ -1,6 +1,6 @@
 import { keyOf } from '../../api/objects.js';
 import { annotationChanges } from '../../integrations/annotations.js';
-import { type EditHistory, NEVER_EDITED, withoutEdit } from '../../integrations/reverts.js';
+import { type EditHistory, isWithinPatience, NEVER_EDITED, withoutEdit } from '../../integrations/reverts.js';
 import { followRenames, holdsFront, NO_RENAMES, type Renames } from '../../interception/port-renames.js';
 import { blockedPorts, isProven } from '../../interception/reachability.js';
 import { isIntact, planWiring, type WiringPlan } from '../../interception/wiring-plan.js';
@@ -74,13 +74,13 @@ export function firstState({ resolved, published }: Observed, now: number): Path
 /** For an app that is opted in. */
 export function nextState(before: PathState, observed: Observed, resolved: Fronted, time: Time): PathState {
   const { now, date, settleMs } = time;
-  const { app, front, routes, slices, proxies, published } = observed;
+  const { app, front, slices, proxies, published } = observed;
   const { service, settings, record, interception } = resolved;
   const { mode, takesSelector } = interception;
   const edits = followEdits(before.edits, observed, resolved, date);
   const isPaused = (uid: string): boolean => (edits.get(uid)?.pausedUntil ?? 0) > date;
   const isPinned = interception.isPinned || lacksAnnotations(before, observed);
-  const wiring = planWiring({ ...observed, routes, service, settings, mode, isPinned }, ({ metadata }) =>
+  const wiring = planWiring({ ...observed, ...interception, service, settings, isPinned }, ({ metadata }) =>
     isPaused(metadata.uid),
   );
   const awaitsTakeover = takesSelector && !service.isTakenOver && !isPaused(service.metadata.uid);
@@ -131,16 +131,22 @@ export function lacksAnnotations({ refusals }: PathState, { service, front }: Ob
 
 function followEdits(
   before: PathState['edits'],
-  { app, routes }: Observed,
+  { app, routes, isKeyIgnored }: Observed,
   { service, interception }: Fronted,
   date: number,
 ): PathState['edits'] {
+  // With its rule, Argo CD removes the key only in a sync.
   const objects = interception.takesSelector
-    ? [{ ...service, isReverted: !service.isTakenOver }]
+    ? [{ ...service, managingTool: isKeyIgnored ? 'deploy' : service.managingTool, isReverted: !service.isTakenOver }]
     : routes.map((route) => ({ ...route, isReverted: backendsNaming(route, app).length > 0 && !isIntact(route, app) }));
   return new Map(
     objects.map(({ metadata: { uid }, managingTool, isReverted }) => {
-      const history = before.get(uid) ?? NEVER_EDITED;
+      const known = before.get(uid) ?? NEVER_EDITED;
+      // A pause ends once the rule that the Event has asked for is there.
+      const history =
+        isKeyIgnored && interception.takesSelector && isWithinPatience(known, managingTool)
+          ? { ...known, pausedUntil: 0 }
+          : known;
       return [uid, isReverted ? withoutEdit(history, managingTool, date) : history];
     }),
   );

@@ -75,6 +75,7 @@ export class Actions {
             replicas: action.replicas,
             version: action.version,
             timeoutMs: STOP_CALL_MS,
+            claimsZero: workload.managingTool === 'argo-cd' && this.cluster.scope.yieldsReplicas !== false,
           }),
         };
       case 'shrink':

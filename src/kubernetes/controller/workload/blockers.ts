@@ -46,7 +46,7 @@ export function missingMetricsOf(members: readonly ObservedMember[], unread: str
 /** Every deploy and every wake passes through these, so they count only once a sleep is due. */
 export function lifecycleBlockers(state: State, observed: Observed, now: number): Blocker[] {
   const { workload, isIntercepted, isDismissed } = observed;
-  const undone = isDismissed ? undefined : undoneSleepsBlocker(state.undoneSleeps, now);
+  const undone = isDismissed ? undefined : undoneSleepsBlocker(state.undoneSleeps, workload, now);
   if (undone) return [undone];
   if (workload.isRollingOut) {
     const message =

@@ -1,4 +1,5 @@
 import type { Decision } from '../../../scaling/index.js';
+import { fieldOf } from '../../integrations/argo-cd.js';
 import { isWorker, wakeReplicas } from '../../record.js';
 import { hpaBlockers, STANDBY_OFF } from '../../standby/blockers.js';
 import { specBlockers } from '../../workloads/blockers.js';
@@ -65,6 +66,10 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     ],
     scaler,
     wakesOnDeploy: settings.every(({ wakeOnDeploy, maintenance }) => wakeOnDeploy && !maintenance),
+    isIgnoredByArgoCd:
+      workload.managingTool === 'argo-cd'
+        ? cluster.argoCd.ignores(fieldOf(workload.ref), cluster.scope.yieldsReplicas)
+        : undefined,
     isIntercepted: members.every((member) => controller.safetyNets.hasSpread(member, now)),
     isOutOfSight: traffic.length > 0,
     isDismissed: tracked.dismissal.isAsked,

@@ -118,6 +118,8 @@ export interface Observed {
   /** Whether load sets its count above zero, by Wakegate or by another scaler. */
   readonly isAutoscaled: boolean;
   readonly wakesOnDeploy: boolean;
+  /** Whether `argocd-cm` has Argo CD leave a sleep alone. Undefined if that is not known, or it is not Argo CD's workload. */
+  readonly isIgnoredByArgoCd: boolean | undefined;
   /** Whether any client of its Services would now wake it. */
   readonly isIntercepted: boolean;
   /** True while requests may be arriving unseen, so idle time does not count. */

@@ -72,13 +72,10 @@ function followPods(before: State, observed: Observed, now: number): State {
     template: replicas > 0 ? workload.templateHash : before.template,
     activeAt: isWoken || isOutOfSight ? now : before.activeAt,
     startingSince: replicas === 0 || isAllReady ? undefined : (before.startingSince ?? now),
-    undoneSleeps: followUndoneSleeps(
-      before.undoneSleeps,
-      before,
-      workload,
-      now,
-      Number(standby.requests !== undefined && baseline.replicas > 1),
-    ),
+    undoneSleeps: followUndoneSleeps(before.undoneSleeps, before, workload, now, {
+      asleepAt: Number(standby.requests !== undefined && baseline.replicas > 1),
+      isIgnored: observed.isIgnoredByArgoCd,
+    }),
     awaitedVersion: isBehind ? before.awaitedVersion : undefined,
   };
   const { name } = state.phase;

@@ -18,6 +18,11 @@ export function suspensionBlockers(workload: Workload, cluster: Cluster): Blocke
     const web = running.find((one) => cluster.environments.profileOf(one).role === 'web');
     return web ? noSleep('ClientsRunning', `${describe(web)} is awake. This ends once that is at zero`) : [];
   }
+  if (suspension.hangsSync && workload.managingTool === 'argo-cd')
+    return noSleep(
+      'SyncWouldHang',
+      `a sync of Argo CD that has waves or hooks would wait for it for ever. Put the annotation ${suspension.hangsSync} into its manifest, so that each sync wakes it`,
+    );
   if (suspension.trouble)
     return noSleep('Unhealthy', `${suspension.trouble}. Wait until its operator reports it healthy`);
   const client = running.find(isCronJob);

@@ -1,0 +1,80 @@
+import { parse } from 'yaml';
+import { z } from 'zod';
+import { KINDS } from '../api/kinds.js';
+import type { Labels } from '../api/objects.js';
+import { escapePointer } from '../api/paths.js';
+import { INTERCEPTED_KEY } from '../names.js';
+
+// The rules by which Argo CD leaves a field that differs from Git alone.
+
+export const ARGO_CD_CONFIG = 'argocd-cm';
+const RULE_KEY = 'resource.customizations.ignoreDifferences.';
+const TEXTS = z.array(z.string()).catch([]);
+
+/** An entry of an Application's `ignoreDifferences`. Those of `argocd-cm` have their kind in their key. */
+export const IGNORE_RULE = z.object({
+  kind: z.string().catch('*'),
+  name: z.string().optional().catch(undefined),
+  jsonPointers: TEXTS,
+  jqPathExpressions: TEXTS,
+  managedFieldsManagers: TEXTS,
+});
+
+export type IgnoreRule = z.infer<typeof IGNORE_RULE>;
+
+/** A field that Wakegate changes on a user's object. */
+export interface Field {
+  readonly kind: keyof typeof KINDS;
+  readonly name: string;
+  readonly pointer: string;
+}
+
+export function fieldOf({ kind, name }: Pick<Field, 'kind' | 'name'>): Field {
+  const pointers: Partial<Record<string, string>> = {
+    Service: `/spec/selector/${escapePointer(INTERCEPTED_KEY)}`,
+    CronJob: '/spec/suspend',
+    Cluster: `/metadata/annotations/${escapePointer('cnpg.io/hibernation')}`,
+  };
+  return { kind, name, pointer: pointers[kind] ?? '/spec/replicas' };
+}
+
+export function rulesIn(data: Labels = {}): IgnoreRule[] {
+  const byKey = Object.entries(data).flatMap(([key, text]) =>
+    key.startsWith(RULE_KEY) ? [[key.slice(RULE_KEY.length), text]] : [],
+  );
+  // Before version 2.1, all customizations were under one key.
+  const older = z.record(z.string(), z.object({ ignoreDifferences: z.string().default('') })).catch({});
+  const inOne = Object.entries(older.parse(yamlOf(data['resource.customizations'])));
+  return [...byKey, ...inOne.map(([key, one]) => [key, one.ignoreDifferences])].flatMap(([key = '', text]) => {
+    const rule = IGNORE_RULE.safeParse(yamlOf(text)).data;
+    return rule ? [{ ...rule, kind: key === 'all' ? '*' : key.replace(/.*[_/]/, '') }] : [];
+  });
+}
+
+/** Wakegate stays the manager of a workload's field while it sleeps, but never of a selector. */
+export function ignores(rules: readonly IgnoreRule[], { kind, name, pointer }: Field, mayManage = true): boolean {
+  const word = pointer.replace(/.*(\/|~1)/, '');
+  return rules.some(
+    (rule) =>
+      [kind, '*'].includes(rule.kind) &&
+      (!rule.name || rule.name === name) &&
+      (rule.jsonPointers.some((one) => `${pointer}/`.startsWith(`${one}/`)) ||
+        rule.jqPathExpressions.some((one) => one.includes(word)) ||
+        (kind !== 'Service' && mayManage && rule.managedFieldsManagers.includes('wakegate'))),
+  );
+}
+
+/** The two lines for `argocd-cm`, for an app with this kind of workload. */
+export function ruleAdvice(kind: Field['kind'] = 'Deployment'): string {
+  const [group] = KINDS[kind].apiVersion.split('/');
+  const forService = `${RULE_KEY}Service: "jsonPointers: [${fieldOf({ kind: 'Service', name: '' }).pointer}]"`;
+  return `Add these two rules to ${ARGO_CD_CONFIG}: ${forService} and ${RULE_KEY}${group}_${kind}: "managedFieldsManagers: [wakegate]"`;
+}
+
+function yamlOf(text = ''): unknown {
+  try {
+    return parse(text);
+  } catch {
+    return undefined;
+  }
+}
