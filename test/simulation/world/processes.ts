@@ -37,6 +37,8 @@ export class ControllerProcess extends Process {
     const cluster = new Cluster(connection, {
       namespace: 'wakegate',
       routeNamespaces: ['istio-system'],
+      argoCdNamespace: 'argocd',
+      namespaceDefaults: world.namespaceDefaults,
       promptsProbes: true,
       resizesPods: true,
       suspends: true,

@@ -20,8 +20,8 @@ export const annotationsOf = (settings) =>
   );
 
 /** Runs a scenario in a new world. A failure names the seed, and shows what led up to it. */
-export async function simulate(seed, scenario) {
-  const world = new World(seed);
+export async function simulate(seed, scenario, options = {}) {
+  const world = Object.assign(new World(seed), options);
   world.clock.install();
   try {
     installNetwork(world);
