@@ -2,11 +2,13 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { termsIn } from '../../src/kubernetes/controller/detach/index.js';
 import { firstPortIn } from '../../src/kubernetes/controller/traffic/port-pool.js';
+import { asWritten, takeoverPatch } from '../../src/kubernetes/interception/selector.js';
 import { readPublished } from '../../src/kubernetes/record.js';
 import { restoreOf } from '../../src/kubernetes/restore-mark.js';
 import { readRoute, restoringPatch } from '../../src/kubernetes/routes/route.js';
 import { HISTORY, SleepPlanner, storeHistory } from '../../src/scaling/index.js';
 import { ownAnnotations, readService } from '../../src/settings/cluster-settings.js';
+import { mergePatch } from '../simulation/world/api-server.js';
 import { ROOT, tempFolder } from '../support/wakegate.js';
 import { localOffers, RELEASES, recorded, whileRunning, withdrawn } from './offers.js';
 
@@ -63,7 +65,7 @@ describe.each(RELEASES)('what %s stored', (release) => {
       const { metadata, spec } = services.find(
         (one) => one.metadata.name === front.metadata.labels['wakegate.dev/front-of'],
       );
-      expect(readService(ownAnnotations(metadata.annotations), spec).validationErrors).toBeUndefined();
+      expect(readService(ownAnnotations(metadata.annotations), asWritten({ metadata, spec }).spec).validationErrors).toBeUndefined();
       expect(restoreOf(undefined, front)).toEqual(JSON.parse(front.metadata.annotations['wakegate.dev/restore']));
     }
   });
@@ -74,5 +76,20 @@ describe.each(RELEASES)('what %s stored', (release) => {
     expect(changes).toHaveLength(JSON.stringify(wired).split('shop-wakegate').length - 1);
     expect(changes.map(({ value }) => value)).toEqual(changes.map(({ path }) => at(before, path)));
     expect(patch.at(-1)).toEqual({ op: 'remove', path: '/metadata/annotations/wakegate.dev~1wired' });
+  });
+});
+
+test('a Service that 329257e took over has its selector again, with the key, after one write', () => {
+  const { services } = JSON.parse(recorded('329257e', 'objects.json'));
+  const stored = services.find(({ metadata }) => metadata.name === 'taken');
+  const migrated = mergePatch(stored, takeoverPatch(asWritten(stored), true));
+  expect([stored.spec.selector, migrated.spec.selector]).toEqual([
+    undefined,
+    { app: 'taken', 'wakegate.dev/intercepted': 'true' },
+  ]);
+  expect(asWritten(migrated)).toMatchObject({
+    isTakenOver: true,
+    needsMigration: false,
+    spec: { selector: { app: 'taken' } },
   });
 });

@@ -52,6 +52,7 @@ async function recordCluster() {
   });
   const ownEndpoints = { 'traffic-autowire': 'service', 'backend-service': 'pods', 'target-value': 5 };
   await deployApp(namespace, ownEndpoints, { name: 'api', service: { selector: undefined } });
+  await deployApp(namespace, { 'traffic-autowire': 'service' }, { name: 'taken' });
   const learner = await (await deployApp(namespace, AUTO, { name: 'learner' })).fronted();
   writeList('offered-in-cluster.txt', await clusterOffers(root, namespace));
   await visitThrice(learner.call);

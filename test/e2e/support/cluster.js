@@ -49,7 +49,7 @@ export const GROUPS = {
   'gateway.networking.k8s.io/v1beta1': ['ReferenceGrant'],
   'networking.istio.io/v1beta1': ['VirtualService', 'DestinationRule'],
   'keda.sh/v1alpha1': ['ScaledObject'],
-  'argoproj.io/v1alpha1': ['Rollout'],
+  'argoproj.io/v1alpha1': ['Rollout', 'Application', 'AppProject'],
 };
 
 export const apiVersionOf = (kind) => Object.keys(GROUPS).find((group) => GROUPS[group].includes(kind));
