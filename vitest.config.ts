@@ -19,7 +19,7 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       project('quick', ['test/**/*.test.ts'], 40_000, [
-        'test/{servers,recipes,containers,slow,install,e2e,real-node,ingress-nginx,cloudnative-pg}/**',
+        'test/{servers,recipes,containers,slow,install,e2e,real-node,ingress-nginx,cloudnative-pg,argo-cd}/**',
       ]),
       project('servers', ['test/servers/*.test.ts'], 90_000),
       project('recipes', ['test/recipes/*.test.ts'], 90_000),
@@ -31,6 +31,7 @@ export default defineConfig({
       clusterProject('real-node', 8),
       clusterProject('ingress-nginx', 1, 'e2e'),
       clusterProject('cloudnative-pg', 1, 'real-node'),
+      clusterProject('argo-cd', 2),
     ],
   },
 });

@@ -18,12 +18,14 @@ import { readOnlyPlanner } from '../real-node/support/plan.js';
 import { COOLDOWN, deployWeb, provision } from '../real-node/support/workloads.js';
 import { sleep } from '../support/client.js';
 
-const OPERATOR = process.env.WAKEGATE_CLOUDNATIVE_PG;
+/** A folder with the program `manager`, and its CRDs in `crds`. */
+const OPERATOR = process.env.WAKEGATE_TEST_CLOUDNATIVE_PG;
 const POSTGRES_UID = 26;
 let imageName;
 
 // The operator runs beside the cluster. Its webhooks are served, and not registered.
 beforeAll(async () => {
+  if (!OPERATOR) throw new Error('Set WAKEGATE_TEST_CLOUDNATIVE_PG, as CONTRIBUTING.md describes.');
   imageName = (await run('test/cloudnative-pg/images', [OPERATOR])).trim().split('\n').at(-1);
   await kubectl('apply', '--server-side', '-f', `${OPERATOR}/crds`);
   await kubectl('wait', '--for=condition=Established', '-f', `${OPERATOR}/crds`);

@@ -6,6 +6,8 @@ import { createServer as createTcpServer } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { create, eventually, STATE, wakegatePods } from '../e2e/support/cluster.js';
 
+/** A folder with the program `controller` and its `nginx.tmpl`. */
+const PROGRAMS = process.env.WAKEGATE_TEST_INGRESS_NGINX;
 /** Where the controller posts its upstreams for nginx's Lua code. */
 const STATUS_PORT = 10_246;
 /** The same for TCP and UDP, of which there are none. */
@@ -19,6 +21,7 @@ const LAUNCH = `mkdir upper work && mount -t overlay overlay -o lowerdir=/etc,up
 
 /** Runs ingress-nginx's own controller. Its patched nginx is not at hand, so a stand-in takes the upstreams. */
 export async function startIngressNginx() {
+  if (!PROGRAMS) throw new Error('Set WAKEGATE_TEST_INGRESS_NGINX, as CONTRIBUTING.md describes.');
   let backends = [];
   const server = createServer(async (request, response) => {
     if (request.url === '/configuration/backends') backends = await json(request);
@@ -30,7 +33,7 @@ export async function startIngressNginx() {
   const [{ name }] = await wakegatePods('controller');
   const env = { ...process.env, NGINX_BINARY: `${cwd}/nginx`, POD_NAMESPACE: 'wakegate', POD_NAME: name };
   const log = openSync(`${STATE}/ingress-nginx.log`, 'a');
-  const command = ['--mount', 'sh', '-ec', LAUNCH, process.env.WAKEGATE_INGRESS_NGINX];
+  const command = ['--mount', 'sh', '-ec', LAUNCH, PROGRAMS];
   const child = spawn('unshare', command, { cwd, env, stdio: ['ignore', log, log] });
   // The controller first checks that the port is free.
   await eventually(() => existsSync(`${cwd}/started`));

@@ -14,7 +14,7 @@ export const STRANGER = '127.0.0.2';
 const unlessThere = (error) => error.status === 409 || Promise.reject(error);
 
 /** Starts Traefik on loopback, with its three Kubernetes providers. Resolves with a function that stops it. */
-export async function startTraefik() {
+export async function startTraefik(...flags) {
   const kinds = [...GROUPS['traefik.io/v1alpha1'], ...GROUPS[`${GATEWAY_GROUP}/v1`], 'ReferenceGrant'];
   // Upstream, all of Traefik's are in one file.
   const isRepeat = (kind) => process.env.WAKEGATE_TEST_CRDS && GROUPS['traefik.io/v1alpha1'].indexOf(kind) > 0;
@@ -43,6 +43,7 @@ export async function startTraefik() {
       '--providers.kubernetesingress.ingressclass=traefik',
       '--providers.kubernetescrd',
       '--providers.kubernetesgateway',
+      ...flags,
     ],
     { stdio: ['ignore', log, log] },
   );
