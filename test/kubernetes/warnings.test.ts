@@ -21,7 +21,8 @@ const ingress = (ingressClassName, annotations = {}) =>
     { ingressClassName, defaultBackend: { service: { name: 'shop', port: { number: 80 } } } },
     annotations,
   );
-const admitting = (peer) => object('NetworkPolicy', { podSelector: {}, ingress: [{ from: [peer] }] }, {}, Object.keys(peer)[0]);
+const admitting = (peer) =>
+  object('NetworkPolicy', { podSelector: {}, ingress: [{ from: [peer] }] }, {}, Object.keys(peer)[0]);
 const ingressRoute = object('IngressRoute', { routes: [{ services: [{ name: 'shop' }] }] });
 const scaleTargetRef = { name: 'shop' };
 const yamlOf = (objects) => objects.map((one) => stringify(one)).join('---\n');

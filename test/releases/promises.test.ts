@@ -65,7 +65,9 @@ describe.each(RELEASES)('what %s stored', (release) => {
       const { metadata, spec } = services.find(
         (one) => one.metadata.name === front.metadata.labels['wakegate.dev/front-of'],
       );
-      expect(readService(ownAnnotations(metadata.annotations), asWritten({ metadata, spec }).spec).validationErrors).toBeUndefined();
+      expect(
+        readService(ownAnnotations(metadata.annotations), asWritten({ metadata, spec }).spec).validationErrors,
+      ).toBeUndefined();
       expect(restoreOf(undefined, front)).toEqual(JSON.parse(front.metadata.annotations['wakegate.dev/restore']));
     }
   });

@@ -1,13 +1,16 @@
 import { expect } from 'vitest';
 import { ApiError } from '../../src/kubernetes/api/client.js';
+import { commandInCluster } from '../../src/kubernetes/commands.js';
 import { DATABASE, REDIS_PORT } from './fuzz.js';
 import { routeOf } from './owners.js';
 import { failuresOf, scenario } from './scenario.js';
+import { SimulatedClient } from './world/api-client.js';
 import { KEY } from './world/gitops.js';
 import { annotationsOf, NAMESPACE, RESIZABLE } from './world/world.js';
 
 // What an owner has written or chosen is never lost.
 
+const SHOP = { namespace: NAMESPACE, name: 'shop' };
 const QUICK = { 'cooldown-period': '5s' };
 const TAKEOVER = { ...QUICK, 'traffic-autowire': 'service' };
 const service = (world, name = 'shop') => world.server.get('services', NAMESPACE, name);
@@ -220,6 +223,7 @@ for (const [by, wake] of [
   ['a request', (world) => world.send('shop-wakegate')],
   ['a deploy', (world) => world.deploy('shop')],
   ['an uninstall', uninstall],
+  ['the command', (world) => void commandInCluster(new SimulatedClient(world, 'owner'), 'wake', SHOP)],
 ]) {
   scenario(`a Deployment with a persistent claim that ${by} wakes waits for its old pod`, async (world) => {
     const pod = { ...DATABASE.pod, containers: [{ ...DATABASE.pod.containers[0], image: 'shop' }] };
