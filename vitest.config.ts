@@ -19,7 +19,7 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       project('quick', ['test/**/*.test.ts'], 40_000, [
-        'test/{servers,recipes,containers,slow,install,e2e,real-node,ingress-nginx,cloudnative-pg,argo-cd}/**',
+        'test/{servers,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
       ]),
       project('servers', ['test/servers/*.test.ts'], 90_000),
       project('recipes', ['test/recipes/*.test.ts'], 90_000),
@@ -29,6 +29,8 @@ export default defineConfig({
       project('install', ['test/install/*.test.ts'], 400_000),
       clusterProject('e2e', 4),
       clusterProject('real-node', 8),
+      clusterProject('nodes', 4),
+      clusterProject('node-replacement', 1, 'nodes'),
       clusterProject('ingress-nginx', 1, 'e2e'),
       clusterProject('cloudnative-pg', 1, 'real-node'),
       clusterProject('argo-cd', 2),

@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { cpuChart } from './chart.js';
 import { CLUSTER_SCENARIOS } from './cluster/scenarios.js';
+import { nodeFailures } from './real-node/node-failures.js';
 import { NODE_SCENARIOS } from './real-node/scenarios.js';
 import { type Result, runScenarios, tableOf } from './report.js';
 import { badReplica } from './scenarios/bad-replica.js';
@@ -36,7 +37,7 @@ const asked = process.argv.slice(2);
 const names = [
   'local',
   'cluster',
-  ...[...LOCAL_SCENARIOS, containerWake, ...CLUSTER_SCENARIOS, ...NODE_SCENARIOS].map(({ name }) => name),
+  ...[...LOCAL_SCENARIOS, containerWake, ...CLUSTER_SCENARIOS, ...NODE_SCENARIOS, nodeFailures].map(({ name }) => name),
 ];
 const unknown = asked.find((name) => !names.includes(name));
 if (unknown !== undefined) {
@@ -73,6 +74,10 @@ results.push(
   ...runInside('../test/e2e/testbed/up', 'cluster/main.ts', namesOf(CLUSTER_SCENARIOS.filter(isAsked('cluster')))),
   ...runInside('../test/e2e/testbed/up', 'real-node/main.ts', namesOf(NODE_SCENARIOS.filter(isAsked('cluster'))), [
     '--real-node',
+  ]),
+  ...runInside('../test/e2e/testbed/up', 'real-node/main.ts', namesOf([nodeFailures].filter(isAsked('cluster'))), [
+    '--workers',
+    '2',
   ]),
 );
 writeFileSync(`${RESULTS}/results.json`, JSON.stringify(results, null, 2));

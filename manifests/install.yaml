@@ -85,6 +85,7 @@ rules:
   - {apiGroups: [""], resources: [pods], verbs: [watch]}
   - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
   - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+  - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
   - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
   - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
   - {apiGroups: [postgresql.cnpg.io], resources: [backups, scheduledbackups], verbs: [list]}
@@ -93,6 +94,7 @@ rules:
   - {apiGroups: [networking.k8s.io], resources: [ingresses], verbs: [get, list, watch, patch]}
   - {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch]}
   - {apiGroups: [networking.k8s.io], resources: [ingressclasses], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
   - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [get, list, watch, patch]}
   - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants, backendtlspolicies], verbs: [list, watch]}
   - {apiGroups: [networking.istio.io], resources: [virtualservices], verbs: [get, list, watch, patch]}
@@ -143,6 +145,7 @@ rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
   - {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+  - {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -236,9 +239,10 @@ spec:
       serviceAccountName: wakegate-controller
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
+      tolerations: [{"effect":"NoExecute","key":"node.kubernetes.io/not-ready","operator":"Exists","tolerationSeconds":0},{"effect":"NoExecute","key":"node.kubernetes.io/unreachable","operator":"Exists","tolerationSeconds":0}]
+      affinity: {"podAntiAffinity":{"preferredDuringSchedulingIgnoredDuringExecution":[{"podAffinityTerm":{"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"controller","app.kubernetes.io/name":"wakegate"}},"topologyKey":"topology.kubernetes.io/zone"},"weight":100}]}}
       topologySpreadConstraints:
-        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"controller","app.kubernetes.io/name":"wakegate"}},"maxSkew":1,"topologyKey":"kubernetes.io/hostname","whenUnsatisfiable":"ScheduleAnyway"}
-        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"controller","app.kubernetes.io/name":"wakegate"}},"maxSkew":1,"topologyKey":"topology.kubernetes.io/zone","whenUnsatisfiable":"ScheduleAnyway"}
+        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"controller","app.kubernetes.io/name":"wakegate"}},"matchLabelKeys":["pod-template-hash"],"maxSkew":1,"topologyKey":"kubernetes.io/hostname","whenUnsatisfiable":"ScheduleAnyway"}
       containers:
         - name: controller
           args:
@@ -250,6 +254,7 @@ spec:
             - --argo-cd-namespace=argocd
             - --yield-replicas=true
             - --suspend=true
+            - --rebalance=true
             - --prompt-probes=true
             - --standby=true
             - --scaler-listen=:9091
@@ -300,9 +305,10 @@ spec:
       terminationGracePeriodSeconds: 150
       enableServiceLinks: false
       securityContext: {"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
+      tolerations: [{"effect":"NoExecute","key":"node.kubernetes.io/not-ready","operator":"Exists","tolerationSeconds":0},{"effect":"NoExecute","key":"node.kubernetes.io/unreachable","operator":"Exists","tolerationSeconds":0}]
+      affinity: {"podAntiAffinity":{"preferredDuringSchedulingIgnoredDuringExecution":[{"podAffinityTerm":{"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"proxy","app.kubernetes.io/name":"wakegate"}},"topologyKey":"topology.kubernetes.io/zone"},"weight":100}]}}
       topologySpreadConstraints:
-        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"proxy","app.kubernetes.io/name":"wakegate"}},"maxSkew":1,"topologyKey":"kubernetes.io/hostname","whenUnsatisfiable":"ScheduleAnyway"}
-        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"proxy","app.kubernetes.io/name":"wakegate"}},"maxSkew":1,"topologyKey":"topology.kubernetes.io/zone","whenUnsatisfiable":"ScheduleAnyway"}
+        - {"labelSelector":{"matchLabels":{"app.kubernetes.io/component":"proxy","app.kubernetes.io/name":"wakegate"}},"matchLabelKeys":["pod-template-hash"],"maxSkew":1,"topologyKey":"kubernetes.io/hostname","whenUnsatisfiable":"ScheduleAnyway"}
       containers:
         - name: proxy
           args:

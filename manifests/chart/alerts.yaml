@@ -25,6 +25,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Only one proxy is healthy.
+      - alert: WakegateOnOneNode
+        expr: max(wakegate_components_on_one_node) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: All proxies or all controllers are on one node. If it is lost, apps on other nodes can fail for a minute.
       - alert: WakegateAppDoesNotWake
         expr: >-
           max by (namespace, app) (wakegate_replicas_desired) > 0

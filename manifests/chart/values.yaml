@@ -71,9 +71,9 @@ proxy:
   podLabels: {}
   # As in a pod.
   nodeSelector: {}
-  # As in a pod.
+  # As in a pod. Unless one covers `node.kubernetes.io/not-ready` or `unreachable`, the pods leave a lost node at once.
   tolerations: []
-  # As in a pod.
+  # As in a pod. A `podAntiAffinity` replaces the default preference for different zones.
   affinity: {}
   # If empty, the pods spread over nodes and zones where possible. A constraint with no `labelSelector` gets the pods' own.
   topologySpreadConstraints: []
@@ -121,6 +121,8 @@ controller:
   # Gives up the ownership of a workload's `replicas` field after scaling, since Helm 4 would otherwise report a conflict.
   # Under Argo CD it also keeps that ownership during a sleep. This needs `patch` on workloads. An admission policy keeps that from changing anything else.
   yieldReplicas: true
+  # Evicts a proxy or a controller when all of them share a node and another could take it. It is off with `watchNamespaces`.
+  rebalance: true
   # Annotates pods so that scaling down removes the idlest, and long streams and sessions survive. This needs `patch` on pods.
   podDeletionCost: false
   # Annotates a starting pod while requests wait, so that the kubelet runs an `exec` readiness probe sooner. This needs `patch`

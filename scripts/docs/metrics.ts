@@ -7,7 +7,12 @@ import {
 } from '../../src/admin/metrics.js';
 import { code, type Sections, table } from './markdown.js';
 
-const IDLE_CONTROLLER = { isLeading: false, isBypassed: false, fleet: { usableCount: 0 } };
+const IDLE_CONTROLLER = {
+  isLeading: false,
+  isBypassed: false,
+  fleet: { usableCount: 0 },
+  rebalancer: { componentsOnOneNode: 0 },
+};
 
 export function metricSections(): Sections {
   return {

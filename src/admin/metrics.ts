@@ -185,12 +185,18 @@ interface ControllerHealth {
   readonly isLeading: boolean;
   readonly isBypassed: boolean;
   readonly fleet: { readonly usableCount: number };
+  readonly rebalancer: { readonly componentsOnOneNode: number };
 }
 
 const CONTROLLER_METRICS: readonly [name: string, help: string, read: (health: ControllerHealth) => number][] = [
   ['controller_leading', '1 on the controller that holds the Lease.', ({ isLeading }) => Number(isLeading)],
   ['bypass_active', '1 while the proxies are bypassed.', ({ isBypassed }) => Number(isBypassed)],
   ['proxies_healthy', 'Proxies that get traffic.', ({ fleet }) => fleet.usableCount],
+  [
+    'components_on_one_node',
+    'Of the proxies and the controllers, how many have all ready pods on one node. 0 in a cluster of one node.',
+    ({ rebalancer }) => rebalancer.componentsOnOneNode,
+  ],
 ];
 
 export function addControllerMetrics(registry: Registry, health: ControllerHealth): void {

@@ -47,6 +47,8 @@ export interface ControllerOptions extends ServerOptions, PrometheusOptions, Clu
   readonly proxyMinReady: number;
   readonly podDeletionCost: boolean;
   readonly promptProbes: boolean;
+  readonly rebalance: boolean;
+  readonly checkPortRange: boolean;
   readonly standby: boolean;
   readonly suspend: boolean;
   readonly yieldReplicas: boolean;
@@ -164,6 +166,15 @@ export function withControllerOptions(command: Command): Command {
       typed(
         '--prompt-probes <boolean>',
         'annotate starting pods, so that the kubelet probes them sooner',
+        boolean,
+        'false',
+      ),
+    )
+    .addOption(typed('--rebalance <boolean>', "evict one of Wakegate's pods when all share a node", boolean, 'false'))
+    .addOption(
+      typed(
+        '--check-port-range <boolean>',
+        'bypass the proxies if a NetworkPolicy closes their ports',
         boolean,
         'false',
       ),

@@ -64,6 +64,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     envoys,
     prometheus: new Prometheus(prometheusOptions, cluster, log),
     election,
+    unguardedApi: new ApiClient(credentials),
     journal,
     log,
     proxyService: `${scope.namespace}/${options.proxyService}`,
@@ -71,6 +72,8 @@ export async function controller(options: ControllerOptions): Promise<void> {
     bypassAfterMs: options.bypassAfter,
     settleMs: options.settle,
     proxyMinReadyMs: options.proxyMinReady,
+    rebalances: options.rebalance,
+    checksPortRange: options.checkPortRange,
   });
 
   const registry = createRegistry();

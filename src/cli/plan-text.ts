@@ -88,7 +88,8 @@ function appTable({ apps, history }: Report): string {
   return formatTable([['NAMESPACE', 'NAME', 'WHEN IDLE', ...columns.map(([heading]) => heading)], ...rows]);
 }
 
-function totalsOf({ apps, history }: Report): string[] {
+function totalsOf(report: Report): string[] {
+  const { apps, history } = report;
   const all = apps.flatMap(({ savings }) => savings ?? []);
   const sum = (of: (savings: Savings) => number | undefined): number =>
     round(
@@ -104,6 +105,7 @@ function totalsOf({ apps, history }: Report): string[] {
   const lines = [
     `${plural(all.length, 'workload')} would sleep. At zero replicas that frees ${freed('sleep')} of requests, and in standby at most ${freed('standby')}.`,
     `The plan saves ${ceilings > 0 ? 'at most ' : ''}${sum(({ coreHoursPerDay }) => coreHoursPerDay)} core hours and ${sum(({ gibHoursPerDay }) => gibHoursPerDay)} GiB hours a day${money}`,
+    ...nodeLines(report),
   ];
   if (!history)
     return [
@@ -122,6 +124,19 @@ function totalsOf({ apps, history }: Report): string[] {
       `It has no request for ${plural(ceilings, 'workload')}. "At most" is their ceiling, as their traffic may take another way.`,
     );
   return lines;
+}
+
+function nodeLines({ nodes, standbyCaveat }: Report): string[] {
+  const lines = standbyCaveat ? [`${standbyCaveat}, so the pod that a standby keeps is counted at its full size.`] : [];
+  if (!nodes) return lines;
+  const { total, spare, freed } = nodes;
+  const besides = spare > 0 ? `, besides ${spare} that could go already` : '';
+  if (freed === 0)
+    return [...lines, `With all of them asleep, none of the cluster's ${plural(total, 'node')} could go${besides}.`];
+  return [
+    ...lines,
+    `With all of them asleep, at most ${freed} of the cluster's ${plural(total, 'node')} could go${besides}. A wake that needs a new node then takes 3 to 4 minutes.`,
+  ];
 }
 
 function sizingLines({ apps }: Report): string[] {

@@ -46,6 +46,8 @@ export const LOAD_REPORT = z.object({
   /** By the proxy's own clock, in milliseconds. */
   at: z.number(),
   isReady: z.boolean(),
+  /** It cannot reach the API server. */
+  isCutOff: z.boolean().optional(),
   apps: z.record(z.string(), APP_LOAD),
   /** The apps that are left out are as they were at `since`, only idle for longer. Those in `gone` are no longer served. */
   isPartial: z.boolean().optional(),

@@ -10,6 +10,7 @@ export interface Pod {
   readonly id: string;
   readonly name: string;
   readonly host: string;
+  readonly node?: string | undefined;
   /** Port numbers by the name of the Service's port. */
   readonly ports: ReadonlyMap<string, number>;
   /** It passes its readiness probe, and is not terminating. */
@@ -90,6 +91,7 @@ function podsIn(standIns: EndpointSlice[], own: EndpointSlice[], preferredType: 
         id,
         name: entry.targetRef?.name ?? host,
         host,
+        node: entry.nodeName,
         ports,
         isServing,
         isTerminating,

@@ -134,6 +134,8 @@ const SLEEP_RECORD = z.object({
   drain: DRAIN_MARK.optional(),
   /** The uid of a pod that could not grow back from standby. It gets no new request while another pod can. */
   replacedPod: z.string().optional(),
+  /** From when a node autoscaler begins to add a node for its pod, until a pod is ready. */
+  awaitsNode: z.boolean().optional(),
 });
 
 export type DrainMark = z.infer<typeof DRAIN_MARK>;

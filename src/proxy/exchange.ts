@@ -45,6 +45,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   private isOpenEnded = false;
   private heldSince: number | undefined;
   private retries = 0;
+  private extraHoldMs = 0;
   private verdict: Verdict | undefined;
   private target: Target | undefined;
   private attempt: Attempt | undefined;
@@ -298,7 +299,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
 
   private hold(hasReturned: boolean): void {
     const { app, gate } = this.route;
-    const { holdTimeout } = app.settings;
+    const holdTimeout = app.settings.holdTimeout + this.extraHoldMs;
     const now = performance.now();
     clearTimeout(this.timer);
     // After a failed attempt the deadline runs on, so that no request goes round for ever.
@@ -308,13 +309,20 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
       return;
     }
     this.heldSince = now;
-    this.timer = setTimeout(() => this.fail(FAILURES.holdTimeout(holdTimeout)), Math.max(1, Math.ceil(leftMs)));
+    this.timer = setTimeout(() => this.onHoldTimeout(holdTimeout), Math.max(1, Math.ceil(leftMs)));
     gate.hold(this, hasReturned);
     // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
     // Those ahead of it may be waiting for other replicas than it needs.
     if (gate.isOpen) gate.release();
     else app.askToWake();
+  }
+
+  private onHoldTimeout(heldMs: number): void {
+    const extraMs = this.extraHoldMs > 0 ? 0 : this.route.app.extraHoldMs();
+    this.extraHoldMs += extraMs;
+    if (extraMs > 0) this.timer = setTimeout(() => this.onHoldTimeout(heldMs + extraMs), extraMs);
+    else this.fail(FAILURES.holdTimeout(heldMs));
   }
 
   private stopWaiting(): void {

@@ -79,7 +79,9 @@ export class Relay implements Waiter {
     }
     this.isCounted = true;
     app.meter.begin(rule, performance.now());
-    this.timer = setTimeout(() => this.fail(), app.settings.holdTimeout);
+    this.timer = setTimeout(() => {
+      this.timer = setTimeout(() => this.fail(), app.extraHoldMs());
+    }, app.settings.holdTimeout);
     const target = gate.admit(this);
     if (target) this.forward(target);
     else if (app.held >= app.settings.maxHeld) this.fail();

@@ -57,6 +57,17 @@ test('install.yaml is current; `npm run manifests` rewrites it', async () => {
   expect(readFileSync(`${ROOT}/manifests/install.yaml`, 'utf8')).toBe(await run('scripts/render-manifests', []));
 });
 
+test("the pods leave a lost node at once, unless the user's tolerations say otherwise", async () => {
+  const own = ['key=node.kubernetes.io/unreachable', 'operator=Exists'].map((one) => `proxy.tolerations[0].${one}`);
+  const objects = parseAllDocuments(await render(...own)).flatMap((document) => document.toJS() ?? []);
+  const tolerationsOf = (name) =>
+    objects
+      .find(({ kind, metadata }) => kind === 'Deployment' && metadata.name === name)
+      .spec.template.spec.tolerations.map(({ key, tolerationSeconds }) => `${key.split('/')[1]} ${tolerationSeconds}`);
+  expect(tolerationsOf('wakegate-controller')).toEqual(['not-ready 0', 'unreachable 0']);
+  expect(tolerationsOf('wakegate-proxy')).toEqual(['unreachable undefined', 'not-ready 0']);
+});
+
 test("the API server accepts the chart's options", async () => {
   const text = await render(
     'proxy.autoscaling.enabled=true',

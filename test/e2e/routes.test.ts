@@ -214,6 +214,7 @@ describe.concurrent('wiring', () => {
       () => backendOf(namespace),
       (name) => name === 'shop',
     );
-    expect(await app.replicas()).toBe(1);
+    // The workload may be the next to be deleted, so it is woken only after a while.
+    expect(await eventually(app.replicas)).toBe(1);
   });
 });

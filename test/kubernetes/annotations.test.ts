@@ -61,3 +61,13 @@ test('through any edits the front Service has what the Service has, and keeps wh
     { seed: 1 },
   );
 });
+
+test("the ports that GKE's Gateway controller exposes on the front Service are kept", () => {
+  const NEG = 'cloud.google.com/neg';
+  const copied = { 'wakegate.dev/copied': JSON.stringify({ version: 1, keys: [NEG] }) };
+  const front = (neg) => ({ ...copied, [NEG]: JSON.stringify({ exposed_ports: { 80: {} }, ...neg }) });
+  const service = { [NEG]: '{"ingress":true}' };
+  expect(annotationChanges(service, front({ ingress: true }))).toEqual({});
+  expect(annotationChanges(service, front({}))).toEqual({ [NEG]: '{"ingress":true,"exposed_ports":{"80":{}}}' });
+  expect(annotationChanges({}, front({ ingress: true }))[NEG]).toBe('{"ingress":false,"exposed_ports":{"80":{}}}');
+});

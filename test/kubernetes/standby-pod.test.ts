@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { podBlockers } from '../../src/kubernetes/standby/blockers.js';
 import { readStandbyPod, shrinkingOf } from '../../src/kubernetes/standby/standby-pod.js';
+import { podRequests } from '../../src/kubernetes/workloads/requests.js';
 import { readAnnotations } from '../../src/settings/cluster-settings.js';
 import { amountOf } from '../../src/settings/resources.js';
 
@@ -70,5 +71,15 @@ test('sidecars shrink too, no request is raised or added, and a Guaranteed pod i
   expect(shrinkingOf({ spec }, { cpu: '10m' }).map((change) => change.container.name)).toEqual(['app', 'proxy']);
   expect(podBlockers({ spec, status: { qosClass: 'Guaranteed' } }, { cpu: '10m' })).toMatchObject([
     { reason: 'ResizeChangesQoS' },
+  ]);
+});
+
+test("a pod's own resources override its containers', so shrinking those would free nothing", () => {
+  const spec = (resources) => ({ resources, containers: [container('app', '500m')] });
+  expect(podRequests(spec({ requests: { cpu: '2' } }))).toEqual({ cores: 2, gib: 1 });
+  expect(podRequests(spec({ limits: { cpu: '2' } }))).toEqual({ cores: 0.5, gib: 1 });
+  expect(podRequests({ resources: { limits: { memory: '2Gi' } }, containers: [{}] })).toEqual({ cores: 0, gib: 2 });
+  expect(podBlockers({ spec: spec({ requests: { cpu: '2' } }) }, { cpu: '10m' })).toMatchObject([
+    { reason: 'NothingToShrink' },
   ]);
 });

@@ -4,8 +4,8 @@ export const MUTATIONS = [
   {
     name: 'a dead proxy stays in the slices',
     file: 'controller/load/polled-proxy.ts',
-    from: '      !this.isRefusing &&\n      this.misses < MISSES_TO_LEAVE_OUT',
-    to: '      (this.isRefusing || this.misses < MISSES_TO_LEAVE_OUT)',
+    from: ' && !this.isRefusing && !this.isSilent',
+    to: '',
   },
   {
     name: 'a route is rewired before its front Service has settled',
@@ -78,6 +78,24 @@ export const MUTATIONS = [
     file: 'controller/traffic/leaving.ts',
     from: '(!isAwaited || isServing)',
     to: 'true',
+  },
+  {
+    name: "a lost leader's proxy stays until the election",
+    file: 'controller/controller.ts',
+    from: 'this.pruner.look();',
+    to: '',
+  },
+  {
+    name: 'a silent proxy is given up while its node is ready',
+    file: 'controller/load/polled-proxy.ts',
+    from: 'this.isOnLostNode && ',
+    to: '',
+  },
+  {
+    name: 'a second pod replaces a stranded one that must not overlap',
+    file: 'controller/workload/decision.ts',
+    from: '!isReplaceable || ',
+    to: '',
   },
   {
     name: 'a detach deletes the front Service at once',

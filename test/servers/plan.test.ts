@@ -227,3 +227,30 @@ test('advice is the 95th percentile of CPU and the peak of memory plus 15%, and 
   });
   expect([advise(99).cores, advise(99).mib]).toEqual([{ requested: 0.5 }, { requested: 1024 }]);
 });
+
+test('a plan says how many nodes could go, and promises nothing for a shrunk pod under Karpenter', async () => {
+  const { api, plan, report } = await clusterWith();
+  const addNode = (name, labels = {}) =>
+    api.put('nodes', {
+      metadata: { name, labels },
+      status: {
+        allocatable: { cpu: '600m', memory: '8Gi', pods: '9' },
+        conditions: [{ type: 'Ready', status: 'True' }],
+      },
+    });
+  for (const [nodeName, app] of Object.entries({ a: 'web', b: 'web', c: 'worker' })) {
+    addNode(nodeName);
+    const ownerReferences = [{ kind: 'ReplicaSet', controller: true }];
+    api.put('pods', {
+      metadata: { namespace: 'shop', name: `${app}-${nodeName}`, labels: { app }, ownerReferences },
+      spec: { nodeName, restartPolicy: 'Always', containers: [{ name: 'main', resources: RESOURCES }] },
+    });
+  }
+  const SHRINK = ['shop', '--service', 'web', '--set', 'sleep-by=shrink'];
+  expect(await plan()).toMatch(/at most 2 of the cluster's 3 nodes could go/);
+  const before = await report(...SHRINK);
+  expect([before.nodes, before.apps[0].savings.frees.standby.cores]).toEqual([{ total: 3, spare: 0, freed: 1 }, 0.99]);
+  addNode('a', { 'karpenter.sh/nodepool': 'default' });
+  expect((await report(...SHRINK)).apps[0].savings.frees.standby.cores).toBe(0.5);
+  expect(await plan(...SHRINK)).toMatch(/Karpenter moves a shrunk pod .* counted at its full size/);
+});

@@ -21,6 +21,8 @@ const SUSPENDABLE = [
 const CALLED = [...WEB, 'admin', 'blog'];
 /** A controller's successor takes the Lease within this time. */
 const ELECTION_MS = 15_000;
+/** By then the watches of its pods have been renewed. */
+const NODE_RETURN_MS = 35_000;
 const CALL_TIMEOUT_MS = 10_000;
 const LONGEST_BACKOFF_MS = 10_000;
 
@@ -98,7 +100,7 @@ function disturb(world, process) {
   const { clock, outages } = world;
   const isProxy = process.role === 'proxy';
   const index = (isProxy ? world.proxies : world.controllers).indexOf(process);
-  if (process.isDead || process.isCutOff) return;
+  if (process.isDead || process.isCutOff || clock.now < world.nodeTroubledUntil) return;
   const ms = clock.between(500, 15_000);
   const how = clock.pick(isProxy ? ['dies', 'freezes', 'is cut off'] : ['dies', 'freezes']);
   process.troubledUntil = Math.max(process.troubledUntil ?? 0, clock.now + ms);
@@ -120,6 +122,26 @@ function disturb(world, process) {
   if (how === 'freezes') process.frozenUntil = clock.now + ms;
   else clock.after(ms, () => Object.assign(process, { isCutOff: false }), null);
   process.isCutOff = how === 'is cut off';
+}
+
+/** Only while all else is well, so that the windows stay as short as the docs say. */
+function disturbNode(world) {
+  const { clock, nodes, outages, proxies, controllers } = world;
+  const troubledUntil = [...proxies, ...controllers].map(
+    (process) => (process.troubledUntil ?? -Infinity) + ELECTION_MS,
+  );
+  if (clock.now < Math.max(world.nodeTroubledUntil ?? 0, ...troubledUntil)) return;
+  const index = clock.pick([0, 1]);
+  const [node, how] = [nodes.names[index], clock.pick(['is drained', 'is powered off', 'lost', 'no-api'])];
+  // A request that a proxy holds while it is cut off from the API server is served once it is back.
+  const ms = how === 'is drained' ? 0 : clock.between(3000, how === 'no-api' ? 40_000 : 80_000);
+  world.nodeTroubledUntil = clock.now + ms + NODE_RETURN_MS;
+  if (how === 'is drained' || how === 'no-api') outages.onControllerDelay(ELECTION_MS);
+  else outages.onNodeLoss(proxies[index], ELECTION_MS);
+  if (how === 'is drained') return nodes.drain(node);
+  nodes.break(node, how === 'no-api' ? how : 'lost');
+  if (how === 'is powered off') for (const processes of [proxies, controllers]) world.kill(processes[index]);
+  clock.after(ms, () => nodes.mend(node), null);
 }
 
 /** By its route if it has one, and at times as a client in the cluster. */
@@ -165,6 +187,7 @@ async function runWithFaults(world, { seconds, burst, actions }) {
       for (const { metadata } of world.podsOf('docs')) world.kubernetes.crowded.add(metadata.uid);
     if (clock.random() < 0.03) world.kubernetes.makeRoom(NAMESPACE);
     if (clock.random() < 0.08) disturb(world, clock.pick(world.proxies));
+    if (clock.random() < 0.04) disturbNode(world);
   }
   clearInterval(trickle);
   Object.assign(world.faults, noFaults());

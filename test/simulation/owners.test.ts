@@ -219,6 +219,15 @@ scenario('a workload whose Service alone is deleted gets its count back', async 
   expect(await world.until(() => world.replicas('shop') === 2)).toBeLessThan(35);
 });
 
+scenario('and at once if its Service is replaced by one that has not opted in', async (world) => {
+  world.addApp('shop', 2, QUICK);
+  await world.asleep('shop');
+  world.server.remove('services', NAMESPACE, 'shop', 'owner');
+  await world.run(1);
+  world.addService('shop', { enabled: null, 'cooldown-period': null });
+  expect(await world.until(() => world.replicas('shop') === 2)).toBeLessThan(2);
+});
+
 for (const [by, wake] of [
   ['a request', (world) => world.send('shop-wakegate')],
   ['a deploy', (world) => world.deploy('shop')],

@@ -90,13 +90,38 @@ livenessProbe:
   timeoutSeconds: 5
 {{- end }}
 
-{{/* Takes a component and its values. */}}
-{{- define "wakegate.spreading" -}}
-{{- $selector := dict "labelSelector" (dict "matchLabels" (include "wakegate.selector" (index . 0) | fromYaml)) -}}
-{{- $constraints := (index . 1).topologySpreadConstraints | default list -}}
-{{- range empty $constraints | ternary (list "kubernetes.io/hostname" "topology.kubernetes.io/zone") list }}
-{{- $constraints = append $constraints (dict "topologyKey" . "maxSkew" 1 "whenUnsatisfiable" "ScheduleAnyway") }}
-{{- end -}}
+{{/* What the pods of a Deployment have. Takes the root context, a component and its values. */}}
+{{- define "wakegate.replica" -}}
+{{- $root := index . 0 -}}
+{{- $own := deepCopy (index . 2) -}}
+{{- $selector := dict "labelSelector" (dict "matchLabels" (include "wakegate.selector" (index . 1) | fromYaml)) -}}
+{{- /* Kubernetes would leave a pod on a lost node for another five minutes. */ -}}
+{{- $tolerations := $own.tolerations | default list -}}
+{{- range $taint := list "node.kubernetes.io/not-ready" "node.kubernetes.io/unreachable" }}
+{{- $isNamed := false }}
+{{- range $own.tolerations }}
+{{- $isNamed = or $isNamed (and (has (.key | default "") (list "" $taint)) (has (.effect | default "") (list "" "NoExecute"))) }}
+{{- end }}
+{{- if not $isNamed }}
+{{- $tolerations = append $tolerations (dict "key" $taint "operator" "Exists" "effect" "NoExecute" "tolerationSeconds" 0) }}
+{{- end }}
+{{- end }}
+{{- $_ := set $own "tolerations" $tolerations }}
+{{- $constraints := $own.topologySpreadConstraints | default list }}
+{{- if not $constraints }}
+{{- $byNode := dict "topologyKey" "kubernetes.io/hostname" "maxSkew" 1 "whenUnsatisfiable" "ScheduleAnyway" }}
+{{- if semverCompare ">=1.27.0-0" $root.Capabilities.KubeVersion.Version }}
+{{- $_ := set $byNode "matchLabelKeys" (list "pod-template-hash") }}
+{{- end }}
+{{- $constraints = list $byNode }}
+{{- /* Zones are no second constraint, as the scheduler ignores them all on a node that lacks one of their labels. */}}
+{{- $byZone := dict "weight" 100 "podAffinityTerm" (merge (dict "topologyKey" "topology.kubernetes.io/zone") $selector) }}
+{{- $affinity := $own.affinity | default dict }}
+{{- if not (hasKey $affinity "podAntiAffinity") }}
+{{- $_ := set $own "affinity" (set $affinity "podAntiAffinity" (dict "preferredDuringSchedulingIgnoredDuringExecution" (list $byZone))) }}
+{{- end }}
+{{- end }}
+{{- include "wakegate.pod" (list $root $own) }}
 topologySpreadConstraints:
 {{- range $constraints }}
   - {{ hasKey . "labelSelector" | ternary . (merge (dict) . $selector) | toJson }}
@@ -110,6 +135,11 @@ topologySpreadConstraints:
 
 {{- define "wakegate.yieldsReplicas" -}}
 {{ ne (toString .Values.controller.yieldReplicas) "false" }}
+{{- end }}
+
+{{/* It needs the nodes, which no Role can grant. */}}
+{{- define "wakegate.rebalances" -}}
+{{ and (empty .Values.watchNamespaces) (ne (toString .Values.controller.rebalance) "false") }}
 {{- end }}
 
 {{- define "wakegate.hasAdmissionPolicies" -}}

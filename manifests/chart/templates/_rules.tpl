@@ -45,6 +45,7 @@
 - {apiGroups: [""], resources: [pods], verbs: [watch]}
 - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+- {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
 {{- end }}
 {{- if eq (include "wakegate.suspends" .) "true" }}
 - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
@@ -57,6 +58,7 @@
 - {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch]}
 {{- if not .Values.watchNamespaces }}
 - {apiGroups: [networking.k8s.io], resources: [ingressclasses], verbs: [list, watch]}
+- {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
 {{- end }}
 - {apiGroups: [gateway.networking.k8s.io], resources: [httproutes, grpcroutes], verbs: [get, list, watch, patch]}
 - {apiGroups: [gateway.networking.k8s.io], resources: [referencegrants, backendtlspolicies], verbs: [list, watch]}
@@ -79,6 +81,9 @@
 - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
 - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
 - {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+{{- if eq (include "wakegate.rebalances" .) "true" }}
+- {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
+{{- end }}
 {{- end }}
 
 {{/* A role and its binding. Takes the root context, the component, the rules' name, and a namespace or "" for all. */}}

@@ -24,8 +24,7 @@ spec:
       {{- end }}
     spec:
       serviceAccountName: wakegate-controller
-      {{- include "wakegate.pod" (list . $controller) | nindent 6 }}
-      {{- include "wakegate.spreading" (list "controller" $controller) | nindent 6 }}
+      {{- include "wakegate.replica" (list . "controller" $controller) | nindent 6 }}
       containers:
         - name: controller
           args:
@@ -44,6 +43,10 @@ spec:
             {{- end }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             - --suspend={{ include "wakegate.suspends" . }}
+            - --rebalance={{ include "wakegate.rebalances" . }}
+            {{- if .Values.networkPolicy.enabled }}
+            - --check-port-range=true
+            {{- end }}
             {{- if $controller.podDeletionCost }}
             - --pod-deletion-cost=true
             {{- end }}

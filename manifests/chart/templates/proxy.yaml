@@ -28,8 +28,7 @@ spec:
     spec:
       serviceAccountName: wakegate-proxy
       terminationGracePeriodSeconds: {{ $proxy.terminationGracePeriodSeconds }}
-      {{- include "wakegate.pod" (list . $proxy) | nindent 6 }}
-      {{- include "wakegate.spreading" (list "proxy" $proxy) | nindent 6 }}
+      {{- include "wakegate.replica" (list . "proxy" $proxy) | nindent 6 }}
       containers:
         - name: proxy
           args:

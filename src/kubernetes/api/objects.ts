@@ -123,8 +123,28 @@ export interface PodContainer {
   readonly env?: readonly { readonly value?: string }[];
 }
 
+export interface Toleration {
+  readonly key?: string;
+  readonly operator?: string;
+  readonly value?: string;
+  readonly effect?: string;
+}
+
+/** What a pod's spec says of the nodes that it may run on. */
+export interface Placement {
+  readonly nodeSelector?: Labels;
+  readonly tolerations?: readonly Toleration[];
+  readonly affinity?: {
+    readonly nodeAffinity?: {
+      readonly requiredDuringSchedulingIgnoredDuringExecution?: { readonly nodeSelectorTerms?: readonly object[] };
+    };
+  };
+}
+
 export interface RawPod extends KubeObject {
-  readonly spec?: {
+  readonly spec?: Placement & {
+    readonly nodeName?: string;
+    readonly resources?: PodContainer['resources'];
     readonly restartPolicy?: string;
     readonly initContainers?: readonly PodContainer[];
     readonly containers?: readonly PodContainer[];

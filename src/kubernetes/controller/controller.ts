@@ -5,9 +5,9 @@ import type { Journal } from '../../status/index.js';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { formatDuration } from '../../support/text.js';
-import { hasStatus } from '../api/client.js';
+import { type ApiClient, hasStatus } from '../api/client.js';
 import { keyOf, namedBy } from '../api/objects.js';
-import { frontName, LABELS, SLEEP_ANNOTATION, WAKE_ANNOTATION } from '../names.js';
+import { CONTROLLER_NAME, frontName, LABELS, SLEEP_ANNOTATION, WAKE_ANNOTATION } from '../names.js';
 import { serviceKeyOf } from '../pods.js';
 import { type AppRecord, proxyPortsOf } from '../record.js';
 import { allAppKeys } from './cluster/app-keys.js';
@@ -17,15 +17,18 @@ import { WorkQueue } from './cluster/work-queue.js';
 import { termsIn } from './detach/index.js';
 import type { Election } from './election.js';
 import type { Envoys, ExternalMetrics, Prometheus } from './load/index.js';
-import { Fleet } from './load/index.js';
+import { Fleet, PortRangeCheck } from './load/index.js';
+import { Rebalancer } from './rebalancer.js';
 import { Reconciler } from './reconciler.js';
-import { SafetyNets, type TrafficContext } from './traffic/index.js';
+import { EndpointPruner, SafetyNets, type TrafficContext } from './traffic/index.js';
 import { watchForChanges } from './triggers.js';
 import { HandOffs, WorkloadReconciler } from './workload/index.js';
 
 export interface ControllerOptions {
   readonly cluster: Cluster;
   readonly election: Election;
+  /** For the one write that needs no Lease. */
+  readonly unguardedApi: ApiClient;
   readonly envoys: Envoys;
   readonly prometheus: Prometheus;
   readonly journal: Journal;
@@ -37,12 +40,21 @@ export interface ControllerOptions {
   /** How long an ingress takes to follow a change of endpoints. */
   readonly settleMs: number;
   readonly proxyMinReadyMs: number;
+  /** Whether we may evict Wakegate's own pods, to spread them. */
+  readonly rebalances?: boolean;
+  /** Whether a NetworkPolicy opens the proxies' ports as a range. */
+  readonly checksPortRange?: boolean;
 }
 
 const POLL_MS = 1000;
 const SUPERVISE_MS = 250;
+const REBALANCE_MS = 5000;
+const PORT_RANGE_MS = 10_000;
 /** Running apps get their endpoints first. Waking every sleeping app at once would slow kube-proxy down. */
 const HEAD_START_MS = 2000;
+
+const CLOSED_PORT_RANGE =
+  "the proxies' ports are closed, as the network plugin ignores endPort, so traffic goes straight to the pods. Set the chart's networkPolicy.enabled to false";
 
 /** The control plane. Every replica watches, polls and decides; the one that leads also writes. */
 export class Controller {
@@ -52,6 +64,9 @@ export class Controller {
   readonly fleet: Fleet;
   readonly handOffs: HandOffs;
   readonly safetyNets: SafetyNets;
+  readonly rebalancer: Rebalancer;
+  private readonly pruner: EndpointPruner;
+  private readonly portRange: PortRangeCheck;
   private readonly recorder: EventRecorder;
   private readonly context: TrafficContext;
   private bypass: BypassState = { isOn: false, isHealthy: false, since: performance.now() };
@@ -63,7 +78,18 @@ export class Controller {
 
   constructor(private readonly options: ControllerOptions) {
     const { cluster, journal, log, proxyService, settleMs } = options;
-    this.fleet = new Fleet(() => cluster.slices.pods(proxyService), log, options.adminToken);
+    this.fleet = new Fleet(
+      () => cluster.slices.pods(proxyService),
+      (node) => cluster.nodes.isLost(node),
+      log,
+      options.adminToken,
+    );
+    this.rebalancer = new Rebalancer(cluster, [proxyService, `${cluster.scope.namespace}/${CONTROLLER_NAME}`], log);
+    this.pruner = new EndpointPruner(options.unguardedApi, cluster.slices, {
+      silentProxies: () => (options.election.isOverdue ? this.fleet.silent : []),
+      urgencyOf: (key) => this.scaling.urgencyOf(key),
+    });
+    this.portRange = new PortRangeCheck((port) => cluster.isPortInUse(port));
     this.recorder = new EventRecorder(cluster, journal, () => this.isLeading, log);
     this.handOffs = new HandOffs((app, message) => {
       this.recorder.emit(app, 'bypass', message);
@@ -114,6 +140,7 @@ export class Controller {
 
   async run(signal: AbortSignal): Promise<void> {
     const { cluster, election, proxyService } = this.options;
+    cluster.nodes.start();
     await cluster.sync();
     watchForChanges(cluster, (key) => {
       this.scaling.enqueue(key);
@@ -137,7 +164,12 @@ export class Controller {
     this.scaling.tick();
     this.isReady = true;
     const supervisor = setInterval(() => this.supervise(), SUPERVISE_MS);
-    await Promise.all([election.run(signal), this.pollUntil(signal)]);
+    await Promise.all([
+      election.run(signal),
+      this.pollUntil(signal),
+      this.options.rebalances && this.rebalanceUntil(signal),
+      this.options.checksPortRange && this.checkPortRangeUntil(signal),
+    ]);
     clearInterval(supervisor);
     this.queue?.stop();
   }
@@ -176,6 +208,21 @@ export class Controller {
     }
   }
 
+  private async rebalanceUntil(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      if (this.isLeading && !this.isBypassed) await this.rebalancer.rebalance();
+      await sleep(REBALANCE_MS, undefined, { signal }).catch(ignore);
+    }
+  }
+
+  private async checkPortRangeUntil(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const { someHost } = this.fleet;
+      if (someHost) await this.portRange.check(someHost);
+      await sleep(someHost && !this.portRange.isInDoubt ? PORT_RANGE_MS : POLL_MS, undefined, { signal }).catch(ignore);
+    }
+  }
+
   private followProxies(news: Iterable<string>): void {
     const { cluster } = this.options;
     this.fleet.refresh();
@@ -202,7 +249,9 @@ export class Controller {
   private supervise(): void {
     const { cluster, bypassAfterMs, log } = this.options;
     const wasBypassed = this.isBypassed;
-    this.bypass = nextBypass(this.bypass, this.fleet.hasHealthyProxy, performance.now(), bypassAfterMs);
+    const { isClosed } = this.portRange;
+    this.pruner.look();
+    this.bypass = nextBypass(this.bypass, this.fleet.hasHealthyProxy && !isClosed, performance.now(), bypassAfterMs);
     const hasSwitched = this.isBypassed !== wasBypassed;
     if (this.isLeading === (this.queue !== undefined) && !hasSwitched) return;
     if (this.isLeading && !this.queue) this.lead();
@@ -217,9 +266,9 @@ export class Controller {
     if (this.isBypassStarting) setTimeout(() => this.endHeadStart(), HEAD_START_MS).unref();
     this.scaling.enqueueAll();
     this.scaling.tick();
-    const message = this.isBypassed
-      ? `no healthy proxy for ${formatDuration(bypassAfterMs)}: traffic goes straight to the pods`
-      : 'the proxies are steady again: traffic goes through them';
+    const noProxy = `no healthy proxy for ${formatDuration(bypassAfterMs)}: traffic goes straight to the pods`;
+    const cause = isClosed ? CLOSED_PORT_RANGE : noProxy;
+    const message = this.isBypassed ? cause : 'the proxies are steady again: traffic goes through them';
     for (const { app } of cluster.records.values()) if (app?.annotations) this.recorder.emit(app, 'bypass', message);
   }
 

@@ -16,7 +16,8 @@ const CALL_MS = 2000;
 /** Leader election on a Lease. Only this process's own clock is used, so clocks need not agree. */
 export class Election {
   private leadsUntil = Number.NEGATIVE_INFINITY;
-  private seen: { readonly version: string; readonly at: number } | undefined;
+  /** Another's Lease: when it was first read in this version, and when last. */
+  private seen: { readonly version: string; readonly at: number; readonly lastAt: number } | undefined;
   /** As our last renewal left it. If another has written since, the next one is refused. */
   private renewed: Lease | undefined;
   private readonly path: string;
@@ -32,6 +33,12 @@ export class Election {
 
   get isLeading(): boolean {
     return performance.now() < this.leadsUntil;
+  }
+
+  /** Whether another holds the Lease, and has just been seen to miss a renewal. */
+  get isOverdue(): boolean {
+    const { at = 0, lastAt = 0 } = this.seen ?? {};
+    return !this.isLeading && lastAt - at >= RENEW_MS && performance.now() - lastAt < LOOK_MS + CALL_MS;
   }
 
   /** Runs until the signal, and then gives the Lease up so that another leads at once. */
@@ -73,7 +80,7 @@ export class Election {
     if (lease && holder && !isOurs) {
       this.leadsUntil = Number.NEGATIVE_INFINITY;
       const version = lease.metadata.resourceVersion;
-      if (this.seen?.version !== version) this.seen = { version, at: sentAt };
+      this.seen = { version, at: this.seen?.version === version ? this.seen.at : sentAt, lastAt: sentAt };
       if (sentAt - this.seen.at < leaseDurationSeconds * 1000) return;
     }
     // A Lease's times must have six fractional digits.

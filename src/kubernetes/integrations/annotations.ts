@@ -72,8 +72,18 @@ export function annotationChanges(ofService: Labels | undefined, ofFront: Labels
     ...copied,
     [COPIED_ANNOTATION]: keys.length > 0 ? JSON.stringify({ version: 1, keys }) : null,
   };
+  const neg = wanted[NEG_ANNOTATION];
+  if (neg !== undefined) wanted[NEG_ANNOTATION] = withExposedPorts(neg, ofFront[NEG_ANNOTATION]);
   const present = new Map(Object.entries(ofFront));
   return Object.fromEntries(Object.entries(wanted).filter(([key, value]) => value !== (present.get(key) ?? null)));
+}
+
+/** GKE's Gateway controller adds the ports of its own NEGs to that annotation, on the Service that a route names. */
+function withExposedPorts(wanted: string | null, present: string | undefined): string | null {
+  const { ingress: had = false, exposed_ports } = parseJson(NEG, present) ?? {};
+  if (!present || !exposed_ports) return wanted;
+  const { ingress = false } = parseJson(NEG, wanted ?? undefined) ?? {};
+  return ingress === had ? present : JSON.stringify({ ingress, exposed_ports });
 }
 
 export function namedNegOf(annotations: Labels = {}): string | undefined {

@@ -1,13 +1,13 @@
 import { isPort, tcpPorts } from '../../settings/cluster-settings.js';
 import type { KubeObject, RawService } from '../api/objects.js';
-import { rootOf, textAt } from '../api/paths.js';
+import { find, rootOf, textAt } from '../api/paths.js';
 
 // Wakegate's EndpointSlices list ports that are not the Service's `targetPort`. These controllers do not expect that.
 
 /** `nginx` is one of the first two, where nothing tells which. */
 export type IngressController = 'ingress-nginx' | 'f5-nginx' | 'nginx' | 'azure' | 'aws';
 
-/** What an Ingress says of the controller that serves it. */
+/** What a route says of the controller that serves it. */
 export interface IngressFacts {
   readonly className: string | undefined;
   /** Whose annotations it has. */
@@ -57,6 +57,13 @@ export function readIngress(raw: KubeObject): IngressFacts {
     ],
     hasIpTargets: hasIpTargets(raw),
   };
+}
+
+/** Only AWS's controller needs telling from the others. It names itself in the status of each route that it serves. */
+export function readGatewayRoute(raw: KubeObject): IngressFacts | undefined {
+  const names = find(rootOf(raw), 'status/parents/*/controllerName');
+  const isAws = names.some(({ value }) => typeof value === 'string' && value.startsWith('gateway.k8s.aws/'));
+  return isAws ? { className: undefined, annotatedFor: 'aws', usesClusterIp: [], hasIpTargets: false } : undefined;
 }
 
 /** Whether an Ingress or a Service asks an AWS load balancer to call the pods directly. */

@@ -21,6 +21,14 @@ const SETUP_FAILURES = ['CreateContainerConfigError', 'CreateContainerError', 'R
 /** By the cluster autoscaler, and by Karpenter. */
 const NODE_COMING = ['TriggeredScaleUp', 'Nominated'];
 
+export const AWAITS_NODE = 'waiting for a new node';
+export const FREE_LOST_NODE =
+  'If that node is off for good, delete its Node, or give it the taint node.kubernetes.io/out-of-service';
+
+export function describeStranded({ metadata, spec }: RawPod): string {
+  return `the pod ${metadata.name} is on the node ${spec?.nodeName}, which is not ready`;
+}
+
 /** For a workload whose controller could not create a pod. */
 export function causeOfRefusal(message: string): WakeCause {
   if (/exceeded quota|failed quota/.test(message)) return { kind: 'a quota refuses its pod', detail: message };
@@ -29,14 +37,14 @@ export function causeOfRefusal(message: string): WakeCause {
 }
 
 /** `events` are the pod's own. */
-export function causeIn({ status = {} }: RawPod, events: readonly RawEvent[]): WakeCause {
+export function causeIn({ spec, status = {} }: RawPod, events: readonly RawEvent[]): WakeCause {
   const latest = (...reasons: string[]): RawEvent | undefined =>
     latestOf(events.filter(({ reason = '' }) => reasons.includes(reason)));
   const scheduling = status.conditions?.find(({ type }) => type === 'PodScheduled');
   if (scheduling?.status === 'False') {
     const coming = latest(...NODE_COMING, 'NotTriggerScaleUp');
     return coming && NODE_COMING.includes(coming.reason ?? '')
-      ? { kind: 'waiting for a new node', detail: coming.message }
+      ? { kind: AWAITS_NODE, detail: coming.message }
       : { kind: 'its pod is unschedulable', detail: scheduling.message };
   }
   const containers = [...(status.initContainerStatuses ?? []), ...(status.containerStatuses ?? [])];
@@ -55,10 +63,8 @@ export function causeIn({ status = {} }: RawPod, events: readonly RawEvent[]): W
       : undefined;
   if (setup?.reason === 'Pulling') return { kind: 'its image is being pulled', detail: setup.message };
   if (setup && setup.reason !== 'Pulled') return { kind: 'its pod cannot be set up', detail: setup.message };
-  return {
-    kind: status.phase === 'Running' ? 'its pod runs, but is not ready yet' : 'its pod has not started yet',
-    detail: undefined,
-  };
+  if (status.phase === 'Running') return { kind: 'its pod runs, but is not ready yet', detail: undefined };
+  return { kind: 'its pod has not started yet', detail: spec?.nodeName && `it is on the node ${spec.nodeName}` };
 }
 
 export function timeOf({ lastTimestamp, eventTime }: RawEvent): number {

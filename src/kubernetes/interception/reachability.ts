@@ -43,6 +43,12 @@ export function blockedPorts(
   });
 }
 
+/** A proxy that does not get through to a port which another does, as when a firewall stands between the nodes. */
+export function shutOutProxy<T extends Reporter>(ports: readonly string[], proxies: readonly T[]): T | undefined {
+  const open = ports.filter((port) => proxies.some(({ reach }) => reach?.[port]));
+  return proxies.find(({ reach }) => open.some((port) => reach?.[port] === false));
+}
+
 export function isProven({ reach }: Reporter, ports: readonly string[]): boolean {
   return !reach || ports.every((port) => reach[port] === true);
 }

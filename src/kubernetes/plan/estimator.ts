@@ -61,7 +61,7 @@ export class Estimator {
   private readonly known = new LRUCache<string, Estimate>({ max: 100 });
 
   constructor(
-    private readonly options: EstimateOptions,
+    private readonly options: EstimateOptions & { readonly keepsFullSize: boolean },
     private readonly past: Past | undefined,
     private readonly cluster: Cluster,
     private readonly objects: Objects,
@@ -81,7 +81,9 @@ export class Estimator {
     const sizing = this.past && pod && (await rightSizing(sleeper.workload, pod, this.past.usage, isAwakeAt));
     return {
       ...plain,
-      savings: estimate && this.savingsOf(sleeper, freedBy(sleeper, pod), estimate, isCeiling === true),
+      savings:
+        estimate &&
+        this.savingsOf(sleeper, freedBy(sleeper, pod, this.options.keepsFullSize), estimate, isCeiling === true),
       rightSizing: sizing,
     };
   }

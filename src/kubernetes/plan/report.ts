@@ -2,13 +2,17 @@ import type { TrafficSource } from '../../settings/traffic-sources.js';
 import { messageOf, UserError } from '../../support/errors.js';
 import { plural, printable, round } from '../../support/text.js';
 import type { Credentials } from '../api/credentials.js';
+import { KINDS } from '../api/kinds.js';
 import { Objects } from '../check/objects.js';
 import { Cluster, type Scope } from '../controller/cluster/cluster.js';
+import { ownPodsOf } from '../controller/workload/index.js';
+import { readNode } from '../nodes/node.js';
 import type { Change } from './changes.js';
 import { type EstimateOptions, Estimator, type ReportedApp } from './estimator.js';
 import { type HistoryOptions, type Past, readPast } from './history.js';
+import { estimateNodes, type NodeEstimate, whyShrinkingSavesNothing } from './nodes.js';
 import { annotateCommand, type OptIn, optIn, type Wish } from './opt-in.js';
-import { planOptIn } from './plan.js';
+import { type PlannedApp, planOptIn } from './plan.js';
 import { Snapshot } from './snapshot.js';
 
 export interface PlanOptions extends EstimateOptions {
@@ -38,6 +42,10 @@ export interface Report extends OptIn {
         }[];
       }
     | undefined;
+  /** Missing if the nodes and all of their pods may not be read. */
+  readonly nodes: NodeEstimate | undefined;
+  /** Why no saving is counted for the pod that a standby keeps. */
+  readonly standbyCaveat: string | undefined;
   readonly unknown: readonly string[];
 }
 
@@ -68,13 +76,18 @@ export async function reportOn(options: PlanOptions): Promise<Report> {
     onProgress(() => `decided on ${plural(done, 'app')}`),
   );
 
-  const estimator = new Estimator(options, past, cluster, objects);
+  const nodes = (await snapshot.everywhere(KINDS.Node))?.map(readNode);
+  const pods = nodes && (await snapshot.everywhere(KINDS.Pod));
+  const standbyCaveat = whyShrinkingSavesNothing(nodes ?? []);
+  const estimator = new Estimator({ ...options, keepsFullSize: standbyCaveat !== undefined }, past, cluster, objects);
   const reported: ReportedApp[] = [];
   for (let at = 0; at < apps.length; at += AT_ONCE) {
     reported.push(...(await Promise.all(apps.slice(at, at + AT_ONCE).map((app) => estimator.report(app)))));
     onProgress(() => `estimated ${reported.length} of ${plural(apps.length, 'app')}`);
   }
   const unknown = [...snapshot.unknown.values()].sort();
+  if (!pods)
+    unknown.push('You may not read the nodes and all of their pods, so it is unknown how many nodes could go.');
   if (past?.sources.length === 0)
     unknown.push(`Prometheus has no metrics of ${Object.keys(options.sources).join(', ')}, so all traffic is unknown.`);
   const recommendedCommands = reported.flatMap(({ namespace, name, savings }) =>
@@ -82,7 +95,28 @@ export async function reportOn(options: PlanOptions): Promise<Report> {
       ? [annotateCommand(cluster, namespace, [name], savings.recommended)]
       : [],
   );
-  return { ...opted, apps: reported, changes, recommendedCommands, history: past && summaryOf(past), unknown };
+  return {
+    ...opted,
+    apps: reported,
+    changes,
+    recommendedCommands,
+    history: past && summaryOf(past),
+    nodes: pods && estimateNodes(nodes, pods, await stoppedPods(apps, objects)),
+    standbyCaveat,
+    unknown,
+  };
+}
+
+/** The uids of the pods that are gone once every app has been idle for long. */
+async function stoppedPods(apps: readonly PlannedApp[], objects: Objects): Promise<Set<string>> {
+  const stopped = new Set<string>();
+  for (const { outcome, sleeper } of apps) {
+    if (!sleeper || outcome === 'awake') continue;
+    const keepsOne = outcome === 'standby' && !Number.isFinite(sleeper.settings.stopAfter);
+    for (const { metadata } of (await ownPodsOf(sleeper.workload, objects)).slice(Number(keepsOne)))
+      stopped.add(metadata.uid);
+  }
+  return stopped;
 }
 
 function summaryOf({ history: { to, stepMs }, sources, steps }: Past): Report['history'] {

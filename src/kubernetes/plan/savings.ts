@@ -11,9 +11,11 @@ import type { Sleeper } from './plan.js';
 export function freedBy(
   { workload, replicas, settings }: Sleeper,
   pod: PodContainers | undefined,
+  keepsFullSize = false,
 ): Record<'sleep' | 'standby', Resources> {
   const sleep = { cores: replicas * workload.requests.cores, gib: replicas * workload.requests.gib };
-  const isResizable = (one: object): boolean => !pod?.initContainers?.some((init) => init === one && !isSidecar(init));
+  const isResizable = (one: object): boolean =>
+    !keepsFullSize && !pod?.initContainers?.some((init) => init === one && !isSidecar(init));
   const kept = podRequests(pod, (container, name) =>
     Math.min(
       requestOf(container, name),

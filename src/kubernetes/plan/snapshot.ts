@@ -11,7 +11,7 @@ import { ARGO_CD_CONFIG } from '../integrations/argo-cd.js';
 const ESSENTIAL = ['services', 'deployments'];
 /** Those of one namespace say nothing of another. A route or a policy may name any namespace's Service. */
 const LOCAL =
-  /^(services|deployments|statefulsets|rollouts|cronjobs|clusters|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses)$/;
+  /^(services|deployments|statefulsets|rollouts|cronjobs|clusters|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses|poddisruptionbudgets)$/;
 const ROUTING =
   'a route or a policy of that kind may be missing here, and may change what is rewired or keep an app awake';
 const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
@@ -24,6 +24,7 @@ const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
   [/^persistentvolumeclaims$/, 'claims that would go with their pod are unknown'],
   [/backups$/, 'backups that keep a database awake are unknown'],
   [/(autoscalers|scaledobjects)$/, 'autoscalers of that kind are unknown, and may keep an app awake'],
+  [/^poddisruptionbudgets$/, 'budgets that forbid a standby are unknown'],
   [/^endpointslices$/, 'endpoints that were written by hand are unknown'],
   [/^(applications|kustomizations|helmreleases)$/, "a GitOps tool is taken to undo Wakegate's changes"],
   [/^ingressclasses$/, "an Ingress's controller is guessed from the name of its class"],
@@ -68,6 +69,17 @@ export class Snapshot {
       if (found) return found;
     }
     return [];
+  }
+
+  /** Those of the whole cluster, whichever namespaces are planned. Undefined if they may not be read. */
+  async everywhere(kind: Kind): Promise<KubeObject[] | undefined> {
+    const path = pathOf(kind);
+    if (!this.namespaces && kind !== KINDS.Node)
+      return this.all(kind).then((all) => (this.unknown.has(path) ? undefined : all));
+    return this.pages(path).catch((error) => {
+      if (!hasStatus(error, 403)) throw error;
+      return undefined;
+    });
   }
 
   /** Undefined if it is missing, or may not be read. */

@@ -4,7 +4,7 @@ import { parseJson } from '../../support/json.js';
 import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
 import { escapePointer, find, rootOf } from '../api/paths.js';
-import { type IngressFacts, readIngress } from '../integrations/ingress-controllers.js';
+import { type IngressFacts, readGatewayRoute, readIngress } from '../integrations/ingress-controllers.js';
 import { type Scheme, schemeOf } from '../integrations/protocols.js';
 import { type ManagingTool, managingToolOf } from '../integrations/reverts.js';
 import { stickinessOf } from '../integrations/stickiness.js';
@@ -47,7 +47,7 @@ export function readRoute(kind: RouteKind, raw: KubeObject): Route {
     hosts: ['spec/rules/*/host', 'spec/hostnames/*', 'spec/hosts/*']
       .flatMap((path) => find(rootOf(raw), path))
       .flatMap(({ value }) => (typeof value === 'string' && !value.includes('*') ? [value.toLowerCase()] : [])),
-    ingress: kind === 'Ingress' ? readIngress(raw) : undefined,
+    ingress: kind === 'Ingress' ? readIngress(raw) : readGatewayRoute(raw),
     wired: mark?.backends ?? [],
     isMarkUnreadable: !mark && WIRED_ANNOTATION in annotations,
     hasAnnotations: Object.keys(annotations).length > 0,

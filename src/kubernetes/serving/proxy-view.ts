@@ -3,16 +3,16 @@ import type { App } from '../../proxy/index.js';
 import { wakeDependenciesOf } from '../../scaling/index.js';
 import type { AppStatus } from '../../status/index.js';
 import { withEjected } from '../../status/index.js';
-import { ignore } from '../../support/errors.js';
 import { isSameJson } from '../../support/json.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';
 import { sync } from '../api/informer.js';
-import { keyOf, namedBy } from '../api/objects.js';
+import { keyOf, type Named, namedBy } from '../api/objects.js';
 import type { LoadReport } from '../load-report.js';
 import { recordName } from '../names.js';
 import { type Pod, serviceKeysOf } from '../pods.js';
 import { isWorker, type Published, type Records } from '../record.js';
+import { ApiCheck } from './api-check.js';
 import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
 import { SessionSharing } from './session-sharing.js';
 import { WorkerWakes } from './worker-wakes.js';
@@ -22,7 +22,8 @@ const RETIRE_MS = 60_000;
 const SECRETS_LIMIT_MS = 10_000;
 /** When clients connect anew after a proxy has joined. It first has to appear in the slices. */
 const SPREAD_MS = [5000, 30_000] as const;
-const KEEP_WARM_MS = 20_000;
+/** How long a request is held while a node autoscaler adds a node. That usually takes three or four minutes. */
+const NEW_NODE_MS = 10 * 60_000;
 
 /** What one proxy knows of the cluster: the published apps and their pods. */
 export class ProxyView {
@@ -39,6 +40,7 @@ export class ProxyView {
   private readonly tabled = new Set<string>();
   private isRoutingDue = false;
   private readonly workerWakes: WorkerWakes;
+  private readonly apiCheck: ApiCheck;
 
   constructor(
     private readonly context: ProxyContext,
@@ -47,13 +49,14 @@ export class ProxyView {
     private readonly proxyService: string,
     private readonly log: Log,
   ) {
+    this.apiCheck = new ApiCheck(context.api);
     this.workerWakes = new WorkerWakes(context.api, context.journal, (name) => this.recordNamed(name));
     const peers = (): Pod[] => (this.tabled.size > 0 ? context.slices.pods(proxyService) : []);
     this.sharing = new SessionSharing(context.proxy.sessions, peers, log, context.adminToken);
   }
 
   async start(): Promise<void> {
-    const { slices, certificates, api } = this.context;
+    const { slices, certificates } = this.context;
     certificates.start();
     await sync([slices, this.records]);
     // Secrets that may not be read cost their apps, and not the whole proxy.
@@ -74,8 +77,7 @@ export class ProxyView {
     this.route();
     await waitUntil(() => ![...this.served.values()].some((served) => served.isOpening), Number.POSITIVE_INFINITY);
     await this.sharing.start();
-    // A wake should find a connection to the API server open, and known to work.
-    setInterval(() => api.call({ path: '/version' }).catch(ignore), KEEP_WARM_MS).unref();
+    void this.apiCheck.run();
     this.isReady = true;
   }
 
@@ -101,9 +103,10 @@ export class ProxyView {
       if (served && (!isPartial || served.hasNewsSince(since)))
         apps[keyOf(served.app.id)] = served.load(at, only.length > 0);
     }
-    if (!isPartial) return { instance, at, isReady, apps };
+    const report = { instance, at, isReady, isCutOff: this.apiCheck.isCutOff || undefined, apps };
+    if (!isPartial) return report;
     const gone = [...this.retiredAt].flatMap(([served, time]) => (time >= since ? [keyOf(served.app.id)] : []));
-    return { instance, at, isReady, apps, isPartial, gone };
+    return { ...report, isPartial, gone };
   }
 
   /** As this proxy alone sees them. The controllers have the whole picture. */
@@ -149,6 +152,7 @@ export class ProxyView {
 
   private serve(name: string, published: Servable, known: ServedApp | undefined): void {
     const served = known ?? new ServedApp(published, this.context, (waiting) => this.wake(waiting));
+    served.app.extraHoldMs = () => this.extraHoldMs(served);
     this.unindex(served);
     this.served.set(name, served);
     served.app.shareWith(this.proxies);
@@ -198,16 +202,26 @@ export class ProxyView {
   }
 
   private wake(served: ServedApp): void {
-    const { namespace, name } = served.app.id;
+    const { namespace } = served.app.id;
     served.wake();
-    for (const other of wakeDependenciesOf(
-      name,
-      (one) => this.recordNamed(recordName({ namespace, name: one }))?.settings,
-    )) {
+    for (const other of this.dependenciesOf(served.app.id)) {
       const dependency = this.find(namespace, other);
       if (dependency?.readyPods === 0) dependency.wake();
       else if (isWorker({ namespace, name: other })) this.workerWakes.wake({ namespace, name: other });
     }
+  }
+
+  private extraHoldMs({ app, published }: ServedApp): number {
+    const { namespace, name } = app.id;
+    const awaitsNode = [name, ...this.dependenciesOf(app.id)].some(
+      (one) => this.recordNamed(recordName({ namespace, name: one }))?.sleep?.awaitsNode,
+    );
+    const isSet = published.app.annotations?.['hold-timeout'] !== undefined;
+    return awaitsNode && !isSet ? NEW_NODE_MS - published.settings.holdTimeout : 0;
+  }
+
+  private dependenciesOf({ namespace, name }: Named): string[] {
+    return [...wakeDependenciesOf(name, (one) => this.recordNamed(recordName({ namespace, name: one }))?.settings)];
   }
 }
 

@@ -1,9 +1,11 @@
 import { RESOURCE_NAMES, type Requests } from '../../settings/resources.js';
 import { quote } from '../../support/text.js';
-import type { KubeObject, RawPod } from '../api/objects.js';
+import type { KubeObject, Labels, RawPod } from '../api/objects.js';
 import type { OtherScaler } from '../integrations/other-scalers.js';
 import type { WorkloadRef } from '../record.js';
 import type { Blocker, BlockerReason } from '../workloads/blockers.js';
+import { podLevelRequestOf } from '../workloads/requests.js';
+import { type DisruptionBudget, protectsLastPod } from './disruption-budget.js';
 import { shrinkingOf } from './standby-pod.js';
 
 export interface RawVpa extends KubeObject {
@@ -40,6 +42,13 @@ export function hpaBlockers(scalers: readonly OtherScaler[], requests: Requests)
   return hpa ? noStandby('AutoscalerUsesRequests', message) : [];
 }
 
+/** For a workload that has several replicas while it is awake. */
+export function budgetBlockers(budgets: readonly DisruptionBudget[], podLabels: Labels): Blocker[] {
+  const budget = budgets.find((one) => protectsLastPod(one, podLabels));
+  const message = `the PodDisruptionBudget ${budget?.metadata.name} would forbid evicting the one pod of a standby, so its node could not be drained. Use maxUnavailable in place of minAvailable`;
+  return budget ? noStandby('StandbyBlocksDrain', message) : [];
+}
+
 /** With `Off` a VPA only recommends, and with `Initial` it touches only new pods. */
 export function vpaBlockers(vpas: readonly RawVpa[], { kind, name }: WorkloadRef): Blocker[] {
   const vpa = vpas.find(
@@ -53,6 +62,11 @@ export function vpaBlockers(vpas: readonly RawVpa[], { kind, name }: WorkloadRef
 }
 
 export function podBlockers(pod: RawPod, requests: Requests): Blocker[] {
+  if (RESOURCE_NAMES.some((name) => podLevelRequestOf(pod.spec, name) !== undefined))
+    return noStandby(
+      'NothingToShrink',
+      'the pod has resources of its own, which stay reserved whatever its containers request. Move them to the containers, or remove sleep-by',
+    );
   const changes = shrinkingOf(pod, requests);
   if (changes.length === 0)
     return noStandby(

@@ -18,8 +18,11 @@ import {
 } from './standby-pod.js';
 
 const SELECTOR = { labelSelector: `${LABELS.standby}=true` };
-/** If the pod cannot grow back and is replaced, it is the one that the ReplicaSet stops. */
-const LOWEST_COST = '-2147483647';
+/**
+ * If the pod cannot grow back and is replaced, it is the one that the ReplicaSet stops. With a far lower cost, Karpenter would
+ * take its node for empty.
+ */
+const STANDBY_COST = '-1000';
 
 /** Asks the API server. With no namespace, it lists them all. */
 export async function listStandbyPods(api: ApiClient, namespace: string | undefined): Promise<StandbyPod[]> {
@@ -54,7 +57,7 @@ export class StandbyPods extends Informer<RawPod, StandbyPod> {
     }
     const deletionCost = earlier ? earlier.deletionCost : own?.[DELETION_COST_ANNOTATION];
     const mark: StandbyMark = { version: 1, workload, since: Date.now(), requests: originals, deletionCost };
-    const annotations = { [STANDBY_ANNOTATION]: JSON.stringify(mark), [DELETION_COST_ANNOTATION]: LOWEST_COST };
+    const annotations = { [STANDBY_ANNOTATION]: JSON.stringify(mark), [DELETION_COST_ANNOTATION]: STANDBY_COST };
     const { metadata } = await this.patch(pod.metadata, {
       metadata: { resourceVersion, labels: { [LABELS.standby]: 'true' }, annotations },
     });

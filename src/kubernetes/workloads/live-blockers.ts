@@ -1,6 +1,7 @@
 import { isSuspendedKind } from '../../settings/workload-names.js';
 import { KINDS } from '../api/kinds.js';
 import { controllerOf, hasLabels, type KubeObject, type Labels, type RawPod } from '../api/objects.js';
+import { describeStranded, FREE_LOST_NODE } from '../integrations/wake-cause.js';
 import { type Blocker, type BlockerReason, OPT_IN_ITSELF } from './blockers.js';
 import type { Profile } from './profile.js';
 
@@ -62,7 +63,13 @@ export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims,
 }
 
 /** For a sleeping workload whose pods must not overlap. */
-export function overlapBlockers([pod]: readonly RawPod[]): Blocker[] {
+export function overlapBlockers(pods: readonly RawPod[], isLost: (node: string | undefined) => boolean): Blocker[] {
+  const stranded = pods.find(({ spec }) => isLost(spec?.nodeName));
+  if (stranded) {
+    const message = `it has a persistent volume or the strategy Recreate, and ${describeStranded(stranded)}. ${FREE_LOST_NODE}`;
+    return [{ reason: 'PodOnLostNode', message, effect: 'no-wake' }];
+  }
+  const [pod] = pods;
   const message = `it has a persistent volume or the strategy Recreate, and the old pod ${pod?.metadata.name} has not ended. Requests are held until it has`;
   return pod ? [{ reason: 'PodsTerminating', message, effect: 'no-wake' }] : [];
 }

@@ -7,6 +7,7 @@ export interface Resources {
 }
 
 export interface PodContainers {
+  readonly resources?: PodContainer['resources'];
   readonly containers?: readonly PodContainer[];
   readonly initContainers?: readonly PodContainer[];
 }
@@ -20,6 +21,14 @@ export function requestOf({ resources }: PodContainer, name: ResourceName): numb
   return amountOf(resources?.requests?.[name] ?? resources?.limits?.[name]);
 }
 
+/** A request of the whole pod overrides those of its containers. Its limit stands in only if no container has one. */
+export function podLevelRequestOf(pod: PodContainers | undefined, name: ResourceName): number | undefined {
+  const { resources, containers = [], initContainers = [] } = pod ?? {};
+  const hasOwn = [...containers, ...initContainers].some((container) => requestOf(container, name) > 0);
+  const quantity = resources?.requests?.[name] ?? (hasOwn ? undefined : resources?.limits?.[name]);
+  return quantity === undefined ? undefined : amountOf(quantity);
+}
+
 /** What the scheduler keeps free for a pod. An init container counts for the pod's whole life, if it asks for more. */
 export function podRequests(pod: PodContainers | undefined, amount = requestOf): Resources {
   const total = (name: ResourceName): number => {
@@ -29,7 +38,7 @@ export function podRequests(pod: PodContainers | undefined, amount = requestOf):
       if (isSidecar(container)) running += amount(container, name);
     }
     for (const container of pod?.containers ?? []) running += amount(container, name);
-    return Math.max(running, peak);
+    return podLevelRequestOf(pod, name) ?? Math.max(running, peak);
   };
   return { cores: total('cpu'), gib: total('memory') / GIB };
 }

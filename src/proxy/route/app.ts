@@ -48,6 +48,8 @@ export class App implements Pool {
   /** For the waiting page: since when it has been wanted and had no replica, and whether a start has failed meanwhile. */
   wakingSince: number | undefined;
   hasFailedStart = false;
+  /** Asked when a request has been held for `hold-timeout`: how much longer it is worth holding. */
+  extraHoldMs = (): number => 0;
   private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
   private proxies = 1;
   private readonly gates = new Map<string, Gate>();

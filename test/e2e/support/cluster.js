@@ -16,6 +16,7 @@ const KUBE_PROXY_HAS_SYNCED = /^kubeproxy_sync_proxy_rules_last_timestamp_second
 export const GROUPS = {
   v1: [
     'Namespace',
+    'Node',
     'Service',
     'ConfigMap',
     'Secret',
@@ -28,6 +29,7 @@ export const GROUPS = {
   ],
   'batch/v1': ['Job', 'CronJob'],
   'postgresql.cnpg.io/v1': ['Cluster', 'Backup'],
+  'policy/v1': ['PodDisruptionBudget'],
   'apps/v1': ['Deployment', 'StatefulSet'],
   'autoscaling/v2': ['HorizontalPodAutoscaler'],
   'coordination.k8s.io/v1': ['Lease'],
@@ -132,13 +134,14 @@ export async function newNamespace() {
 
 /** Only the stand-in kubelet keeps the files behind `pid`, `net`, `log` and `kill`. */
 export async function podsOf(namespace, labels) {
-  return (await list('Pod', namespace, labels)).map(({ metadata, status }) => {
+  return (await list('Pod', namespace, labels)).map(({ metadata, spec, status }) => {
     const folder = `${STATE}/pods/${metadata.uid}`;
     const pid = () => Number(readFileSync(`${folder}/pid`, 'utf8'));
     return {
       name: metadata.name,
       uid: metadata.uid,
       ip: status.podIP,
+      node: spec.nodeName,
       isReady:
         !metadata.deletionTimestamp && status.conditions?.some((one) => one.type === 'Ready' && one.status === 'True'),
       pid,

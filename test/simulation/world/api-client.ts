@@ -18,6 +18,10 @@ export class SimulatedClient {
     private readonly mayWrite = () => true,
   ) {}
 
+  private get isCutOff() {
+    return this.process.isCutOff || this.world.nodes.faults.has(this.process.node);
+  }
+
   call(call) {
     const { world, process } = this;
     const { clock, server, faults } = world;
@@ -35,8 +39,8 @@ export class SimulatedClient {
         clock.after(clock.between(1, 4), deliver, process);
       };
       const arrive = () => {
-        const fault = process.isCutOff ? undefined : faults.faultOf(sent, process);
-        if (process.isCutOff) return;
+        if (this.isCutOff) return;
+        const fault = faults.faultOf(sent, process);
         try {
           if (typeof fault === 'number') throw new ApiError(fault, `injected ${fault}`, fault === 429 ? 1000 : 0);
           const result = server.handle(sent, process);
@@ -60,7 +64,7 @@ export class SimulatedClient {
     const queue = [];
     let [wake, lastAt, isBroken] = [() => {}, 0, false];
     const deliver = (event) => {
-      isBroken ||= process.isCutOff || process.isDead;
+      isBroken ||= this.isCutOff || process.isDead;
       if (isBroken) return stop();
       // Late, but in order.
       lastAt = Math.max(lastAt + 0.01, clock.now + clock.between(1, 5) + faults.watchDelayMs());

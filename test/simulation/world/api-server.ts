@@ -69,7 +69,15 @@ export class ApiServer {
   /** Called with each change, as soon as it is made. */
   readonly listeners = new Set();
   /** A scenario adds one to install its custom resources. */
-  readonly groups = ['apps', 'autoscaling', 'batch', 'coordination.k8s.io', 'discovery.k8s.io', 'networking.k8s.io'];
+  readonly groups = [
+    'apps',
+    'autoscaling',
+    'batch',
+    'policy',
+    'coordination.k8s.io',
+    'discovery.k8s.io',
+    'networking.k8s.io',
+  ];
   /** May throw, as an admission policy refuses. */
   admit = (_change) => {};
   private version = 100;

@@ -7,6 +7,14 @@ const LONGEST_LAG_MS = 10_000;
 
 const isMarked = ({ metadata }) => metadata.labels?.['wakegate.dev/standby'] === 'true';
 
+/** Whether a write only removes some of the proxies from a slice, and not all. */
+function isPruning({ plural, before, object }) {
+  if (plural !== 'endpointslices' || before?.metadata.labels['wakegate.dev/leads-to'] !== 'proxies') return false;
+  const kept = before.endpoints.filter((one) => object.endpoints.some((other) => isSameJson(one, other)));
+  const rest = (slice) => ({ ...slice, endpoints: kept, metadata: { ...slice.metadata, resourceVersion: '' } });
+  return kept.length > 0 && kept.length === object.endpoints.length && isSameJson(rest(before), rest(object));
+}
+
 /** What must hold after every event, numbered as on the architecture page. Each is judged from the API server's objects, and not from what Wakegate believes. */
 export class Invariants {
   violation = undefined;
@@ -52,7 +60,8 @@ export class Invariants {
     if (isSwitch && by.role) this.onSwitch(change);
     if (by.role === 'proxy' && !(isScale && before.spec.replicas === 0) && !(isSwitch && isSuspended(before)))
       this.fail(`(5) ${by.name} wrote to ${name}`);
-    if (by.role === 'controller' && by.name !== holder) this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
+    if (by.role === 'controller' && by.name !== holder && !isPruning(change))
+      this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
     if (isScale) this.onScale(change);
     else if (plural === 'deployments' && by === 'owner') this.noteOwnerCount(object);
     const manager = object.metadata.labels?.['endpointslice.kubernetes.io/managed-by'];
@@ -107,7 +116,8 @@ export class Invariants {
     const isForStandby = (hasStandby && replicas === 1) || (replicas === owners + 1 && mayBeReplacing);
     if (isForStandby && replicas === 1 && before.spec.replicas > 1 && owners > 1)
       this.checkAgreement(namespace, name, services);
-    if (replicas !== owners && !isForStandby && !services.some(setsCount))
+    const isForStranded = replicas === pods.filter(({ spec }) => this.world.nodes.faults.has(spec.nodeName)).length + 1;
+    if (replicas !== owners && !isForStandby && !(isForStranded && replicas > owners) && !services.some(setsCount))
       this.fail(`(4) ${by.name} scaled ${name} to ${replicas}, and its owner chose ${owners}`);
   }
 

@@ -5,20 +5,23 @@ import { isSameJson } from '../../../src/support/json.js';
 // The Deployment and EndpointSlice controllers, an operator, and the kubelet. A template's annotations say how its pods behave.
 
 const HASH_DIGITS = '456789bcdf';
+export const APP_NODE = 'apps';
 export const isReady = (pod) => pod.status.isReady && !pod.metadata.deletionTimestamp;
 
 export const isSuspended = ({ metadata, spec }) =>
   spec.suspend === true || metadata.annotations?.['cnpg.io/hibernation'] === 'on';
 
 /** The proxies are in one zone, and all other pods in another. */
-function placeOf({ metadata }, { trafficDistribution }) {
+function placeOf({ metadata, spec: { nodeName } }, { trafficDistribution }) {
   const zone = metadata.namespace === 'wakegate' ? 'east' : 'west';
-  return { zone, ...(trafficDistribution && { hints: { forZones: [{ name: zone }] } }) };
+  return { nodeName, zone, ...(trafficDistribution && { hints: { forZones: [{ name: zone }] } }) };
 }
 
 export class Kubernetes {
   /** The uids of pods whose node has no room for higher requests. */
   readonly crowded = new Set();
+  /** Whether a node's kubelet is out of reach. */
+  isUnreachable = (_node) => false;
   private readonly hashes = new Map();
   private serial = 0;
 
@@ -45,13 +48,19 @@ export class Kubernetes {
   }
 
   addPod(namespace, name, { labels, annotations = {}, owner, spec = {} }) {
-    const { bootMs = 2000, isBroken = false } = annotations;
+    const { bootMs = 2000, isBroken = false, prefers = APP_NODE } = annotations;
+    const node = this.server.get('nodes', undefined, prefers);
+    const nodeName = node?.status.conditions[0].status === 'True' && !node.spec?.unschedulable ? prefers : APP_NODE;
     const serial = ++this.serial;
     const apiVersion = owner === 'Cluster' ? 'postgresql.cnpg.io/v1' : 'apps/v1';
     const ownerReferences = owner && [{ apiVersion, kind: owner, name, controller: true }];
-    const status = { phase: 'Running', isReady: false, podIP: `10.0.${serial >> 8}.${serial & 255}` };
+    const status = {
+      phase: this.isUnreachable(nodeName) ? 'Pending' : 'Running',
+      isReady: false,
+      podIP: `10.0.${serial >> 8}.${serial & 255}`,
+    };
     const metadata = { namespace, name, labels, annotations, ownerReferences };
-    const pod = this.server.put('pods', { metadata, spec: { restartPolicy: 'Always', ...spec }, status });
+    const pod = this.server.put('pods', { metadata, spec: { restartPolicy: 'Always', nodeName, ...spec }, status });
     if (!isBroken)
       this.later(pod, bootMs, () => this.server.patch('pods', namespace, name, { status: { isReady: true } }));
     return pod;
@@ -63,8 +72,11 @@ export class Kubernetes {
     this.later(pod, stopMs, () => this.server.remove('pods', namespace, name));
   }
 
-  private later({ metadata: { namespace, name } }, ms, action) {
-    this.clock.after(ms, () => this.server.get('pods', namespace, name) && action(), null);
+  /** What the pod's kubelet does. */
+  private later(pod, ms, action) {
+    const { metadata, spec } = pod;
+    const act = () => (this.isUnreachable(spec.nodeName) ? this.later(pod, 2000, action) : action());
+    this.clock.after(ms, () => this.server.get('pods', metadata.namespace, metadata.name) && act(), null);
   }
 
   reconcile(namespace) {

@@ -6,6 +6,7 @@ import { Kubernetes } from './kubernetes.js';
 /** The longest that kube-proxy or the ingress lags. */
 export const DATA_PLANE_MS = 1500;
 const DEAD_PROXY_MS = 3000;
+const LOST_NODE_MS = 5000;
 const ALL_PROXIES_MS = 8000;
 /** A bypass ends when a proxy has been healthy for twice `--bypass-after`, and a poll has shown that. */
 const BYPASS_END_MS = 12_000;
@@ -41,6 +42,14 @@ export class Outages {
 
   onProxyDeath(proxy) {
     this.open(DEAD_PROXY_MS, (result) => result.ip === proxy.ip);
+  }
+
+  /** The election that may follow does not lengthen this. */
+  onNodeLoss(proxy, electionMs) {
+    this.open(LOST_NODE_MS, (result) => result.ip === proxy.ip);
+    const window = this.windows.pop();
+    this.onControllerDelay(electionMs);
+    this.windows.push(window);
   }
 
   /** No proxy is healthy from now on, for this long. */

@@ -46,6 +46,8 @@ export class ControllerProcess extends Process {
     this.controller = new Controller({
       cluster,
       election: this.election,
+      unguardedApi: new SimulatedClient(world, this),
+      checksPortRange: world.checksPortRange,
       envoys: new Envoys(
         { namespace: 'wakegate', scrapeTargets: [] },
         cluster.slices,

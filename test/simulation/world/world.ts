@@ -6,6 +6,7 @@ import { Application, KEY, RULES } from './gitops.js';
 import { Invariants } from './invariants.js';
 import { isSuspended, Kubernetes } from './kubernetes.js';
 import { installNetwork } from './network.js';
+import { Nodes } from './nodes.js';
 import { ControllerProcess, ProxyProcess } from './processes.js';
 
 export const NAMESPACE = 'n';
@@ -57,6 +58,8 @@ export class World {
   readonly proxies = [];
   /** By a pod's uid. */
   readonly readyAt = new Map();
+  /** Whether a firewall drops this process's connections to this port. */
+  isFiltered = (_process, _port) => false;
   private readonly pods = new Map();
   private serial = 0;
 
@@ -64,6 +67,7 @@ export class World {
     this.clock = new Clock(seed);
     this.server.listeners.add((change) => this.record(change));
     this.kubernetes = new Kubernetes(this.server, this.clock, this.lags);
+    this.nodes = new Nodes(this);
     this.kubeProxy = new Reader(this.server, this.clock, NAMESPACE, () => this.lags.kubeProxyMs());
     this.ingress = new Reader(this.server, this.clock, NAMESPACE, () => this.lags.ingressMs());
     this.invariants = new Invariants(this);
@@ -89,11 +93,7 @@ export class World {
     this.server.put('namespaces', { metadata: { name: NAMESPACE } });
     const spec = { selector: { app: 'proxy' }, ports: [{ name: 'admin', port: 9090 }] };
     this.server.put('services', { metadata: { namespace: 'wakegate', name: 'proxy' }, spec });
-    for (const index of [0, 1]) {
-      this.kubernetes.addPod('wakegate', `proxy-${index}`, { labels: spec.selector, annotations: { bootMs: 100 } });
-      this.startProxy(index);
-      this.startController(index);
-    }
+    this.nodes.start();
     await this.run(3);
   }
 
@@ -103,7 +103,7 @@ export class World {
   }
 
   startProxy(index) {
-    const { podIP: ip } = this.server.get('pods', 'wakegate', `proxy-${index}`).status;
+    const { podIP: ip } = this.nodes.proxyPodOf(index).status;
     this.launch(this.proxies, index, Object.assign(new ProxyProcess(`proxy-${index}.${++this.serial}`), { ip }));
   }
 
@@ -124,7 +124,7 @@ export class World {
     return (this.clock.now - startedAt) / 1000;
   }
 
-  /** `behaviour` has `bootMs`, `stopMs` and `isBroken`. */
+  /** `behaviour` has `bootMs`, `stopMs`, `isBroken`, and the node that it `prefers`. */
   addDeployment(name, replicas, { behaviour = {}, pod = {}, ...more } = {}) {
     const labels = { app: name };
     const template = { metadata: { labels, annotations: behaviour }, spec: pod };
@@ -241,6 +241,7 @@ export class World {
   inStandby = (name) => this.until(() => this.status(name)?.state === 'standby' && this.cpuOf(name).join() === '10m');
   isTakenOver = (name) => this.server.get('services', NAMESPACE, name).spec.selector?.[KEY] === 'true';
   podAt = (ip) => this.pods.get(ip);
+  proxyAt = (ip) => [...this.proxies, ...this.nodes.formerProxies].find((one) => one.ip === ip);
   asleep = (name) => this.until(() => this.replicas(name) + this.podsOf(name).length === 0);
   status = (name, { controller } = this.leader) => controller.scaling.statusOf({ namespace: NAMESPACE, name });
   routedTo = () => this.server.get('ingresses', NAMESPACE, 'web').spec.defaultBackend.service.name;
@@ -270,10 +271,12 @@ export class World {
   /** Sends a request to one of a Service's ready endpoints. The result gets its `status` and `heldMs` when it ends. */
   send(service, { takesMs = 10, patienceMs = undefined, by = this.kubeProxy } = {}) {
     const [ip, port] = this.clock.pick(by.endpointsOf(service)) ?? [];
-    const proxy = this.proxies.find((one) => one.ip === ip);
+    const proxy = this.proxyAt(ip);
     const result = { service, proxy, ip, at: this.clock.now };
     const end = (status, heldMs = 0) => Object.assign(result, { status, heldMs });
-    if (!proxy) end(!ip ? 'no endpoint' : this.podAt(ip)?.status.isReady && port < FIRST_PROXY_PORT ? 200 : 'refused');
+    if (this.nodes.isLost(this.podAt(ip)?.spec.nodeName)) end('timeout');
+    else if (!proxy)
+      end(!ip ? 'no endpoint' : this.podAt(ip)?.status.isReady && port < FIRST_PROXY_PORT ? 200 : 'refused');
     else this.clock.after(0, () => proxy.receive(port, { takesMs, patienceMs }, end), proxy);
     return result;
   }
@@ -293,7 +296,7 @@ export class World {
 
   private launch(processes, index, process) {
     if (processes[index]) this.kill(processes[index]);
-    processes[index] = process;
+    processes[index] = Object.assign(process, { node: this.nodes.names[index] });
     this.note(`${process.name} starts`);
     this.clock.within(process, () => process.start(this));
   }

@@ -29,6 +29,7 @@ import { type Published, proxyPortsOf, type Records, recordInformer, type Worklo
 import { restoreIn } from '../../restore-mark.js';
 import type { Route } from '../../routes/route.js';
 import { Routes } from '../../routes/routes.js';
+import { type DisruptionBudget, readDisruptionBudget } from '../../standby/disruption-budget.js';
 import type { StandbyPod } from '../../standby/standby-pod.js';
 import { StandbyPods } from '../../standby/standby-pods.js';
 import { stopOrderOf } from '../../workloads/profile.js';
@@ -37,6 +38,7 @@ import { Deletions } from './deletions.js';
 import { Environments } from './environments.js';
 import { AMBIENT, NamespaceInformer } from './namespaces.js';
 import { NetworkPolicies } from './network-policies.js';
+import { Nodes } from './nodes.js';
 import { WorkloadStore } from './workload-store.js';
 import { isSelected, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
 
@@ -87,6 +89,8 @@ export class Cluster {
   readonly api: ApiClient;
   readonly services: Informer<RawService, Service>;
   readonly namespaces: NamespaceInformer;
+  /** Only a controller starts it. */
+  readonly nodes: Nodes;
   readonly environments: Environments;
   readonly networkPolicies: NetworkPolicies;
   readonly argoCd: ArgoCdRules;
@@ -98,7 +102,8 @@ export class Cluster {
   readonly ingressRoutes: Informer<KubeObject, Policy>;
   readonly ingressRoutesTo: Lookup<Policy>;
   readonly workloads: WorkloadStore;
-  /** It stays empty unless the scope allows resizing. */
+  /** These stay empty unless the scope allows resizing. */
+  readonly budgetsIn: Lookup<DisruptionBudget>;
   readonly standbyPods: StandbyPods;
   readonly standbyPodsOf: Lookup<StandbyPod>;
   /** KEDA first: it makes an HPA of its own. */
@@ -107,6 +112,7 @@ export class Cluster {
   readonly uninstallMarks: Informer<ConfigMap>;
   readonly recordsByWorkload: Lookup<Published>;
   readonly recordsWithEnvoyKey: Lookup<Published>;
+  private readonly budgets: Informer<KubeObject, DisruptionBudget>;
   private readonly recordsWaking: Lookup<Published>;
   private readonly frontsRestoring: Lookup<Service>;
   private readonly recordsOnPort: Lookup<Published>;
@@ -144,6 +150,9 @@ export class Cluster {
     this.servicesByLabel = this.services.index(({ metadata, spec }) =>
       oneLabelKey(metadata, lastingSelector(spec.selector)),
     );
+    this.nodes = new Nodes(connection, watched);
+    this.budgets = new Informer(connection, { kind: KINDS.PodDisruptionBudget, trim: readDisruptionBudget }, watched);
+    this.budgetsIn = this.budgets.index(({ metadata }) => [metadata.namespace]);
     this.standbyPods = new StandbyPods(connection, watched);
     this.standbyPodsOf = this.standbyPods.index(standbyKeysOf);
     this.scalersByWorkload = this.scalers.map((informer) =>
@@ -402,6 +411,7 @@ export class Cluster {
       ingressRoutes,
       routes.classes,
       this.networkPolicies,
+      ...(this.scope.resizesPods ? [this.budgets] : []),
     ];
   }
 

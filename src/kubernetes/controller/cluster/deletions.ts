@@ -24,6 +24,8 @@ export class Deletions {
     cluster.services.onChange((now, before) => {
       if (before && (!now || now.metadata.deletionTimestamp) && cluster.published(before.metadata))
         note(before.metadata);
+      // A Service that is made anew was only replaced, and its clients are waiting.
+      if (now && !before && cluster.published(now.metadata)) this.recent.delete(now.metadata.namespace);
     });
     for (const informer of cluster.workloads.informers)
       informer.onChange(

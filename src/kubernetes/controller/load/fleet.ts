@@ -20,6 +20,8 @@ export interface Metrics {
   readonly ejected: readonly NamedCause[];
   /** Why some of its load may be missing. */
   readonly blocker: string | undefined;
+  /** Whether that is a proxy which has been out of reach for a while, and not one that restarts. */
+  readonly isProxyUnreachable?: boolean;
 }
 
 export interface ServingProxy extends Reporter {
@@ -28,6 +30,9 @@ export interface ServingProxy extends Reporter {
 
 export type Agreement = 'agreed' | 'pending' | 'busy';
 
+/** After an outage of the API server, the proxies find it again within this time of each other. */
+const RECONNECT_MS = 5000;
+const LONG_SILENCE_MS = 10_000;
 const NEVER = Number.POSITIVE_INFINITY;
 const NO_CLIENTS: Metrics = {
   load: NO_LOAD,
@@ -47,16 +52,27 @@ export class Fleet {
 
   constructor(
     private readonly listPods: () => readonly Pod[],
+    private readonly isLost: (node: string | undefined) => boolean,
     private readonly log: Log,
     private readonly adminToken: string | undefined,
   ) {}
 
   get hasHealthyProxy(): boolean {
-    return this.living().some((proxy) => proxy.isAnswering && proxy.isUsable);
+    return this.usable().some((proxy) => proxy.isAnswering);
   }
 
   get usableCount(): number {
-    return this.living().filter((proxy) => proxy.isUsable).length;
+    return this.usable().length;
+  }
+
+  /** The address of a proxy that responds. */
+  get someHost(): string | undefined {
+    return this.usable().find((proxy) => proxy.isAnswering)?.pod.host;
+  }
+
+  /** The uids of the proxies that do not respond, as long as another does. */
+  get silent(): string[] {
+    return this.hasHealthyProxy ? [...this.proxies].flatMap(([id, { isSilent }]) => (isSilent ? [id] : [])) : [];
   }
 
   /** Takes in what Kubernetes says of the proxies' pods. */
@@ -82,17 +98,15 @@ export class Fleet {
 
   /** Changes when the proxies that can serve an app may have changed, for every app at once. */
   get lineUp(): string {
-    return JSON.stringify(
-      this.living().map(({ pod, isUsable, report }) => [pod.id, pod.entries.size, isUsable, report?.instance]),
-    );
+    return JSON.stringify(this.usable().map(({ pod, report }) => [pod.id, pod.entries.size, report?.instance]));
   }
 
   /** The proxies that can take this app's traffic on these ports now. */
   serving(app: AppRecord, ports: readonly ProxyPort[]): ServingProxy[] {
-    return this.living()
-      .flatMap(({ isUsable, pod, report }) => {
+    return this.usable()
+      .flatMap(({ pod, report }) => {
         const load = report?.get(keyOf(app));
-        return isUsable && hasPorts(load, ports) ? [{ pod, reach: load?.reach }] : [];
+        return hasPorts(load, ports) ? [{ pod, reach: load?.reach }] : [];
       })
       .sort((a, b) => (a.pod.id < b.pod.id ? -1 : 1));
   }
@@ -128,7 +142,9 @@ export class Fleet {
       else if (!counts) blocker ??= `the proxy ${proxy.name} does not serve it yet`;
     }
     const { inFlight, held, ...load } = sum;
-    return { load, inFlight, held, idleMs, ownIdleMs, ejected, blocker };
+    const unreachable = proxies.map(whyUnreachable).find(Boolean);
+    const why = { blocker: unreachable ?? blocker, isProxyUnreachable: unreachable !== undefined };
+    return { load, inFlight, held, idleMs, ownIdleMs, ejected, ...why };
   }
 
   /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
@@ -167,9 +183,16 @@ export class Fleet {
     return [...this.proxies.values()].filter((proxy) => !proxy.isDead);
   }
 
+  /** One that is cut off from the API server gets traffic only while all are, since it can wake no app. */
+  private usable(): PolledProxy[] {
+    const usable = this.living().filter(({ isUsable }) => isUsable);
+    const hasConnected = usable.some(({ connectedMs }) => connectedMs > RECONNECT_MS);
+    return hasConnected ? usable.filter(({ isCutOff }) => !isCutOff) : usable;
+  }
+
   private async pollOne(proxy: PolledProxy): Promise<string[]> {
     const { isAnswering: wasAnswering, report: earlier } = proxy;
-    const news = await proxy.poll();
+    const news = await proxy.poll(this.isLost(proxy.pod.node));
     if (earlier && (proxy.isDead || proxy.report?.instance !== earlier.instance)) this.blindAt = performance.now();
     if (proxy.isDead) proxy.report = undefined;
     if (wasAnswering && !proxy.isAnswering && !proxy.pod.isTerminating) {
@@ -177,6 +200,12 @@ export class Fleet {
     }
     return news;
   }
+}
+
+function whyUnreachable({ name, silentMs, isCutOff }: PolledProxy): string | undefined {
+  if (silentMs > LONG_SILENCE_MS)
+    return `the proxy ${name} does not respond, and may still hold requests. This ends when it responds or is gone, or its node is NotReady`;
+  return isCutOff ? `the proxy ${name} cannot reach the API server, so its clients could not wake the app` : undefined;
 }
 
 function hasPorts(load: AppLoad | undefined, ports: readonly ProxyPort[]): boolean {

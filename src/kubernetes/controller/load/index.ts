@@ -3,6 +3,7 @@ export { ENVOY_PATH } from './envoy/snapshot.js';
 export type { ExternalMetrics } from './external-metrics.js';
 export type { Agreement } from './fleet.js';
 export { Fleet, type Metrics, type ServingProxy } from './fleet.js';
+export { PortRangeCheck } from './port-range-check.js';
 export { askPrometheus } from './prometheus/ask.js';
 export { Prometheus, seriesOwnerOf } from './prometheus/prometheus.js';
 export { ownerLabelsOf, refusePartial, seriesKeyOf, seriesKeysOf, withLabels } from './prometheus/query.js';

@@ -9,7 +9,8 @@ import { ReportedApps } from './reported-apps.js';
 
 const TIMEOUT_MS = 900;
 const MISSES_TO_LEAVE_OUT = 2;
-/** A pod on a node that has vanished can stay terminating for ever. */
+const MISSES_ON_LOST_NODE = 3;
+/** A pod on a lost node stays terminating, and not every installation may read nodes. */
 const GIVE_UP_MS = 10 * 60_000;
 
 /** One proxy, as polling shows it. */
@@ -17,10 +18,14 @@ export class PolledProxy {
   /** The latest that it gave, however old. While it is silent, its load is taken to stay as it was. */
   report: ReportedApps | undefined;
   lastError: string | undefined;
+  /** Whether it has last said that it cannot reach the API server. */
+  isCutOff = false;
   private saysReady = false;
   private misses = 0;
   private isRefusing = false;
+  private isOnLostNode = false;
   private answeredAt = performance.now();
+  private cutOffAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     public pod: Pod,
@@ -28,43 +33,55 @@ export class PolledProxy {
   ) {}
 
   get name(): string {
-    return this.pod.name;
+    return this.pod.node ? `${this.pod.name} on the node ${this.pod.node}` : this.pod.name;
   }
 
   get isAnswering(): boolean {
     return this.report !== undefined && this.misses === 0;
   }
 
+  get silentMs(): number {
+    return this.misses > 0 ? performance.now() - this.answeredAt : 0;
+  }
+
+  /** Since it last said that it was cut off. */
+  get connectedMs(): number {
+    return this.isCutOff ? 0 : performance.now() - this.cutOffAt;
+  }
+
+  get isSilent(): boolean {
+    return this.misses >= MISSES_TO_LEAVE_OUT;
+  }
+
   /** Whether it should get traffic. One late answer is forgiven. */
   get isUsable(): boolean {
-    return (
-      this.pod.isReady &&
-      this.report !== undefined &&
-      this.saysReady &&
-      !this.isRefusing &&
-      this.misses < MISSES_TO_LEAVE_OUT
-    );
+    return this.pod.isReady && this.report !== undefined && this.saysReady && !this.isRefusing && !this.isSilent;
   }
 
   /** Whether it can have no request inside. A refusal alone could be a firewall's, so the kubelet must agree. */
   get isDead(): boolean {
-    const isLost = this.pod.isTerminating && performance.now() - this.answeredAt > GIVE_UP_MS;
+    const isLost =
+      (this.isOnLostNode && this.misses >= MISSES_ON_LOST_NODE) ||
+      (this.pod.isTerminating && this.silentMs > GIVE_UP_MS);
     return (this.isRefusing && !this.pod.isServing) || isLost;
   }
 
   /** Resolves with the apps of which it has news. */
-  async poll(): Promise<string[]> {
+  async poll(isOnLostNode: boolean): Promise<string[]> {
     try {
       const { instance = '', at = 0 } = this.report ?? {};
       const report = await this.fetch(new URLSearchParams({ instance, since: String(at) }));
       if (this.report?.instance !== report.instance) this.report = new ReportedApps(report.instance);
       this.saysReady = report.isReady;
+      this.isCutOff = report.isCutOff ?? false;
+      if (this.isCutOff) this.cutOffAt = performance.now();
       this.misses = 0;
       this.isRefusing = false;
       this.answeredAt = performance.now();
       return this.report.take(report);
     } catch (error) {
       this.misses++;
+      this.isOnLostNode = isOnLostNode;
       this.isRefusing = codeOf(error) === 'ECONNREFUSED';
       this.lastError = messageOf(error);
       return [];

@@ -1,5 +1,6 @@
 export { type Difference, STEPS } from './difference.js';
 export { dryRun } from './dry-run.js';
+export { EndpointPruner } from './endpoint-pruner.js';
 export type { DetachTerms } from './leaving.js';
 export { hasTraces, NO_PROXIES } from './observe.js';
 export { PathReconciler } from './path-reconciler.js';

@@ -51,6 +51,8 @@ export interface Observed extends Pick<WiringFacts, 'routes' | 'controllerOfClas
   /** The replicas that the backend lists. */
   readonly pods: readonly Pod[];
   readonly proxies: Proxies;
+  /** The name of a NetworkPolicy that shuts the proxies out of them. */
+  policyAgainstProxies(): string | undefined;
   /** Those that name the front Service, whoever has pointed them there. */
   readonly frontRoutes: readonly Route[];
   readonly isFrontNamedByOwner: boolean;
@@ -83,6 +85,7 @@ export function observe(app: Named, resolved: Resolved | undefined, cluster: Clu
       ? service
       : services.get(`${namespace}/${backendName}`);
   const frontId = { namespace, name: frontName(name) };
+  const workload = suspendableOf(app, cluster) ?? (ref && cluster.workload(namespace, ref));
   const isTaken = (own: string, ours: Service | undefined): boolean => !ours && !!services.get(`${namespace}/${own}`);
   return {
     app: { namespace, name },
@@ -100,7 +103,8 @@ export function observe(app: Named, resolved: Resolved | undefined, cluster: Clu
         : []),
     ],
     slices,
-    workload: suspendableOf(app, cluster) ?? (ref && cluster.workload(namespace, ref)),
+    workload,
+    policyAgainstProxies: () => workload && cluster.networkPolicies.againstProxies(workload)?.metadata.name,
     pods: backend
       ? slices.pods(keyOf(backend.metadata)).filter((pod) => isReplica(pod, record ?? { workload: ref }))
       : [],

@@ -60,7 +60,8 @@ export class PathReconciler {
     if (applied.isWaiting || after.isRenaming || after.stage === 'settling') return SOON_MS;
     const pauses = [...after.edits.values()].map(({ pausedUntil }) => pausedUntil - time.date);
     const renames = after.renames.former.map(({ until }) => until - time.now);
-    return Math.min(after.stage === 'fronted' ? LATER_MS : Infinity, ...[...pauses, ...renames].filter((ms) => ms > 0));
+    const due = [...pauses, ...renames, (after.shutOut?.dueAt ?? 0) - time.now].filter((ms) => ms > 0);
+    return Math.min(after.stage === 'fronted' ? LATER_MS : Infinity, ...due);
   }
 
   private decide(observed: Observed, before: PathState, time: Time): { state: PathState; desired: Desired } {

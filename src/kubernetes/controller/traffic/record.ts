@@ -26,7 +26,7 @@ export function recordOf(observed: Observed, resolved: Fronted, state: PathState
   const unread = observed.unreadPolicies && `cannot read ${observed.unreadPolicies}`;
   const delay = takenNames[0] ?? failure ?? unread ?? 'no proxy is ready for its traffic yet';
   const all = [
-    ...unreachable(state.blockedPorts, observed.ownNamespace),
+    ...unreachable(state, observed, now),
     ...resolved.blockers,
     ...reverted.blockers,
     ...byHand.blockers,
@@ -75,13 +75,24 @@ function routesOnlyToProxies({ app, service, slices }: Observed): boolean {
   return service?.isTakenOver === true && isProxied && slices.ofOthers(keyOf(app)).length === 0;
 }
 
-function unreachable(ports: readonly string[], ownNamespace: string): PathBlocker[] {
+function unreachable({ blockedPorts: ports, shutOut }: PathState, observed: Observed, now: number): PathBlocker[] {
   const which = ports.some((name) => name !== '') ? ` on the port ${ports.join(', ')}` : '';
   return blockers(
     'PodsUnreachable',
     ports.length > 0 &&
-      `the proxies cannot reach its ready pods${which}, so that traffic goes straight to them. If a NetworkPolicy or a mesh shuts them out, admit the pods with app.kubernetes.io/name=wakegate of the namespace ${ownNamespace}`,
+      `the proxies cannot reach its ready pods${which}, so that traffic goes straight to them. ${suspectsOf(observed)}`,
+    shutOut &&
+      now >= shutOut.dueAt &&
+      `the proxy on the node ${shutOut.proxy.node} cannot reach its pods though another can, so a wake on some nodes would fail. Open the app's ports between all nodes, in their firewall or security group`,
   );
+}
+
+function suspectsOf({ policyAgainstProxies, pods, ownNamespace }: Observed): string {
+  const policy = policyAgainstProxies();
+  const admit = `admit the pods with app.kubernetes.io/name=wakegate of the namespace ${ownNamespace}`;
+  if (policy) return `The NetworkPolicy ${policy} shuts them out: ${admit}`;
+  const node = pods.find(({ isReady }) => isReady)?.node;
+  return `${node ? `The node ${node}` : 'A node'} may be lost. If a mesh or a firewall shuts the proxies out instead, ${admit}`;
 }
 
 /** An app whose owner has asked for the takeover can still sleep, as the proxies stay among its endpoints. */

@@ -2,11 +2,13 @@ import { keyOf } from '../../api/objects.js';
 import { annotationChanges } from '../../integrations/annotations.js';
 import { type EditHistory, isWithinPatience, NEVER_EDITED, withoutEdit } from '../../integrations/reverts.js';
 import { followRenames, holdsFront, NO_RENAMES, type Renames } from '../../interception/port-renames.js';
-import { blockedPorts, isProven } from '../../interception/reachability.js';
+import { blockedPorts, isProven, shutOutProxy } from '../../interception/reachability.js';
 import { isIntact, planWiring, type WiringPlan } from '../../interception/wiring-plan.js';
 import { frontName } from '../../names.js';
+import type { Pod } from '../../pods.js';
 import { backendPortsOf } from '../../record.js';
 import { backendsNaming } from '../../routes/route.js';
+import { hasReadyPod } from './endpoints.js';
 import type { Observed } from './observe.js';
 import type { Fronted } from './resolve.js';
 
@@ -31,6 +33,8 @@ export interface PathState {
   /** Whether the key is missing from the selector, and is to be added. */
   readonly awaitsTakeover: boolean;
   readonly blockedPorts: readonly string[];
+  /** A proxy that cannot reach the pods while another can. That is so for a moment whenever a pod's node is lost. */
+  readonly shutOut?: { readonly proxy: Pod; readonly dueAt: number } | undefined;
   readonly renames: Renames;
   readonly isRenaming: boolean;
   /** While leaving: whether traffic may go to the pods, and whether the time to wait for one is over. */
@@ -54,6 +58,7 @@ export interface Time {
 const FRONT_SETTLE_MS = 2000;
 /** How long a starting app gets to show a pod that the proxies can be tried against. */
 const FIRST_POD_MS = 60_000;
+const SHUT_OUT_MS = 30_000;
 
 export function firstState({ resolved, published }: Observed, now: number): PathState {
   const pauses = Object.entries(published?.app?.pauses ?? {});
@@ -92,6 +97,7 @@ export function nextState(before: PathState, observed: Observed, resolved: Front
   );
   const serving = proxies.proxiesServing(record, []);
   const blocked = blockedPorts(backendPortsOf(record), serving, published?.app?.blockedPorts ?? []);
+  const { pod: proxy } = (hasReadyPod(observed) && shutOutProxy(backendPortsOf(record), serving)) || {};
   const awaitsFirstPod =
     Boolean(observed.workload?.replicas) &&
     now - before.since <= FIRST_POD_MS &&
@@ -118,6 +124,7 @@ export function nextState(before: PathState, observed: Observed, resolved: Front
     wiring,
     awaitsTakeover,
     blockedPorts: blocked,
+    shutOut: proxy && { proxy, dueAt: before.shutOut?.dueAt ?? now + SHUT_OUT_MS },
     renames,
     isRenaming,
   };

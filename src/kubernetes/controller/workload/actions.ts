@@ -107,7 +107,13 @@ export class Actions {
     try {
       const ownPods = await ownPodsOf(workload, this.reader);
       const pods = ownPods.map(({ metadata }) => metadata.uid);
-      if (workload.replicas === 0) return { replicas, version, pods, blockers: overlapBlockers(ownPods) };
+      if (workload.replicas === 0)
+        return {
+          replicas,
+          version,
+          pods,
+          blockers: overlapBlockers(ownPods, (node) => this.cluster.nodes.isLost(node)),
+        };
       const blockers = await stopBlockers(workload, ownPods, this.cluster, this.reader);
       const isLowered = replicas < workload.replicas;
       if (blockers.length === 0 && isLowered) blockers.push(...(await this.refusalOf(workload, replicas)));

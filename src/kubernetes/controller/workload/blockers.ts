@@ -37,10 +37,9 @@ export function trafficBlockersOf(member: ObservedMember, state: TrafficState): 
 
 /** `unread` is a kind that could not be read in the workload's namespace. */
 export function missingMetricsOf(members: readonly ObservedMember[], unread: string | undefined): Blocker[] {
-  const blocker = unread
-    ? `cannot read ${unread}. Check the controller's RBAC rules`
-    : members.find(({ metrics }) => metrics.blocker)?.metrics.blocker;
-  return blocker ? [noSleep('MetricsMissing', blocker)] : [];
+  if (unread) return [noSleep('MetricsMissing', `cannot read ${unread}. Check the controller's RBAC rules`)];
+  const { blocker, isProxyUnreachable } = members.find(({ metrics }) => metrics.blocker)?.metrics ?? {};
+  return blocker ? [noSleep(isProxyUnreachable ? 'ProxyUnreachable' : 'MetricsMissing', blocker)] : [];
 }
 
 /** Every deploy and every wake passes through these, so they count only once a sleep is due. */

@@ -26,7 +26,7 @@ export function decide(state: State, observed: Observed, now: number): Verdict {
   const isStopping = isSleepDue && state.phase.name !== 'replacing';
   const asked = isStopping
     ? { replicas: 0, reason: demand.idleBecause ?? '' }
-    : withReplacement(askedOf(state, observed), state, observed);
+    : withReplacement(withoutStranded(askedOf(state, observed), observed), state, observed);
   const isAllowed = (blocker: Blocker): boolean => !forbids(blocker, current, asked.replicas);
   const mayHarm = asked.replicas < current || (current === 0 && asked.replicas > 0 && recreateGraceMs !== undefined);
   const toInspect = mayHarm && known.every(isAllowed) ? asked.replicas : undefined;
@@ -47,6 +47,13 @@ export function decide(state: State, observed: Observed, now: number): Verdict {
     };
   const [first] = current > 0 && asked.replicas === current ? known : [];
   return { decision: first ? { ...asked, reason: describeBlocker(first) } : asked, blockers, toInspect };
+}
+
+/** While all of its pods are on lost nodes, it gets one more. A lower count later stops a stranded one, as that is not ready. */
+function withoutStranded(asked: Decision, { slowWake, isReplaceable }: Observed): Decision {
+  const { stranded = 0 } = slowWake ?? {};
+  if (!isReplaceable || asked.replicas === 0 || stranded < asked.replicas) return asked;
+  return { replicas: stranded + 1, reason: 'another pod is replacing one on a lost node' };
 }
 
 function askedOf(state: State, observed: Observed): Decision {

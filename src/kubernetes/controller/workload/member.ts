@@ -17,5 +17,5 @@ export interface Member {
 
 /** As much of one as a decision needs. */
 export type ObservedMember = Pick<Member, 'published' | 'app' | 'settings'> & {
-  readonly metrics: Pick<Metrics, 'blocker'>;
+  readonly metrics: Pick<Metrics, 'blocker' | 'isProxyUnreachable'>;
 };

@@ -1,7 +1,7 @@
 import type { Decision } from '../../../scaling/index.js';
 import { fieldOf } from '../../integrations/argo-cd.js';
 import { isWorker, wakeReplicas } from '../../record.js';
-import { hpaBlockers, STANDBY_OFF } from '../../standby/blockers.js';
+import { budgetBlockers, hpaBlockers, STANDBY_OFF } from '../../standby/blockers.js';
 import { specBlockers } from '../../workloads/blockers.js';
 import type { Profile } from '../../workloads/profile.js';
 import type { Cluster } from '../cluster/cluster.js';
@@ -10,7 +10,7 @@ import { baselineOf } from './baseline.js';
 import { missingMetricsOf, trafficBlockersOf } from './blockers.js';
 import type { TrafficState } from './controller-state.js';
 import type { ObservedMember } from './member.js';
-import type { Observed, Standby } from './state.js';
+import type { Observed, SlowWake, Standby } from './state.js';
 import { resumeBlockers, suspensionBlockers } from './suspension-blockers.js';
 
 export interface Subject {
@@ -21,6 +21,7 @@ export interface Subject {
   readonly ready: number;
   readonly demand: (Decision & { readonly generation: number }) | undefined;
   readonly dismissal: { readonly isAsked: boolean };
+  readonly slowWake?: SlowWake | undefined;
 }
 
 /** Turns the caches and the load into the one value that a step decides on. */
@@ -29,13 +30,12 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
   const { scaler, originalReplicas } = primary.app;
   const settings = members.map((member) => member.settings);
   const records = members.map(({ published }) => published.sleep);
-  const kind = {
-    // A suspended object carries our annotation if Wakegate suspended it, so it needs no stored baseline.
-    isWorker: !workload.suspension && members.every(({ app }) => isWorker(app)),
-    isAutoscaled: primary.settings.autoscale || scaler !== undefined,
-  };
+  // A suspended object carries our annotation if Wakegate suspended it, so it needs no stored baseline.
+  const hasNoService = !workload.suspension && members.every(({ app }) => isWorker(app));
+  const isAutoscaled = primary.settings.autoscale || scaler !== undefined;
   const baseline = baselineOf({
-    ...kind,
+    isWorker: hasNoService,
+    isAutoscaled,
     workload,
     records,
     minReplicas: Math.max(...settings.map(({ minReplicas }) => minReplicas)),
@@ -45,8 +45,11 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
   const traffic = members.flatMap((member) => trafficBlockersOf(member, controller));
   const missing = workload.replicas > 0 ? missingMetricsOf(members, cluster.unreadIn(workload.metadata.namespace)) : [];
   const profile = cluster.environments.profileOf(workload);
+  const blockers = specBlockers(profile);
+  const awakeReplicas = wakeReplicas({ ...primary.published, sleep: { replicas: baseline.replicas } });
   return {
-    ...kind,
+    isWorker: hasNoService,
+    isAutoscaled,
     isLeading: controller.isLeading,
     canAct: false,
     nonce: '',
@@ -54,11 +57,11 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     ready: tracked.ready,
     demand: demand?.generation === workload.generation ? demand : undefined,
     baseline,
-    wakeReplicas: wakeReplicas({ ...primary.published, sleep: { replicas: baseline.replicas } }),
+    wakeReplicas: awakeReplicas,
     records,
     blockers: [
       ...traffic.filter(({ effect }) => effect === 'wake'),
-      ...specBlockers(profile),
+      ...blockers,
       ...(demand?.idleBecause ? suspensionBlockers(workload, cluster) : []),
       ...(workload.replicas === 0 && demand?.replicas ? resumeBlockers(workload, cluster) : []),
       ...missing,
@@ -73,35 +76,34 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     isIntercepted: members.every((member) => controller.safetyNets.hasSpread(member, now)),
     isOutOfSight: traffic.length > 0,
     isDismissed: tracked.dismissal.isAsked,
-    standby: standbyOf(tracked, profile, cluster),
+    standby: standbyOf(tracked, awakeReplicas, cluster),
+    slowWake: tracked.ready === 0 ? tracked.slowWake : undefined,
+    isReplaceable: !scaler && blockers.length === 0 && isStateless(workload, profile),
   };
 }
 
 /** If any of its Services asks for a standby, the workload gets one. */
-function standbyOf({ key, workload, members, primary }: Subject, profile: Profile, cluster: Cluster): Standby {
-  const { metadata, ref, recreateGraceMs } = workload;
+function standbyOf({ key, workload, members }: Subject, awakeReplicas: number, cluster: Cluster): Standby {
+  const { metadata, ref, podLabels } = workload;
   const asking = members.map(({ settings }) => settings).filter(({ sleepBy }) => sleepBy === 'shrink');
   const requests = asking[0]?.standbyRequests;
   const pods = cluster.standbyPodsOf(key);
   const pod = pods.find(({ size }) => size === 'shrunk') ?? pods[0];
   const hpas = requests ? hpaBlockers(cluster.scalersOf(metadata.namespace, ref), requests) : [];
+  const budgets = requests && awakeReplicas > 1 ? budgetBlockers(cluster.budgetsIn(metadata.namespace), podLabels) : [];
   return {
     requests,
     stopAfterMs: Math.max(0, ...asking.map(({ stopAfter }) => stopAfter)),
     pod,
     ageMs: Date.now() - (pod?.mark?.since ?? Date.now()),
-    blockers: requests && !cluster.scope.resizesPods ? STANDBY_OFF : hpas,
-    isReplaceable:
-      pod !== undefined &&
-      ref.kind !== 'StatefulSet' &&
-      recreateGraceMs === undefined &&
-      !primary.app.scaler &&
-      isStateless(profile),
+    blockers: requests && !cluster.scope.resizesPods ? STANDBY_OFF : [...hpas, ...budgets],
   };
 }
 
 /** Two pods must not share a volume, and a pod with data of its own must not be stopped. */
-function isStateless(profile: Profile): boolean {
-  const hasVolume = profile.template.mounts.some(({ storage }) => storage === 'persistent');
-  return profile.role !== 'data-store' && !hasVolume && specBlockers(profile).length === 0;
+function isStateless({ ref, recreateGraceMs, suspension }: Workload, { role, template }: Profile): boolean {
+  const hasVolume = template.mounts.some(({ storage }) => storage === 'persistent');
+  return (
+    ref.kind !== 'StatefulSet' && !suspension && recreateGraceMs === undefined && role !== 'data-store' && !hasVolume
+  );
 }

@@ -58,7 +58,7 @@ export class WorkloadReconciler {
     this.histories = new HistoryStore(cluster, recorder, () => state.isLeading);
     this.costs = new DeletionCosts(this.tracked, cluster, fleet);
     this.actions = new Actions(cluster, fleet, this.costs);
-    this.slowWakes = new SlowWakes(this.tracked, cluster.api);
+    this.slowWakes = new SlowWakes(this.tracked, cluster);
     this.prompts = new ProbePrompts(cluster, fleet, (one) => this.tracked.get(one.key) === one);
     this.timings = new WakeTimings(cluster, fleet, recorder);
     cluster.standbyPods.onChange((now, before) => {

@@ -40,7 +40,7 @@ export function followStandby(before: State, observed: Observed, now: number): S
   const state = {
     ...before,
     idleSince,
-    noRoom: describeNoRoom(standby),
+    noRoom: describeNoRoom(observed),
     pauses: withoutStaleFailures(before, standby, isIdle),
   };
   if (phase.name === 'replacing') return { ...state, phase: followReplacement(phase, observed, isIdle, now) };
@@ -48,11 +48,11 @@ export function followStandby(before: State, observed: Observed, now: number): S
   if (isIdle && isShrunk(observed)) return { ...state, phase: { name: 'standby' } };
   // The cooldown begins here.
   if (phase.name === 'standby') return { ...state, phase: { name: 'awake' }, activeAt: now, idleSince: undefined };
-  if (isIdle || !standby.pod?.noRoom || !standby.isReplaceable) return state;
+  if (isIdle || !standby.pod?.noRoom || !observed.isReplaceable) return state;
   return { ...state, phase: { name: 'replacing', pod: standby.pod.metadata.uid, isRelieved: false } };
 }
 
-function describeNoRoom({ pod, isReplaceable }: Standby): string | undefined {
+function describeNoRoom({ standby: { pod }, isReplaceable }: Observed): string | undefined {
   if (!pod?.noRoom) return undefined;
   const outlook = isReplaceable
     ? 'a full-size pod has replaced it'
@@ -78,7 +78,7 @@ function followReplacement(
 ): Phase {
   const { workload, ready, standby } = observed;
   const { pod } = standby;
-  if (pod?.metadata.uid !== phase.pod || !standby.isReplaceable) return { name: 'awake' };
+  if (pod?.metadata.uid !== phase.pod || !observed.isReplaceable) return { name: 'awake' };
   if (phase.last) return now - phase.last.since < REPLACEMENT_LIMIT_MS ? phase : { name: 'awake' };
   if (!observed.demand) return phase;
   const isRelieved =

@@ -89,8 +89,15 @@ export interface Standby {
   readonly ageMs: number;
   /** Those that are known without an inspection. They also end a standby. */
   readonly blockers: readonly Blocker[];
-  /** Whether a further pod may run beside that one, and take its place. */
-  readonly isReplaceable: boolean;
+}
+
+/** What has been found out about a workload that has had no ready pod for some seconds. */
+export interface SlowWake {
+  readonly cause: string;
+  /** Whether a node autoscaler is adding a node for it. */
+  readonly awaitsNode: boolean;
+  /** Its pods on lost nodes. Kubernetes replaces those only after five minutes. */
+  readonly stranded: number;
 }
 
 /** All that a step knows of the world. */
@@ -126,6 +133,9 @@ export interface Observed {
   readonly isOutOfSight: boolean;
   readonly isDismissed: boolean;
   readonly standby: Standby;
+  readonly slowWake: SlowWake | undefined;
+  /** Whether a further pod may run beside one that is shrunk or stranded, and take its place. */
+  readonly isReplaceable: boolean;
 }
 
 export type Action =

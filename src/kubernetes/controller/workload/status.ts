@@ -22,7 +22,7 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
   const { decision, blockers = [], noRoom } = tracked?.state ?? {};
   const failures = tracked ? failuresOf(tracked.state, tracked.workload.ref.name) : [];
   const problem =
-    [tracked?.wakeCause, ...app.problems, ...app.obstacles, noRoom, ...failures].filter(Boolean).join('; ') ||
+    [tracked?.slowWake?.cause, ...app.problems, ...app.obstacles, noRoom, ...failures].filter(Boolean).join('; ') ||
     undefined;
   const { requestRate, concurrency } = tracked?.loop.average ?? metrics.load;
   const member = tracked?.members.find((one) => one.app.name === app.name);

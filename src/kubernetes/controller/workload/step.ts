@@ -203,7 +203,7 @@ function planInspection(state: State, inspect: Action | undefined, now: number):
 
 /** Undefined if every record already says what it should. `intent` is a count that is about to be set. */
 function storeAction(state: State, observed: Observed, intent?: number): Action | undefined {
-  const { workload, records, isWorker } = observed;
+  const { workload, records, isWorker, ready, slowWake } = observed;
   const { phase } = state;
   const stored = records.find((record) => record?.drain && !record.drain.isCancelled) ?? records.find(Boolean);
   const drain = markToStore(state, stored?.drain);
@@ -226,6 +226,7 @@ function storeAction(state: State, observed: Observed, intent?: number): Action 
     template,
     drain,
     replacedPod: replacedPodToStore(state, observed, stored?.replacedPod),
+    awaitsNode: (workload.replicas > 0 && ready === 0 && (stored?.awaitsNode || slowWake?.awaitsNode)) || undefined,
   };
   return records.every((one) => isSameJson(one, record)) ? undefined : { kind: 'store', record };
 }

@@ -19,7 +19,7 @@ import { wakeBlockerOf } from './blockers.js';
 import type { ControllerState } from './controller-state.js';
 import type { Member } from './member.js';
 import { observe } from './observe.js';
-import type { LifecycleEvent, Observed, State, Step } from './state.js';
+import type { LifecycleEvent, Observed, SlowWake, State, Step } from './state.js';
 import { firstState, step } from './step.js';
 
 export type Members = readonly [Member, ...Member[]];
@@ -37,8 +37,7 @@ export class TrackedWorkload implements LoopOwner {
   state: State;
   /** From the last tick, with the workload's generation then. */
   demand: (Decision & { readonly generation: number }) | undefined;
-  /** Why it has had no ready pod for some seconds. */
-  wakeCause: string | undefined;
+  slowWake: SlowWake | undefined;
   /** When it was last seen to have a request. */
   usedAt = Number.NEGATIVE_INFINITY;
   /** Set from `wakegate wake` until the next tick. */

@@ -1,21 +1,24 @@
 import { messageOf } from '../../../../support/errors.js';
 import { printable } from '../../../../support/text.js';
-import type { ApiClient } from '../../../api/client.js';
 import { KINDS, pathOf } from '../../../api/kinds.js';
+import type { RawPod } from '../../../api/objects.js';
 import {
+  AWAITS_NODE,
   causeIn,
   causeOfRefusal,
+  describeStranded,
   latestOf,
   type RawEvent,
   timeOf,
   type WakeCause,
 } from '../../../integrations/wake-cause.js';
+import type { Cluster } from '../../cluster/cluster.js';
 import { WorkQueue } from '../../cluster/work-queue.js';
 import type { Workload } from '../../cluster/workloads.js';
 import { liveReader, ownPodsOf } from '../inspection.js';
 import type { TrackedWorkload } from '../tracked-workload.js';
 
-interface SlowWake {
+interface Schedule {
   readonly since: number;
   lookAt: number;
   /** The kinds of cause that have had their Event. */
@@ -31,9 +34,11 @@ const LONGEST_DETAIL = 400;
 const FRESH_EVENT_MS = 20 * 60_000;
 const UNDER_WAY = /^(a probe fails|its image is being pulled|.* yet)$/;
 
+const isActive = ({ metadata }: RawPod): boolean => !metadata.deletionTimestamp;
+
 /** Finds out why a workload that should run has no ready pod. Pods and Events are read only then, and only its own. */
 export class SlowWakes {
-  private readonly slow = new WeakMap<TrackedWorkload, SlowWake>();
+  private readonly slow = new WeakMap<TrackedWorkload, Schedule>();
   private readonly looks = new WorkQueue(
     (key) => this.look(key),
     () => undefined,
@@ -41,13 +46,18 @@ export class SlowWakes {
 
   constructor(
     private readonly tracked: ReadonlyMap<string, TrackedWorkload>,
-    private readonly api: ApiClient,
-  ) {}
+    private readonly cluster: Cluster,
+  ) {
+    cluster.nodes.onChange((now, before) => {
+      if (!before || before.isReady === now?.isReady) return;
+      for (const [key, one] of tracked) if (one.slowWake) this.looks.add(key);
+    });
+  }
 
   follow(key: string, tracked: TrackedWorkload, now: number): void {
     if (tracked.workload.replicas === 0 || tracked.members.some(({ readyPods }) => readyPods > 0)) {
       this.slow.delete(tracked);
-      tracked.wakeCause = undefined;
+      tracked.slowWake = undefined;
       return;
     }
     const wake = this.slow.get(tracked) ?? { since: now, lookAt: now + SLOW_MS, emitted: new Set<string>() };
@@ -61,25 +71,38 @@ export class SlowWakes {
     const tracked = this.tracked.get(key);
     const wake = tracked && this.slow.get(tracked);
     if (!tracked || !wake) return;
-    const { kind, detail } = await this.causeOf(tracked.workload).catch((error) => ({
+    const { kind, detail, stranded } = await this.examine(tracked.workload).catch((error) => ({
       kind: 'its pods cannot be read',
       detail: messageOf(error),
+      stranded: tracked.slowWake?.stranded ?? 0,
     }));
     if (this.slow.get(tracked) !== wake) return;
-    tracked.wakeCause = detail ? `${kind}: ${printable(detail.trim().slice(0, LONGEST_DETAIL))}` : kind;
+    const cause = detail ? `${kind}: ${printable(detail.trim().slice(0, LONGEST_DETAIL))}` : kind;
+    tracked.slowWake = { cause, stranded, awaitsNode: kind === AWAITS_NODE };
     if (wake.emitted.has(kind) || (UNDER_WAY.test(kind) && performance.now() - wake.since < PLAIN_SLOW_MS)) return;
     wake.emitted.add(kind);
-    tracked.emit({ type: 'problem', message: `no pod is ready: ${tracked.wakeCause}` });
+    tracked.emit({ type: 'problem', message: `no pod is ready: ${cause}` });
   }
 
-  private async causeOf(workload: Workload): Promise<WakeCause> {
+  private async examine(workload: Workload): Promise<WakeCause & { readonly stranded: number }> {
+    const { api, nodes } = this.cluster;
+    const pods = await ownPodsOf(workload, liveReader(api));
+    const lost = pods.filter(({ spec }) => nodes.isLost(spec?.nodeName));
+    const others = pods.filter((pod) => !lost.includes(pod));
+    const cause =
+      lost[0] && !others.some(isActive)
+        ? { kind: 'its node is lost', detail: describeStranded(lost[0]) }
+        : await this.causeOf(workload, others);
+    return { ...cause, stranded: lost.filter(isActive).length };
+  }
+
+  private async causeOf(workload: Workload, pods: readonly RawPod[]): Promise<WakeCause> {
     const {
       metadata: { namespace, name },
       refusal,
     } = workload;
-    const items = await ownPodsOf(workload, liveReader(this.api));
-    const [pod] = items
-      .filter(({ metadata }) => !metadata.deletionTimestamp)
+    const [pod] = pods
+      .filter(isActive)
       .sort((a, b) => (b.metadata.creationTimestamp ?? '').localeCompare(a.metadata.creationTimestamp ?? ''));
     if (pod) return causeIn(pod, await this.events(namespace, `involvedObject.uid=${pod.metadata.uid}`));
     // Only a Deployment has the refusal in its status.
@@ -90,13 +113,13 @@ export class SlowWakes {
       refusal ?? latestOf((await this.events(namespace, 'reason=FailedCreate')).filter(isOwn).filter(isFresh))?.message;
     if (message) return causeOfRefusal(message);
     return {
-      kind: items.length > 0 ? 'its old pod has not ended yet' : 'no pod has been created yet',
+      kind: pods.length > 0 ? 'its old pod has not ended yet' : 'no pod has been created yet',
       detail: undefined,
     };
   }
 
   private async events(namespace: string, fieldSelector: string): Promise<RawEvent[]> {
     const path = pathOf(KINDS.Event, namespace);
-    return (await this.api.call<{ items: RawEvent[] }>({ path, query: { fieldSelector, limit: '200' } })).items;
+    return (await this.cluster.api.call<{ items: RawEvent[] }>({ path, query: { fieldSelector, limit: '200' } })).items;
   }
 }
