@@ -85,7 +85,8 @@ describe.concurrent("a Job's pod with the app's labels is no replica", () => {
     const app = await (await deployApp(namespace, { workload: 'shop' })).fronted();
     const versions = new Set();
     await eventually(async () => versions.add(JSON.parse((await app.call()).text).version).size === 2);
-    expect((await app.status()).problem).toBeUndefined();
+    // A slow start is a problem too, until the tick after its end.
+    await expect.poll(async () => (await app.status()).problem).toBeUndefined();
   });
 });
 
