@@ -111,7 +111,8 @@ export const API_CONTRACT = {
         operation: 'Update',
         apiVersion: 'apps/v1',
         fieldsType: 'FieldsV1',
-        fieldsV1: { 'f:spec': { 'f:replicas': {} } },
+        // An object that has no manager left is no longer tracked.
+        fieldsV1: { 'f:spec': { 'f:replicas': {}, 'f:paused': {} } },
       },
     ];
     await api.call({ method: 'POST', path: pathOf(KINDS.Deployment, namespace), body: DEPLOYMENT });
