@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { Login } from './forward/login.js';
 import type { Replica } from './forward/replica.js';
 import type { Target } from './forward/target.js';
 import type { Attempt, Breakage, Outgoing } from './forward/transport.js';
@@ -32,6 +33,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   readonly head: RequestHead;
   readonly upload: Upload | undefined;
   readonly binding: Affinity | undefined;
+  readonly login: Login | undefined;
   readonly mayTry = true;
   avoided: Replica[] | undefined;
   status = 0;
@@ -67,6 +69,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     const own = stripPrefix ? withoutPrefix(head, pathPrefixes) : head;
     this.location = own === head ? undefined : slashedLocation(head, own);
     this.head = this.binding?.forApp(own) ?? own;
+    this.login = Login.of(client.peer, head);
     this.upload = head.body === 'none' ? undefined : new Upload(client, this, IDEMPOTENT.has(head.method));
   }
 
@@ -118,7 +121,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     else this.noteOpenEnded();
     this.binding?.settle(target.replica, gate.usable);
     try {
-      const attempt = target.send(this, gate.link);
+      const attempt = this.login ? this.login.send(target, this, gate.link) : target.send(this, gate.link);
       // It may have broken at once, and been followed by another.
       if (this.target === target) this.attempt ??= attempt;
     } catch {
@@ -169,6 +172,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     this.route.gate.responses++;
     if (this.target) this.target.replica.responses++;
     this.verdict?.onHead(head.status);
+    this.login?.onHead(head);
     try {
       this.client.sendHead(this.binding?.forClient(head) ?? head, this.timing());
     } catch {
@@ -347,6 +351,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     this.verdict?.withhold();
     this.attempt = this.target = this.permit = this.verdict = undefined;
     attempt?.cancel();
+    this.login?.release();
     if (target && this.isOpenEnded) target.replica.openEnded--;
     this.isOpenEnded = false;
     if (target) this.route.app.vacate(target.replica);

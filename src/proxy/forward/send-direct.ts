@@ -21,6 +21,8 @@ import {
 
 /** An app that ignores `Expect` waits for the body, so the client is told to go on after this long. */
 const CONTINUE_AFTER_MS = 500;
+/** As in IIS. A client whose connection has been closed is asked to log in again. */
+const IDLE_LOGIN_MS = 120_000;
 
 /** undici cannot send trailers, `Expect` or `OPTIONS *`, nor relay the refusal of an upgrade. */
 export function needsDirectSender(head: RequestHead): boolean {
@@ -29,22 +31,26 @@ export function needsDirectSender(head: RequestHead): boolean {
 
 /** Sends requests to one address through node:http. */
 export class DirectSender implements Sender {
-  private readonly agent = new Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS, scheduling: 'lifo' });
+  private readonly agent: Agent;
   private readonly createConnection = (): Socket =>
     this.trust ? openSecure(this.address, this.trust, 'http/1.1') : AppSocket.open(this.address, ignore);
 
   constructor(
     private readonly address: Address,
     private readonly trust: ConnectionOptions | undefined,
+    private readonly isPrivate: boolean,
   ) {
+    const limits = isPrivate ? { timeout: IDLE_LOGIN_MS, maxSockets: 1 } : { timeout: IDLE_CONNECTION_MS };
+    this.agent = new Agent({ keepAlive: true, scheduling: 'lifo', ...limits });
     Object.assign(this.agent, { createConnection: this.createConnection });
   }
 
   send(outgoing: Outgoing): Attempt {
     const { head, isRetry } = outgoing;
+    const needsOwn = !this.isPrivate && (isRetry || head.upgrade !== undefined);
     const request = startRequest({
       ...this.address,
-      ...(isRetry || head.upgrade !== undefined ? { createConnection: this.createConnection } : { agent: this.agent }),
+      ...(needsOwn ? { createConnection: this.createConnection } : { agent: this.agent }),
       method: head.method,
       path: head.target,
       headers: [...connectionHeaders(head), ...head.headers],
@@ -53,6 +59,10 @@ export class DirectSender implements Sender {
     });
     request.maxHeadersCount = 0;
     return new DirectAttempt(request, outgoing, this.trust ? 'secureConnect' : 'connect');
+  }
+
+  destroy(): void {
+    this.agent.destroy();
   }
 }
 

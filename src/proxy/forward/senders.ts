@@ -11,9 +11,11 @@ export class Senders implements Sender {
   private direct: DirectSender | undefined;
   private streams: StreamSender | undefined;
 
+  /** Private ones are one client's, and send all of its HTTP/1 requests on one connection. */
   constructor(
     private readonly address: Address,
     readonly link: Link,
+    private readonly isPrivate = false,
   ) {}
 
   send(outgoing: Outgoing): Attempt {
@@ -24,7 +26,7 @@ export class Senders implements Sender {
       return this.streams.send(outgoing);
     }
     const { upload } = outgoing;
-    if (link.trust || needsDirectSender(head)) return this.sendDirect(outgoing);
+    if (link.trust || this.isPrivate || needsDirectSender(head)) return this.sendDirect(outgoing);
     if (!upload || upload.hasBegun) return this.sendPooled(outgoing);
     // undici holds a head back until the body's first byte, while the app may have a response to the head alone.
     let attempt: Attempt | undefined;
@@ -43,8 +45,14 @@ export class Senders implements Sender {
     this.streams?.close();
   }
 
+  /** Closes the idle connections of private ones. */
+  destroy(): void {
+    this.close();
+    this.direct?.destroy();
+  }
+
   private sendDirect(outgoing: Outgoing): Attempt {
-    this.direct ??= new DirectSender(this.address, this.link.trust);
+    this.direct ??= new DirectSender(this.address, this.link.trust, this.isPrivate);
     return this.direct.send(outgoing);
   }
 

@@ -13,6 +13,8 @@ export interface Binding {
 /** What a request asks of the replica that it gets. */
 export interface Wish {
   readonly binding: Binding | undefined;
+  /** Knows the targets on which its client has logged in a connection. */
+  readonly login?: { isHome(target: Target): boolean } | undefined;
   /** Those that have failed it. */
   readonly avoided: readonly Replica[] | undefined;
   /** Whether it could be sent again after a failure. */
@@ -41,16 +43,18 @@ export function usableTargets(targets: readonly Target[], { outliers, unready }:
 
 /** Undefined when the request has to wait. If it is to try an ejected replica, that is noted. */
 export function chooseTarget(targets: readonly Target[], pool: Pool, wish: Wish): Target | undefined {
-  const { binding, avoided, isRepeatable } = wish;
+  const { binding, login, avoided, isRepeatable } = wish;
   const { limitPerReplica: limit, outliers, unready } = pool;
-  if (!binding && !avoided && outliers.ejected.size + unready.size === 0) return pickTarget(targets, limit);
+  if (!binding && !login && !avoided && outliers.ejected.size + unready.size === 0) return pickTarget(targets, limit);
   const now = performance.now();
   const usable = usableTargets(targets, pool);
   const isUntried = ({ replica, isSuspended }: Target): boolean => !isSuspended && !avoided?.includes(replica);
   // For a retry, even one that is left out is better than one that has just failed.
   const choice = [usable.filter(isUntried), targets.filter(isUntried)].find(({ length }) => length > 0) ?? usable;
   const withRoom = (target: Target): Target | undefined => (target.replica.inFlight < limit ? target : undefined);
-  const home = binding?.firmHome && targets.find(({ replica }) => replica.token === binding.firmHome);
+  const home =
+    targets.find((target) => login?.isHome(target)) ??
+    (binding?.firmHome && targets.find(({ replica }) => replica.token === binding.firmHome));
   if (home && choice.includes(home)) return withRoom(home);
   if (home && now - (home.suspendedAt ?? -Infinity) < HOME_PATIENCE_MS) return undefined;
   const isDue = (one: Target): boolean =>

@@ -111,14 +111,20 @@ export class Port implements Listener {
     socket.on('error', ignore).on('close', () => this.sockets.delete(socket));
   }
 
-  private peerOf(socket: Socket, tlsApp?: App): Peer {
+  private peerOf(socket: Socket, tlsApp?: App, isMultiplexed = false): Peer {
     const address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
-    return { address, tlsNamespace: tlsApp?.id.namespace, trusted: this.owner.trusted };
+    return {
+      address,
+      connection: socket,
+      isMultiplexed,
+      tlsNamespace: tlsApp?.id.namespace,
+      trusted: this.owner.trusted,
+    };
   }
 
   private serve(socket: Socket, isHttp2: boolean, tlsApp: App | undefined): void {
     const { http1, limits } = this.owner;
-    const peer = this.peerOf(socket, tlsApp);
+    const peer = this.peerOf(socket, tlsApp, isHttp2);
     this.sockets.set(
       socket,
       isHttp2 ? new Session(socket, peer, this, limits.keepAliveMs) : http1.serve(socket, peer, this),

@@ -1,10 +1,12 @@
-import { BlockList, isIP } from 'node:net';
+import { BlockList, isIP, type Socket } from 'node:net';
 import type { Subnet } from '../../settings/network-values.js';
 import { type HeaderList, headerValue } from './headers.js';
 
 /** The other end of a client's connection. */
 export interface Peer {
   readonly address: string;
+  readonly connection: Pick<Socket, 'destroyed' | 'once'>;
+  readonly isMultiplexed: boolean;
   /** Under TLS, the namespace of the app whose certificate the client was shown. */
   readonly tlsNamespace: string | undefined;
   readonly trusted: TrustedProxies;

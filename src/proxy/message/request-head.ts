@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { FAILURES, LAST_HOP, type OwnResponse } from './failures.js';
-import { type HeaderList, hopByHop, tokensOf } from './headers.js';
+import { type HeaderList, headerValue, hopByHop, tokensOf } from './headers.js';
 import type { Peer } from './peer.js';
 
 /** A request as either version's parser gives it. */
@@ -30,9 +30,12 @@ export interface RequestHead {
   readonly userAgent: string | undefined;
   readonly isPageLoad: boolean;
   readonly isGrpc: boolean;
+  /** Whether it has credentials of a scheme that authenticates the connection. */
+  readonly logsIn: boolean;
 }
 
 const AUTHORITY = /^(\[[\w:.%-]+\]|[\w.~%!$&'()*+;=-]*)(?::\d*)?$/;
+const CONNECTION_SCHEMES = /(^|,)\s*(ntlm|negotiate|nego2|gss-negotiate|kerberos|pku2u|msn|dpa)\b/i;
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?#]+)(.*)$/is;
 
 /** `ownAuthority` stands in for a Host that HTTP/1.0 has left out. */
@@ -74,7 +77,13 @@ export function readHead(
     userAgent: headers['user-agent'],
     isPageLoad: method === 'GET' && !request.upgrade && isNavigation(request),
     isGrpc,
+    logsIn: logsInBy('authorization', request) || logsInBy('proxy-authorization', request),
   };
+}
+
+/** The parser keeps only the first of several such headers, and the app may read another. */
+function logsInBy(name: string, { headers, rawHeaders }: Parsed): boolean {
+  return headers[name] !== undefined && CONNECTION_SCHEMES.test(headerValue(rawHeaders, name) ?? '');
 }
 
 function refusalOf({ headers, method, httpVersion }: Parsed): OwnResponse | undefined {
