@@ -12,7 +12,9 @@ import { containerWake } from './scenarios/container-wake.js';
 import { files } from './scenarios/files.js';
 import { heldBurst } from './scenarios/held-burst.js';
 import { largeStream } from './scenarios/large-stream.js';
+import { lastRelease } from './scenarios/last-release.js';
 import { manyApps } from './scenarios/many-apps.js';
+import { neighbours } from './scenarios/neighbours.js';
 import { soak } from './scenarios/soak.js';
 import { step } from './scenarios/step.js';
 import { swap } from './scenarios/swap.js';
@@ -20,6 +22,8 @@ import { frozenWake, wake } from './scenarios/wake.js';
 
 const LOCAL_SCENARIOS = [
   ...BESIDE_PEERS,
+  lastRelease,
+  neighbours,
   manyApps,
   largeStream,
   wake,

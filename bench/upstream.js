@@ -11,6 +11,7 @@ let sickness;
 const routes = {
   '/boot': (_, response) => response.end(JSON.stringify({ bootMs: listeningAt })),
   '/download': async (_, response, query) => {
+    if (query.has('sized')) response.setHeader('content-length', query.get('mib') * MIB.length);
     for (let left = Number(query.get('mib')); left > 0 && !response.destroyed; left--) {
       await new Promise((resolve) => response.write(MIB, resolve));
     }

@@ -26,13 +26,15 @@ export async function withWakegate<T>(
   apps: object,
   use: (gate: Running) => Promise<T>,
   flags: string[] = [],
+  command: readonly string[] = [process.execPath, MAIN],
 ): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), 'wakegate-bench-'));
   const file = join(folder, 'wakegate.yaml');
   const setApps = (some: object): void =>
     writeFileSync(file, JSON.stringify({ listen: 0, 'tls-listen': 0, admin: 0, apps: some }));
   setApps(apps);
-  const child = spawn(process.execPath, [MAIN, 'run', '-c', file, ...flags], {
+  const [program = '', ...args] = command;
+  const child = spawn(program, [...args, 'run', '-c', file, ...flags], {
     stdio: ['ignore', 'pipe', 'inherit'],
     env: { ...process.env, ...IMAGE_VARIABLES },
   });

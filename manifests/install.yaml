@@ -145,6 +145,7 @@ rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
   - {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+  - {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch]}
   - {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -316,6 +317,7 @@ spec:
             - --shutdown-delay=10s
             - --drain-timeout=135s
             - --access-log=false
+            - --memory-budget=384Mi
           ports:
             - {name: http, containerPort: 8080}
             - {name: https, containerPort: 8443}
@@ -331,7 +333,7 @@ spec:
             timeoutSeconds: 5
           image: "wakegate:0.3.0"
           imagePullPolicy: IfNotPresent
-          resources: {"requests":{"cpu":"100m","memory":"192Mi"}}
+          resources: {"limits":{"memory":"1Gi"},"requests":{"cpu":"100m","memory":"192Mi"}}
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           env:
             - {name: WAKEGATE_LOG_LEVEL, value: "info"}

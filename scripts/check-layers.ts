@@ -8,7 +8,7 @@ import { dirname, join } from 'node:path';
  */
 const LAYERS: Readonly<Record<string, string>> = {
   src: 'cli > local kubernetes simulate admin dashboard > status > proxy scaling > settings > support',
-  'src/proxy': '* > listen > outcome.js > route > hold > forward > message',
+  'src/proxy': '* > listen > outcome.js > route > hold > forward > message > share',
   'src/local': '* > processes containers groups > replicas',
   'src/kubernetes': 'plan > check > controller serving > interception > routes > * > api',
   'src/kubernetes/controller': '* > detach > traffic > workload > load > cluster',

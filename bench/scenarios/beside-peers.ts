@@ -11,7 +11,7 @@ import { type AppKind, DIRECT, WAKEGATE, withLineup } from '../peers/lineup.js';
 type Targets = Readonly<Record<string, number>>;
 
 const SMALL: Targets = { Caddy: 0.5, Traefik: 0.5, 'http-proxy': 0.67, nginx: 2.8 };
-const LARGE: Targets = { 'http-proxy': 1 };
+const LARGE: Targets = { 'http-proxy': 1, Caddy: 1 };
 const SMALL_MEMORY_MB = 100;
 const SOCKETS = 5000;
 

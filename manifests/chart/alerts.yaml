@@ -31,6 +31,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: All proxies or all controllers are on one node. If it is lost, apps on other nodes can fail for a minute.
+      - alert: WakegateAppLimited
+        expr: sum by (namespace, app, resource) (rate(wakegate_limited_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The proxies are short of {{ $labels.resource }}, and limit {{ $labels.namespace }}/{{ $labels.app }}."
       - alert: WakegateAppDoesNotWake
         expr: >-
           max by (namespace, app) (wakegate_replicas_desired) > 0

@@ -62,9 +62,12 @@ proxy:
   shutdownDelaySeconds: 10
   # Open requests get what remains of this, less 5 s. The default outlasts the default `hold-timeout`.
   terminationGracePeriodSeconds: 150
-  # The container's requests and limits.
+  # What connections, held requests and unread responses may use, over all apps. At most three eighths of the memory limit apply.
+  memoryBudget: 384Mi
+  # The container's requests and limits. A memory request above the limit raises that.
   resources:
     requests: {cpu: 100m, memory: 192Mi}
+    limits: {memory: 1Gi}
   # Annotations for the pods.
   podAnnotations: {}
   # Labels for the pods.
@@ -217,7 +220,8 @@ prometheusRule:
   labels: {}
 
 networkPolicy:
-  # Closes the ports 9090 and 9091 to all but Wakegate's own pods and the peers in `adminFrom`.
+  # Closes the ports 9090 and 9091 to all but Wakegate's own pods and the peers in `adminFrom`. It also closes each app's ports
+  # on the proxies to the clients that the app's own NetworkPolicies refuse.
   enabled: false
   # NetworkPolicy peers, such as Prometheus, KEDA and Envoy.
   adminFrom: []

@@ -1,5 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import type { App, AppId, Outcome } from '../proxy/index.js';
+import { type App, type AppId, capacity, type Outcome } from '../proxy/index.js';
 import { type AppStatus, type Journal, PHASE_NAMES, phasesIn, type WakeMetrics } from '../status/index.js';
 import { AppHistogram } from './app-histogram.js';
 
@@ -79,6 +79,28 @@ export class TrafficMetrics implements WakeMetrics {
       collect(): void {
         this.reset();
         for (const { id, outliers } of apps()) this.inc(labelsOf(id), outliers.ejectionCount);
+      },
+    });
+    new Counter({
+      name: 'wakegate_limited_total',
+      help: 'Requests and connections that were refused, closed or delayed, as the proxy was short of `descriptors`, `memory` or `cpu`.',
+      labelNames: [...APP_LABELS, 'resource'],
+      registers,
+      collect(): void {
+        this.reset();
+        for (const { id, share } of apps())
+          for (const [resource, count] of Object.entries(share.limited))
+            if (count > 0) this.inc({ ...labelsOf(id), resource }, count);
+      },
+    });
+    new Gauge({
+      name: 'wakegate_capacity_used_ratio',
+      help: 'How much of the spare `descriptors`, or of the budget for `memory`, is in use. Limiting begins at 0.75.',
+      labelNames: ['resource'],
+      registers,
+      collect(): void {
+        for (const resource of ['descriptors', 'memory'] as const)
+          this.set({ resource }, capacity.used[resource] / capacity.limits[resource]);
       },
     });
     this.durations = new AppHistogram(

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { objectName } from '../settings/cluster-settings.js';
 import { type NamespaceDefault, namespaceDefaults } from '../settings/namespace-defaults.js';
 import { address, httpUrl, type Subnet, subnet } from '../settings/network-values.js';
+import { DEFAULT_MEMORY_BUDGET, memoryBudget } from '../settings/resources.js';
 import { labelValues, type TrafficSource, trafficSources } from '../settings/traffic-sources.js';
 import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
 import type { Address } from '../support/address.js';
@@ -24,6 +25,8 @@ export interface ProxyOptions extends ServerOptions {
   readonly secretNamespaces: readonly string[];
   readonly accessLog: boolean;
   readonly trustedProxies?: readonly Subnet[];
+  readonly memoryBudget: number;
+  readonly awaitNetworkPolicy: boolean;
   readonly shutdownDelay: number;
   readonly drainTimeout: number;
 }
@@ -137,6 +140,22 @@ export function withProxyOptions(command: Command): Command {
         '--trusted-proxies <ranges>',
         'whose X-Forwarded-* and Forwarded are believed (default: all)',
         listOf(subnet),
+      ),
+    )
+    .addOption(
+      typed(
+        '--memory-budget <amount>',
+        'what connections, held requests and unread responses may use',
+        memoryBudget,
+        DEFAULT_MEMORY_BUDGET,
+      ),
+    )
+    .addOption(
+      typed(
+        '--await-network-policy <boolean>',
+        "be unready until a controller has opened the apps' ports",
+        boolean,
+        'false',
       ),
     )
     .addOption(typed('--shutdown-delay <duration>', 'after SIGTERM, how long to go on accepting', duration(), '10s'))

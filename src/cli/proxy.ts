@@ -5,6 +5,7 @@ import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { LOAD_PATH } from '../kubernetes/load-report.js';
 import { Slices } from '../kubernetes/pods.js';
 import { recordInformer } from '../kubernetes/record.js';
+import { awaitPolicy } from '../kubernetes/serving/await-policy.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
 import { awaitDeparture } from '../kubernetes/serving/departure.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
@@ -38,6 +39,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   server.tracer = tracing?.tracer;
   server.hasAccessLog = options.accessLog;
   server.trusted.set(options.trustedProxies);
+  server.setMemoryBudget(options.memoryBudget);
   const context = {
     api,
     journal,
@@ -69,6 +71,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   });
   outliveFaults(log);
   collectAfterExodus(() => view.size);
+  if (options.awaitNetworkPolicy && (await Promise.race([awaitPolicy(api, namespace, log), stopped]))) return;
   if (await Promise.race([view.start(), stopped])) return;
   log.info(`serving ${plural(view.apps().length, 'app')}`);
 
@@ -79,7 +82,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
   const { shutdownDelay, drainTimeout } = options;
   const endAt = performance.now() + shutdownDelay + drainTimeout;
   await awaitDeparture(context.slices, shutdownDelay, shutdownDelay + drainTimeout * LINGERING_SHARE);
-  server.stopAccepting();
+  await server.stopAccepting();
   const isDrained = await server.whenIdle(endAt - performance.now());
   if (!isDrained) log.warn(`cutting ${plural(server.openRequests, 'request')} still open at drain-timeout`);
   server.destroy();

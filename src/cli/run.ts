@@ -171,7 +171,7 @@ class Instance {
     const { proxy, platform, log } = this;
     this.isReady = false;
     await this.loading;
-    proxy.stopAccepting();
+    await proxy.stopAccepting();
     log.info(`${signal}: stopping after ${plural(proxy.openRequests, 'open request')}`);
     // Held requests have a deadline of their own. The drain's begins when they are through.
     await waitUntil(() => platform.held === 0, Number.POSITIVE_INFINITY);
@@ -213,6 +213,7 @@ class Instance {
     this.adminHosts = server.adminHosts ?? [];
     this.proxy.hasAccessLog = server.accessLog;
     this.proxy.trusted.set(server.trustedProxies);
+    this.proxy.setMemoryBudget(server.memoryBudget);
     for (const problem of await this.applyApps()) {
       // A label must not keep Wakegate from starting.
       if (problem.line === undefined) this.log.error('%s', formatProblem('labels', problem));

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { LIMITS } from '../support/limits.js';
 
 /** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it, and so does `?instance=I&since=AT` from an earlier report. */
 export const LOAD_PATH = '/internal/v1/load';
@@ -38,6 +39,7 @@ const APP_LOAD = z.object({
   vacated: z.string().optional(),
   /** Only proxies read Secrets, so they tell the controller. */
   tlsProblem: z.string().optional(),
+  limitedBy: z.enum(LIMITS).optional().catch(undefined),
 });
 
 export const LOAD_REPORT = z.object({

@@ -32,6 +32,9 @@ export const SLICE_MANAGER = 'wakegate.dev';
 export const CONTROLLER_NAME = 'wakegate-controller';
 export const ADMIN_PORT_NAME = 'admin';
 export const PORTS_NAME = 'wakegate-ports';
+/** The chart's NetworkPolicy for the proxies whose ports the controller opens, and how the names of the controller's begin. */
+export const GUARDED_POLICY = 'wakegate-proxy-guarded';
+export const APPS_POLICY = 'wakegate-proxy-apps';
 export const RELEASED_NAME = 'wakegate-released';
 
 /** The first and the last port on which the proxies serve an app. Linux takes source ports from above these. */

@@ -14,7 +14,15 @@ import {
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
 import type { AppStatus, Demand, Journal, TimedWake, WakeMetrics } from '../status/index.js';
-import { describeEjected, newlyEjected, phasesIn, plannedStatus, wakeStatus, withEjected } from '../status/index.js';
+import {
+  describeEjected,
+  newlyEjected,
+  phasesIn,
+  plannedStatus,
+  wakeStatus,
+  withEjected,
+  withLimit,
+} from '../status/index.js';
 import { formatDuration, plural, round } from '../support/text.js';
 import { CertificateFiles } from './certificate-files.js';
 import { explain, stateOf } from './explain.js';
@@ -241,7 +249,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
       ...wakeStatus(this.lastWake),
     };
-    return withEjected(status, app.ejected(performance.now()));
+    const now = performance.now();
+    return withLimit(withEjected(status, app.ejected(now)), app.share.limitedBy(now));
   }
 
   inFlightOn(id: string): number {

@@ -9,7 +9,7 @@ import type { SettingsFile } from '../settings/settings-file.js';
 import { settingWarnings } from '../settings/warnings.js';
 import { type AppStatus, type Demand, RecentKeys, type RecentStatuses } from '../status/index.js';
 import { messageOf } from '../support/errors.js';
-import { waitUntil } from '../support/wait.js';
+import { Pause, waitUntil } from '../support/wait.js';
 import { refusedStatus } from './explain.js';
 import { describeLostClaim } from './file-warnings.js';
 import { ExclusiveGroups } from './groups/exclusive-groups.js';
@@ -81,16 +81,20 @@ export class LocalPlatform implements AppOwner {
     this.drainTimeoutMs = file.server?.drainTimeout ?? this.drainTimeoutMs;
     if ([...file.apps.values()].some((settings) => settings && !settings.command)) await this.context.containers.open();
     for (const member of this.members.values()) if (!file.apps.has(member.name)) this.dismiss(member);
-    for (const [name, settings] of file.apps) if (settings) await this.adopt(name, settings);
+    const pause = new Pause();
+    for (const [name, settings] of file.apps) {
+      if (settings && settings !== this.members.get(name)?.settings) await this.adopt(name, settings);
+      await pause.ifDue();
+    }
     this.groups.setMembers(this.everyApp());
     this.route();
     this.tickMs = SLOWEST_TICK_MS;
     for (const member of this.members.values()) {
-      this.lively.add(member);
       this.tickMs = Math.min(this.tickMs, member.settings.granularity);
     }
     for (const [name, settings] of file.apps) {
       const member = this.members.get(name);
+      await pause.ifDue();
       if (!settings || !member) continue;
       await this.ownPorts
         .get(member)
@@ -218,6 +222,7 @@ export class LocalPlatform implements AppOwner {
     for (const { key, cause } of settingWarnings(settings)) log.warn({ app: name }, '%s', `${key}: ${cause}`);
     if (known) {
       await known.configure(settings);
+      this.lively.add(known);
       journal.record(known.app.id, 'settings', 'settings changed');
       return;
     }
@@ -235,6 +240,7 @@ export class LocalPlatform implements AppOwner {
     );
     await member.configure(settings);
     this.members.set(name, member);
+    this.lively.add(member);
     this.ownPorts.set(member, port);
     const rules = claimsOf(settings).map(
       ({ host, path, headers }) => host + path + (headers ? ` with ${headers}` : ''),

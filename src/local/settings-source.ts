@@ -7,6 +7,7 @@ import { readTextFile } from '../settings/text-file.js';
 import type { Address } from '../support/address.js';
 import type { Containers } from './containers/containers.js';
 import { LabelledContainers } from './containers/labelled.js';
+import { SettingsReader } from './settings-reader.js';
 
 const NO_FILE = 'apps: {}';
 
@@ -21,6 +22,7 @@ export interface SourceOptions {
 export class SettingsSource {
   /** The last that could be read as a whole. */
   private file = parseSettingsFile(NO_FILE);
+  private readonly reader = new SettingsReader();
   private hadFile = false;
   private readonly labelled: LabelledContainers | undefined;
   private lastLabelled: readonly LabelledApp[] = [];
@@ -35,7 +37,7 @@ export class SettingsSource {
   async readFile(): Promise<SettingsFile> {
     const { config, docker, listen, admin } = this.options;
     this.hadFile ||= !docker || config !== undefined || existsSync(DEFAULT_FILE);
-    const read = parseSettingsFile(this.hadFile ? await readTextFile(config ?? DEFAULT_FILE) : NO_FILE);
+    const read = await this.reader.read(this.hadFile ? await readTextFile(config ?? DEFAULT_FILE) : NO_FILE);
     if (!read.server) return read;
     const server = { ...read.server, listen: listen ?? read.server.listen, admin: admin ?? read.server.admin };
     const problemAt: SettingsFile['problemAt'] = (path, cause) =>

@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net';
+import { ignore } from '../support/errors.js';
+import { Buffers, type BuffersOwner } from './buffers.js';
 import { Login } from './forward/login.js';
 import type { Replica } from './forward/replica.js';
 import type { Target } from './forward/target.js';
@@ -18,18 +20,22 @@ import { type HealthCheck, healthCheckOf } from './route/health-check.js';
 import { slashedLocation, withoutPrefix } from './route/prefix.js';
 import type { Route } from './route/router.js';
 import type { SessionTable } from './route/session-table.js';
+import type { Resource } from './share/capacity.js';
 import { Verdict } from './verdict.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 const BROKEN = { untrusted: FAILURES.untrusted, unanswered: FAILURES.noResponse, garbled: FAILURES.badResponse };
 const FAULTS = { untrusted: 'garbles', unanswered: 'closes', garbled: 'garbles' } as const;
 const MAX_RETRIES = 2;
+const SLOW_CONNECT_MS = 500;
 const MOST_HOLDS = 8;
+/** For how long a client may read none of its response. */
+const UNREAD_MS = 15 * 60_000;
 const CLIENT_LEFT = 499;
 const NO_HEADERS: HeaderList = [];
 
 /** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
-export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcome {
+export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, BuffersOwner, Outcome {
   readonly head: RequestHead;
   readonly upload: Upload | undefined;
   readonly binding: Affinity | undefined;
@@ -40,12 +46,17 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   durationMs = 0;
   heldMs = 0;
   holds: Hold[] | undefined;
+  badHeader: string | undefined;
+  readonly buffers: Buffers;
+  private resume: () => void = ignore;
+  private isOver = false;
   private readonly startedAt = performance.now();
   private readonly healthCheck: HealthCheck | undefined;
   private readonly location: string | undefined;
   private isCounted = false;
   private isOpenEnded = false;
   private heldSince: number | undefined;
+  private isConnecting = false;
   private retries = 0;
   private extraHoldMs = 0;
   private verdict: Verdict | undefined;
@@ -61,6 +72,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     readonly client: Client,
     sessions: SessionTable,
     private readonly onEnded: (outcome: Outcome) => void,
+    unreadMs = UNREAD_MS,
   ) {
     this.healthCheck = healthCheckOf(route.app.settings, head);
     this.binding =
@@ -71,6 +83,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     this.head = this.binding?.forApp(own) ?? own;
     this.login = Login.of(client.peer, head);
     this.upload = head.body === 'none' ? undefined : new Upload(client, this, IDEMPOTENT.has(head.method));
+    this.buffers = new Buffers(head, route.app.share, this, unreadMs);
   }
 
   get isHealthCheck(): boolean {
@@ -92,6 +105,9 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   start(): void {
     const { app, gate, rule } = this.route;
     const { tlsNamespace } = this.client.peer;
+    // It may have ended while it waited for its turn.
+    if (this.isOver) return;
+    this.buffers.releaseRequest();
     if (tlsNamespace !== undefined && (!app.isTlsOnly || tlsNamespace !== app.id.namespace))
       this.fail(FAILURES.misdirected);
     else if (this.isHealthCheck && !this.isIgnored) this.passHealthCheck();
@@ -113,6 +129,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
 
   forward(target: Target, permit?: Permit): void {
     this.stopWaiting();
+    this.isConnecting = true;
     this.target = target;
     this.permit = permit;
     const { app, gate } = this.route;
@@ -133,7 +150,19 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     this.fail(FAILURES.badRequest('the request cannot be forwarded as it is written'));
   }
 
+  onOverShare(resource: Resource): void {
+    const { isMultiplexed, slot } = this.client.peer;
+    if (resource === 'descriptors' && !isMultiplexed) slot.closeSoon();
+    this.fail(FAILURES.overShare(resource));
+  }
+
+  onUnread(): void {
+    this.letGo();
+    this.client.cut();
+  }
+
   fail(response: OwnResponse): void {
+    this.isOver = true;
     this.letGo();
     this.client.sendOwn(response, this.timing());
   }
@@ -141,9 +170,13 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   close(): void {
     const now = performance.now();
     const { app, rule } = this.route;
+    // Clients that give up before the connection times out would otherwise keep going to a pod on a lost node.
+    if (this.isConnecting && now - this.startedAt - this.heldMs > SLOW_CONNECT_MS) this.target?.suspend();
     if (this.client.status !== 0) this.verdict?.credit();
     else if (this.upload?.isComplete !== false) this.verdict?.onGivenUp(now);
+    this.isOver = true;
     this.letGo();
+    this.buffers.close();
     this.status = this.client.status || CLIENT_LEFT;
     this.durationMs = now - this.startedAt;
     if (this.isCounted) app.meter.end(rule, now);
@@ -152,6 +185,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   }
 
   onConnected(): void {
+    this.isConnecting = false;
     this.permit?.onConnected();
   }
 
@@ -183,8 +217,16 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
   }
 
   onBody(chunk: Buffer, resume: () => void, release?: () => void): boolean {
-    return this.client.sendBody(chunk, resume, release);
+    this.resume = resume;
+    const hasRoom = this.client.sendBody(chunk, this.onDrain, release);
+    if (!hasRoom) this.buffers.holdResponse(chunk);
+    return hasRoom;
   }
+
+  private readonly onDrain = (): void => {
+    this.buffers.releaseResponse();
+    this.resume();
+  };
 
   onEnd(trailers: HeaderList): void {
     this.verdict?.credit();
@@ -196,18 +238,19 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     clearTimeout(this.timer);
     this.verdict?.credit();
     this.noteOpenEnded();
-    this.client.switchProtocols?.(this.binding?.forClient(head) ?? head, this.timing(), app);
+    this.client.switchProtocols?.(this.binding?.forClient(head) ?? head, this.timing(), app, this.route.app.share);
     this.permit?.release();
   }
 
-  onBroken(breakage: Breakage): void {
+  onBroken(breakage: Breakage, header?: string): void {
     if (breakage === 'unsent') this.target?.suspend();
     else {
       const goesOn = breakage === 'unanswered' && this.mayRetry();
       // A session's second try at home is judged in place of its first.
       if (!goesOn || this.avoided) this.verdict?.blame(FAULTS[breakage], goesOn);
       if (!goesOn) {
-        this.fail(BROKEN[breakage]);
+        this.badHeader = this.client.status === 0 ? header : undefined;
+        this.fail(this.badHeader ? FAILURES.badHeader(this.badHeader) : BROKEN[breakage]);
         return;
       }
     }
@@ -222,6 +265,8 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
 
   onUploadWaits(side: 'app' | 'client'): void {
     const { uploadIdleTimeout } = this.route.app.settings;
+    if (side === 'app' && !this.upload?.isComplete) this.buffers.holdRequest();
+    else this.buffers.releaseRequest();
     if (side === 'app') this.awaitApp();
     else clearTimeout(this.timer);
     const isTimed = side === 'client' && this.head.body === 'sized' && !this.head.isGrpc;
@@ -314,6 +359,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
     }
     this.heldSince = now;
     this.timer = setTimeout(() => this.onHoldTimeout(holdTimeout), Math.max(1, Math.ceil(leftMs)));
+    this.buffers.holdRequest();
     gate.hold(this, hasReturned);
     // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
@@ -331,6 +377,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Outcom
 
   private stopWaiting(): void {
     clearTimeout(this.timer);
+    this.buffers.releaseRequest();
     if (this.heldSince === undefined) return;
     const { gate } = this.route;
     const [from, to] = [this.heldSince, performance.now()];

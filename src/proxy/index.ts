@@ -7,4 +7,5 @@ export type { Ejected } from './route/ejected.js';
 export { healthCheckOf } from './route/health-check.js';
 export type { Destination } from './route/router.js';
 export { SESSION_NEWS, type SessionTable } from './route/session-table.js';
+export { capacity } from './share/capacity.js';
 export type { Tracer } from './tracer.js';

@@ -21,4 +21,6 @@ export interface Outcome {
   readonly heldMs: number;
   readonly holds?: readonly Hold[] | undefined;
   readonly isHealthCheck: boolean;
+  /** The header of the app's response that could not be read. */
+  readonly badHeader?: string | undefined;
 }

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Address } from '../support/address.js';
 import { ignore } from '../support/errors.js';
+import { describeLimit } from '../support/limits.js';
 import type { Log } from '../support/log.js';
 import { waitUntil } from '../support/wait.js';
 import { logAccess } from './access-log.js';
 import { Exchange } from './exchange.js';
-import { descriptors } from './hold/descriptors.js';
 import { Http1Server, type ListenerLimits } from './listen/http1/server.js';
 import { Port, type PortOwner } from './listen/port.js';
 import type { Client, Handling } from './message/client.js';
@@ -14,8 +14,13 @@ import { type Peer, TrustedProxies } from './message/peer.js';
 import type { Outcome } from './outcome.js';
 import { Relay } from './relay.js';
 import { affinityOf } from './route/affinity.js';
+import type { App } from './route/app.js';
 import { type Destination, type LostClaim, OwnPortRoutes, type Route, Router, type Routes } from './route/router.js';
 import { SessionTable } from './route/session-table.js';
+import { capacity, type Resource } from './share/capacity.js';
+import { fittingBudget, spareDescriptors } from './share/limits.js';
+import { Share } from './share/share.js';
+import { Slot } from './share/slot.js';
 import type { Tracer } from './tracer.js';
 
 export interface ProxyOptions {
@@ -31,7 +36,7 @@ const DEFAULT_LIMITS: ListenerLimits = { headersTimeoutMs: 60_000, keepAliveMs: 
 const SWEEP_MS = 1000;
 const QUIET_MS = 100;
 const WARN_EVERY_MS = 10_000;
-const MOST_LINGERING = 8;
+const REMEDIES = { descriptors: 'the limit of open files (ulimit -n)', memory: 'the memory budget' };
 const ANSWERED: Handling = { fail: ignore, close: ignore };
 
 /** The data plane: ports in front, apps behind. */
@@ -48,24 +53,26 @@ export class ProxyServer implements PortOwner {
   readonly limits: ListenerLimits;
   readonly http1: Http1Server;
   private readonly ports = new Set<Port>();
-  private lingeringRefusals = 0;
-  private warnedAt = Number.NEGATIVE_INFINITY;
-  private proxyProtocolAt = Number.NEGATIVE_INFINITY;
+  /** The connections to a shared port that have named no app yet. */
+  private readonly unrouted = new Share();
+  /** By what a warning is about: when it was last logged. */
+  private readonly warnedAt = new WeakMap<object, number>();
   private router = new Router([]);
   private readonly sweeper = setInterval(() => {
     for (const port of this.ports) port.sweep(performance.now());
+    capacity.sweep(performance.now());
   }, SWEEP_MS).unref();
 
   constructor(private readonly options: ProxyOptions) {
     this.log = options.log;
     this.limits = options.limits ?? DEFAULT_LIMITS;
     this.http1 = new Http1Server(this.limits);
-    descriptors.measure();
+    capacity.limits.descriptors = capacity.used.descriptors + spareDescriptors();
   }
 
-  /** While so, each client is told to close its connection after the next response. */
-  get isShedding(): boolean {
-    return this.isLeaving || !descriptors.mayAccept;
+  /** In bytes. A container's memory limit may lower it. */
+  setMemoryBudget(bytes: number): void {
+    capacity.limits.memory = fittingBudget(bytes);
   }
 
   /** Has every client connect anew, each at a random time in this span from now, so that new proxies get a share. */
@@ -74,14 +81,14 @@ export class ProxyServer implements PortOwner {
     for (const port of this.ports) port.renewConnections(() => now + fromMs + Math.random() * (toMs - fromMs));
   }
 
-  admit(socket: Socket): boolean {
-    if (!descriptors.mayAccept) {
-      this.refuse(socket);
-      return false;
-    }
-    descriptors.clients++;
-    socket.on('close', descriptors.onClientGone);
-    return true;
+  admit(socket: Socket, app: App | undefined): Slot | undefined {
+    const share = app?.share ?? this.unrouted;
+    const slot = new Slot(socket, share);
+    const short = this.shortageFor(app, true);
+    if (!short) return slot;
+    slot.closeSoon();
+    socket.resume().end(asLastMessage(app ? FAILURES.overShare(short) : FAILURES.tooManyClients));
+    return undefined;
   }
 
   /** Sets who is served on the shared ports, oldest first. */
@@ -99,8 +106,9 @@ export class ProxyServer implements PortOwner {
     return this.open(address, () => routes);
   }
 
-  stopAccepting(): void {
-    for (const port of this.ports) port.close();
+  async stopAccepting(): Promise<void> {
+    this.isLeaving = true;
+    await Promise.all([...this.ports].map((port) => port.closeWhenAccepted()));
   }
 
   /** Resolves true once no request has been open for a moment, in which one that is on its way can arrive. */
@@ -117,14 +125,39 @@ export class ProxyServer implements PortOwner {
   destroy(): void {
     clearInterval(this.sweeper);
     this.http1.close();
-    for (const port of this.ports) port.destroy();
+    for (const port of this.ports) {
+      port.destroy();
+      this.onGone(port);
+    }
   }
 
   onGone(port: Port): void {
-    if (this.ports.delete(port)) descriptors.ports--;
+    if (this.ports.delete(port)) capacity.limits.descriptors++;
   }
 
   handle(client: Client, routes: Routes): Handling {
+    try {
+      return this.route(client, routes);
+    } catch (error) {
+      this.logFault(error);
+      return respondAtOnce(client, FAILURES.internal);
+    }
+  }
+
+  relay(socket: Socket, route: Route, peer: Peer): void {
+    this.openRequests++;
+    peer.slot.beginRequest(route.app.share);
+    socket.on('close', () => this.openRequests--);
+    new Relay(socket, route, affinityOf(route.app, this.sessions, peer)).start();
+  }
+
+  refuseProxyProtocol(socket: Socket): void {
+    this.warn(FAILURES.proxyProtocol, `refusing ${socket.remoteAddress}: ${FAILURES.proxyProtocol.cause}`);
+    socket.resume().end(asLastMessage(FAILURES.proxyProtocol));
+    setTimeout(() => socket.destroy(), SWEEP_MS).unref();
+  }
+
+  private route(client: Client, routes: Routes): Handling {
     const head = client.readHead();
     if ('status' in head) return respondAtOnce(client, head);
     const route = routes.find(head);
@@ -133,79 +166,78 @@ export class ProxyServer implements PortOwner {
       this.report({ head, route: undefined, client, status, durationMs: 0, heldMs: 0, isHealthCheck: false });
       return respondAtOnce(client, FAILURES.noRoute);
     }
+    const { share } = route.app;
     const trace = this.tracer?.(head, route);
-    const onEnded = trace
-      ? (outcome: Outcome): void => {
-          this.onEnded(outcome);
-          trace.end(outcome);
-        }
-      : this.onEnded;
-    const exchange = new Exchange(trace?.head ?? head, route, client, this.sessions, onEnded);
+    const onEnded = (outcome: Outcome): void => {
+      this.openRequests--;
+      client.peer.slot.endRequest(performance.now());
+      this.report(outcome, trace);
+    };
+    const exchange = new Exchange(trace?.head ?? head, route, client, this.sessions, onEnded, this.limits.unreadMs);
     this.openRequests++;
-    try {
-      exchange.start();
-    } catch (error) {
-      this.log.error({ err: error }, 'a request failed inside the proxy');
-      exchange.fail(FAILURES.internal);
+    const isNewConnection = client.peer.slot.beginRequest(share) && !client.peer.isMultiplexed;
+    const short =
+      exchange.isHealthCheck && !exchange.isIgnored ? undefined : this.shortageFor(route.app, isNewConnection);
+    if (short) exchange.onOverShare(short);
+    else if (share.takeTurn()) this.start(exchange);
+    else {
+      exchange.buffers.holdRequest();
+      share.defer(() => this.start(exchange));
     }
     return exchange;
   }
 
-  relay(socket: Socket, route: Route, peer: Peer): void {
-    this.openRequests++;
-    socket.on('close', () => this.openRequests--);
-    new Relay(socket, route, affinityOf(route.app, this.sessions, peer)).start();
+  private start(exchange: Exchange): void {
+    try {
+      exchange.start();
+    } catch (error) {
+      this.logFault(error);
+      exchange.fail(FAILURES.internal);
+    }
   }
 
-  refuseProxyProtocol(socket: Socket): void {
-    const now = performance.now();
-    if (now - this.proxyProtocolAt > WARN_EVERY_MS) {
-      this.proxyProtocolAt = now;
-      this.log.warn('%s', `refusing ${socket.remoteAddress}: ${FAILURES.proxyProtocol.cause}`);
+  /** What there is too little of for this app to have more. A request on an open connection can wait for a descriptor. */
+  private shortageFor(app: App | undefined, isNewConnection: boolean): Resource | undefined {
+    const share = app?.share ?? this.unrouted;
+    const short =
+      isNewConnection && !share.admits('descriptors') ? 'descriptors' : share.admits('memory') ? undefined : 'memory';
+    if (short) {
+      const cause = app ? describeLimit(short) : 'too many are open that have sent no request';
+      this.warn(share, `refusing ${app ? 'requests' : 'connections'}: ${cause}; raise ${REMEDIES[short]}`, app);
     }
-    socket.resume().end(asLastMessage(FAILURES.proxyProtocol));
-    setTimeout(() => socket.destroy(), SWEEP_MS).unref();
+    return short;
   }
 
-  /** A few at a time stay open for a moment, as closing with a request unread would destroy the response. */
-  private refuse(socket: Socket): void {
+  private warn(subject: object, message: string, app?: App): void {
     const now = performance.now();
-    if (now - this.warnedAt > WARN_EVERY_MS) {
-      this.warnedAt = now;
-      const { clients, limit } = descriptors;
-      this.log.warn(
-        `refusing connections: ${clients} clients use up the limit of ${limit} open files; raise it (ulimit -n)`,
-      );
-    }
-    socket.on('error', ignore).write(asLastMessage(FAILURES.tooManyClients));
-    if (this.lingeringRefusals >= MOST_LINGERING) {
-      socket.destroy();
-      return;
-    }
-    this.lingeringRefusals++;
-    socket
-      .on('close', () => this.lingeringRefusals--)
-      .resume()
-      .end();
-    setTimeout(() => socket.destroy(), QUIET_MS).unref();
+    if (now - (this.warnedAt.get(subject) ?? -Infinity) < WARN_EVERY_MS) return;
+    this.warnedAt.set(subject, now);
+    this.log.warn(app ? { namespace: app.id.namespace, app: app.id.name } : {}, '%s', message);
+  }
+
+  private logFault(err: unknown): void {
+    this.log.error({ err }, 'a request failed inside the proxy');
   }
 
   private async open(address: Address, routes: () => Routes): Promise<Port> {
     const port = new Port(this, routes);
     await port.open(address);
     this.ports.add(port);
-    descriptors.ports++;
+    capacity.limits.descriptors--;
     return port;
   }
 
-  private readonly onEnded = (outcome: Outcome): void => {
-    this.openRequests--;
-    this.report(outcome);
-  };
-
-  private report(outcome: Outcome): void {
-    if (this.hasAccessLog) logAccess(this.log, outcome);
-    this.options.onRequestEnded?.(outcome);
+  /** The connection's next request may be another app's, and must not depend on this. */
+  private report(outcome: Outcome, trace?: ReturnType<Tracer>): void {
+    const { route, badHeader } = outcome;
+    try {
+      if (route && badHeader) this.warn(route.app, FAILURES.badHeader(badHeader).cause ?? '', route.app);
+      if (this.hasAccessLog) logAccess(this.log, outcome);
+      this.options.onRequestEnded?.(outcome);
+      trace?.end(outcome);
+    } catch (error) {
+      this.logFault(error);
+    }
   }
 }
 

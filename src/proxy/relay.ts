@@ -3,12 +3,20 @@ import { AppSocket } from './forward/app-socket.js';
 import type { Target } from './forward/target.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
+import { READ_BYTES } from './message/limits.js';
 import { joinSockets } from './message/tunnel.js';
 import type { Affinity } from './route/affinity.js';
 import type { Route } from './route/router.js';
+import { Wait } from './share/wait.js';
 
 /** A load balancer's TCP probe says nothing, and has closed by then. A client that waits to be greeted has not. */
 const PROBE_MS = 250;
+/**
+ * A server may allow few connections that have not logged in, as sshd does, and nothing shows when one has. So held
+ * connections are let out at about twice the pace at which they came.
+ */
+const GAPS_TO_LOG_IN = 4;
+const LONGEST_LOGIN_MS = 2000;
 
 /** One connection whose bytes pass as they are. It is held like a request, and counts as one until it closes. */
 export class Relay implements Waiter {
@@ -20,6 +28,9 @@ export class Relay implements Waiter {
   private target: Target | undefined;
   private upstream: Socket | undefined;
   private timer: NodeJS.Timeout | undefined;
+  private wait: Wait | undefined;
+  private loginMs = 0;
+  private onLoggedIn: (() => void) | undefined;
 
   constructor(
     private readonly client: Socket,
@@ -47,10 +58,12 @@ export class Relay implements Waiter {
   forward(target: Target, permit?: Permit): void {
     const { app, gate } = this.route;
     this.target = target;
+    this.wait?.end();
     app.occupy(target.replica);
     target.replica.openEnded++;
     this.binding?.settle(target.replica, gate.usable);
-    this.upstream = AppSocket.open(target.address, (error, socket) => {
+    this.upstream = AppSocket.open(target, (error, socket) => {
+      if (!error && !this.client.destroyed) this.onLoggedIn = permit?.linger(this.loginMs);
       if (!error) permit?.onConnected();
       permit?.release();
       if (this.client.destroyed) return;
@@ -61,7 +74,7 @@ export class Relay implements Waiter {
       }
       clearTimeout(this.timer);
       this.upstream = undefined;
-      joinSockets(this.client, socket, app.settings.responseTimeout);
+      joinSockets(this.client, socket, app.share, app.settings.responseTimeout);
     });
   }
 
@@ -73,7 +86,7 @@ export class Relay implements Waiter {
 
   private admit(): void {
     const { app, gate, rule } = this.route;
-    if (app.isRemoved || app.settings.maintenance) {
+    if (app.isRemoved || app.settings.maintenance || !app.share.admits('memory')) {
       this.fail();
       return;
     }
@@ -90,6 +103,13 @@ export class Relay implements Waiter {
 
   private hold(hasReturned: boolean): void {
     const { app, gate } = this.route;
+    if (!hasReturned) {
+      const gapMs = gate.isOpen ? 0 : this.startedAt - gate.relayHeldAt;
+      this.loginMs = Math.max(0, Math.min(LONGEST_LOGIN_MS, GAPS_TO_LOG_IN * gapMs));
+      gate.relayHeldAt = this.startedAt;
+    }
+    this.wait ??= new Wait(app.share, () => this.fail());
+    this.wait.begin(READ_BYTES);
     gate.hold(this, hasReturned);
     this.leaveTarget();
     if (gate.isOpen) gate.release();
@@ -109,6 +129,8 @@ export class Relay implements Waiter {
     const now = performance.now();
     clearTimeout(this.timer);
     gate.leave(this);
+    this.wait?.end();
+    this.onLoggedIn?.();
     this.upstream?.destroy();
     this.leaveTarget();
     if (!this.isCounted) return;

@@ -78,14 +78,17 @@ export class ScalingLoop {
     now: number,
     wallNow: number,
     settingsOf: SettingsOf,
+    isolate: (work: () => unknown) => void = (work) => work(),
   ): Map<string, string> {
-    const readings = [...loops].map((loop) => ({ loop, reading: loop.owner.read(now) }));
+    const readings: { loop: ScalingLoop; reading: Reading }[] = [];
+    for (const loop of loops) isolate(() => readings.push({ loop, reading: loop.owner.read(now) }));
     const own = new Map<string, string>();
-    for (const { loop, reading } of readings) loop.observe(reading, now, wallNow, (key, why) => own.set(key, why));
+    for (const { loop, reading } of readings)
+      isolate(() => loop.observe(reading, now, wallNow, (key, why) => own.set(key, why)));
     const reasons = withDependencies(own, settingsOf);
     for (const { loop, reading } of readings) {
       const reason = reading.apps.map(({ key }) => reasons.get(key)).find((one) => one !== undefined);
-      loop.decide(reading, now, wallNow, reason);
+      isolate(() => loop.decide(reading, now, wallNow, reason));
     }
     return reasons;
   }

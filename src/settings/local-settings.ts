@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
 import { invisibleIn } from './invisible.js';
 import { address, appName, hostPattern, pathWithQuery, subnet } from './network-values.js';
+import { DEFAULT_MEMORY_BUDGET, memoryBudget } from './resources.js';
 import { optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
 import { boolean, duration, LIST_SHAPE, listOf, oneOf, SCALAR_SHAPE, scalar, shaped, text, whole } from './values.js';
 
@@ -111,6 +112,11 @@ export const SERVER_SCHEMA = z.object({
     listOf(subnet),
     'Addresses and ranges whose `X-Forwarded-*` and `Forwarded` are believed. An empty list believes none.',
     'all',
+  ),
+  memoryBudget: setting(
+    memoryBudget,
+    DEFAULT_MEMORY_BUDGET,
+    'What connections, held requests and unread responses may use, over all apps. The largest user is refused first.',
   ),
   historyFile: setting(
     argument,

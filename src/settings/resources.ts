@@ -29,3 +29,11 @@ const request = scalar('a request such as cpu=10m or memory=64Mi', (written): Re
 export const requests: Value<Requests> = listOf(request)
   .refine((all) => new Set(all.flatMap(Object.keys)).size === all.length, 'a resource is named twice')
   .transform((all) => Object.assign({}, ...all));
+
+export const DEFAULT_MEMORY_BUDGET = '384Mi';
+const LEAST_BUDGET = 8 * 2 ** 20;
+
+/** In bytes. */
+export const memoryBudget = scalar('an amount of memory such as 256Mi or 1Gi, of at least 8Mi', (written) =>
+  amountOf(written) >= LEAST_BUDGET ? amountOf(written) : undefined,
+);

@@ -3,9 +3,9 @@ import { quote } from '../support/text.js';
 import { type LocalSettings, readLocalApp, readServer, SERVER_SCHEMA, type ServerSettings } from './local-settings.js';
 import { appName } from './network-values.js';
 import type { FileProblem } from './problem.js';
-import { keysOf, unknownKey } from './schema.js';
+import { keysOf, type Reading, unknownKey } from './schema.js';
 import { nearest } from './suggest.js';
-import { parseYaml, plainValue, type SourceEntry, type YamlSource } from './yaml-source.js';
+import { parseYaml, plainValue, type SourceEntry, type SourceNode, type YamlSource } from './yaml-source.js';
 
 export const DEFAULT_FILE = 'wakegate.yaml';
 
@@ -20,6 +20,7 @@ export interface SettingsFile {
 }
 
 type Entries = ReadonlyMap<string, SourceEntry>;
+type Readings = ReadonlyMap<SourceNode, Reading<LocalSettings>>;
 type Report = (path: readonly string[], cause: string) => void;
 
 const SERVER_KEYS = keysOf(SERVER_SCHEMA);
@@ -28,7 +29,12 @@ export function parseSettingsFile(text: string): SettingsFile {
   return readSettingsSource(parseYaml(text));
 }
 
-export function readSettingsSource(source: YamlSource): SettingsFile {
+export function writtenIn({ entries }: SourceNode): Map<string, unknown> {
+  return new Map([...(entries ?? [])].map(([key, entry]) => [key, plainValue(entry.value)]));
+}
+
+/** `readings` has the apps that have been read already. */
+export function readSettingsSource(source: YamlSource, readings?: Readings): SettingsFile {
   const [root, second] = source.documents;
   const problems = [...source.problems];
   const problemAt = (path: readonly string[], cause: string): FileProblem => {
@@ -42,7 +48,7 @@ export function readSettingsSource(source: YamlSource): SettingsFile {
 
   const server = readTopLevel(root.entries, report);
   const isWhole = problems.length === 0;
-  const apps = readApps(root.entries.get('apps')?.value.entries ?? new Map(), report);
+  const apps = readApps(root.entries.get('apps')?.value.entries ?? new Map(), report, readings);
   checkAcrossApps(server, apps, report);
   return { server: isWhole ? server : undefined, apps, problems, problemAt };
 }
@@ -68,7 +74,11 @@ function readTopLevel(entries: Entries, report: Report): ServerSettings | undefi
   return settings;
 }
 
-function readApps(entries: Entries, report: Report): Map<string, LocalSettings | undefined> {
+function readApps(
+  entries: Entries,
+  report: Report,
+  readings: Readings | undefined,
+): Map<string, LocalSettings | undefined> {
   const apps = new Map<string, LocalSettings | undefined>();
   for (const [name, { value }] of entries) {
     apps.set(name, undefined);
@@ -77,8 +87,7 @@ function readApps(entries: Entries, report: Report): Map<string, LocalSettings |
       report(['apps', name], badName ?? 'expected a map of settings, with at least "command"');
       continue;
     }
-    const written = new Map([...value.entries].map(([key, entry]) => [key, plainValue(entry.value)]));
-    const { settings, validationErrors = [] } = readLocalApp(written);
+    const { settings, validationErrors = [] } = readings?.get(value) ?? readLocalApp(writtenIn(value));
     for (const { key, cause } of validationErrors) report(['apps', name, key], cause);
     apps.set(name, settings);
   }

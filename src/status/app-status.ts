@@ -32,6 +32,8 @@ export const APP_STATUS = z.object({
     .optional(),
   /** Replicas that get no requests, and why. They do not count as ready. */
   leftOut: z.array(z.object({ replica: z.string(), cause: z.string() })).optional(),
+  /** What the proxy has been short of in the last minute, with this app among the largest users. */
+  limitedBy: z.string().optional(),
   /** Replicas that take no new request, and still run. They do not count as ready. */
   leaving: z.array(z.string()).optional(),
   lastWakeMs: z.number().optional(),

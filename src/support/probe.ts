@@ -74,14 +74,20 @@ export function askProbe(address: Address, probe: HttpProbe): Promise<ProbeRespo
 
 export function askHttp2Probe(address: Address, probe: HttpProbe): Promise<ProbeResponse | 'failed'> {
   const session = connectHttp2(`http://${formatAddress(address)}`);
+  let deadline: NodeJS.Timeout | undefined;
   return new Promise<ProbeResponse | 'failed'>((resolve) => {
     const fail = (): void => resolve('failed');
-    session.on('error', fail).setTimeout(probe.timeoutMs ?? TIMEOUT_MS, fail);
+    // The session's own timeout starts again with every frame.
+    deadline = setTimeout(fail, probe.timeoutMs ?? TIMEOUT_MS);
+    session.on('error', fail);
     const authority = probe.headers?.host ?? formatAddress(address);
     const stream = session
       .request({ ':path': probe.path, ':authority': authority })
       .on('error', fail)
       .on('close', fail);
     stream.on('response', (headers) => resolve({ status: headers[':status'] ?? 0, location: headers.location }));
-  }).finally(() => session.destroy());
+  }).finally(() => {
+    clearTimeout(deadline);
+    session.destroy();
+  });
 }

@@ -14,3 +14,16 @@ export async function waitUntil(condition: () => boolean, limitMs: number, every
 export function backoffMs(failures: number, firstMs: number, longestMs: number): number {
   return Math.min(longestMs, firstMs * 2 ** Math.max(0, failures - 1));
 }
+
+const LONGEST_TURN_MS = 5;
+
+/** For a long loop, so that requests are served meanwhile. */
+export class Pause {
+  private since = performance.now();
+
+  async ifDue(): Promise<void> {
+    if (performance.now() - this.since < LONGEST_TURN_MS) return;
+    await new Promise(setImmediate);
+    this.since = performance.now();
+  }
+}

@@ -100,7 +100,7 @@ test('a sleeping Application is deleted, and nothing is woken for that', LONG, a
 
 test('removing Wakegate loses no request, and leaves both previews awake and Synced', LONG, async () => {
   const [busy, sleeping] = Object.values(previews).toReversed();
-  const load = numberedLoad(busy.shop, { callers: 2 });
+  const load = numberedLoad(busy.shop, { callers: 2, firstId: 1_000_000 });
   await eventually(() => load.answers.length > 20);
   expect(await sleeping.counts()).toBe(ASLEEP);
   await helm('uninstall', 'wakegate', '--wait');

@@ -141,7 +141,7 @@ describe.concurrent('environments', () => {
     await app.fronted();
     const socket = connect(3306, app.ip);
     expect(String(await once(socket, 'data'))).toBe('hello\n');
-    expect(JSON.parse((await app.call()).text).via).toBe('1.1 wakegate');
+    expect(JSON.parse((await app.call()).text).via).toBe('wakegate');
     await sleep(9000);
     expect(await app.status()).toMatchObject({ state: 'awake', inFlight: 1 });
     socket.destroy();

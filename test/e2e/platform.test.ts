@@ -6,6 +6,7 @@ import { call, sleep } from '../support/client.js';
 import { deployApp, numberedLoad } from './support/apps.js';
 import {
   auditLog,
+  create,
   eventually,
   get,
   healthy,
@@ -20,7 +21,7 @@ import {
   scale,
   wakegatePods,
 } from './support/cluster.js';
-import { rootOf } from './support/install.js';
+import { reinstall, rootOf } from './support/install.js';
 import { test } from './support/test.js';
 
 beforeEach(healthy);
@@ -216,5 +217,38 @@ test('with watchNamespaces, Roles in those namespaces are enough', async ({ name
   } finally {
     await run('helm', ['uninstall', 'second', '-n', home, '--no-hooks']);
     await scale('wakegate', 'wakegate-controller', 2);
+  }
+});
+
+test("with networkPolicy.enabled, an app's policy is copied for the proxies, and goes with the chart's", async ({
+  namespace,
+}) => {
+  const from = [{ podSelector: { matchLabels: { app: 'api' } } }, { ipBlock: { cidr: '10.0.0.0/8' } }];
+  await create('NetworkPolicy', namespace, 'shop', {
+    spec: { podSelector: {}, ingress: [{ from, ports: [{ port: 3000 }] }] },
+  });
+  const app = await (await deployApp(namespace)).fronted();
+  await app.told(/any pod can reach it through the proxies/);
+  const own = (name) => get('NetworkPolicy', 'wakegate', `wakegate-proxy-apps${name}`);
+  try {
+    await reinstall('networkPolicy.enabled=true');
+    const { targetPort } = (await app.front()).spec.ports[0];
+    const namespaceSelector = { matchLabels: { 'kubernetes.io/metadata.name': namespace } };
+    expect((await own(`.${namespace}`)).spec.ingress).toEqual([
+      {
+        from: [{ ...from[0], namespaceSelector }, from[1]],
+        ports: expect.arrayContaining([{ port: targetPort, protocol: 'TCP' }]),
+      },
+    ]);
+    const open = (await own('')).spec.ingress[0].ports;
+    expect([targetPort, 32_767].map((one) => open.some(({ port, endPort }) => port <= one && one <= endPort))).toEqual([
+      false,
+      true,
+    ]);
+    expect([(await app.call()).status, (await app.status()).problem]).toEqual([200, undefined]);
+  } finally {
+    await run('kubectl', ['-n', 'wakegate', 'delete', 'networkpolicies', '-l', 'app.kubernetes.io/name=wakegate']);
+    await eventually(async () => !(await own('')) && !(await own(`.${namespace}`)));
+    await reinstall();
   }
 });

@@ -166,7 +166,7 @@ describe.concurrent('wiring', () => {
     const app = await (await deployApp(namespace, settings, { service: { selector: undefined } })).fronted();
     const host = (await get('Service', namespace, 'shop')).spec.clusterIP;
     await app.asleep();
-    expect(JSON.parse((await call(80, '/', { host })).text).via).toBe('1.1 wakegate');
+    expect(JSON.parse((await call(80, '/', { host })).text).via).toBe('wakegate');
     await app.asleep();
     await app.annotate({ enabled: null });
     await eventually(

@@ -220,8 +220,6 @@ describe.concurrent('selector takeover', () => {
     const answers = [];
     for (const caller of [app, await app.direct()])
       for (let times = 0; times < 15; times++) answers.push(JSON.parse((await caller.call()).text));
-    expect(new Set(answers.map(({ host, via }) => `${host} ${via}`))).toEqual(
-      new Set([`${answers[0].host} 1.1 wakegate`]),
-    );
+    expect(new Set(answers.map(({ host, via }) => `${host} ${via}`))).toEqual(new Set([`${answers[0].host} wakegate`]));
   });
 });

@@ -41,5 +41,18 @@ test('work for a busy app goes before that for a hundred sleepers, and is done o
 });
 
 test('with every proxy port in use, the pool says so without a call to the API server', async () => {
-  await expect(new PortPool(undefined, 'wakegate', () => true).take()).rejects.toThrow(/every proxy port from 20000/);
+  const pool = new PortPool(undefined, 'wakegate', { total: 12_768 });
+  await expect(pool.take('shop', 2)).rejects.toThrow(/every proxy port from 20000/);
+});
+
+test('a namespace that has many ports cannot take the last ones, and another can', async () => {
+  const usage = {
+    total: 11_744,
+    countIn: (namespace) => (namespace === 'greedy' ? 11_744 : 0),
+    isTaken: (port) => port < 31_744,
+    isTargeted: () => false,
+  };
+  const pool = new PortPool({ call: async () => ({ data: { next: '31744' } }) }, 'wakegate', usage);
+  await expect(pool.take('greedy', 2)).rejects.toThrow(/kept for namespaces that have at most 64/);
+  expect(await pool.take('modest', 2)).toBe(31_744);
 });

@@ -26,7 +26,6 @@ describe('HTTP/2 from clients', () => {
       cookie: 'a=1; b=2',
       'x-a': '1, 2',
       'x-b': 'caf\xe9',
-      via: '2 wakegate',
     });
     expect((await ask(session, { ...POST, 'content-length': 2 }, 'hi')).text).toContain('"body":"hi"');
     expect((await call(port)).status).toBe(200);

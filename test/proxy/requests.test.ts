@@ -30,7 +30,7 @@ describe('what the app receives', () => {
     expect(echoed(await rawExchange(port, head('GET /', ...sent, 'X-Forwarded-For: 2.2.2.2', CLOSE))).headers).toEqual({
       host: 'app.test',
       connection: 'keep-alive',
-      via: '2 lb, 1.1 wakegate',
+      via: '2 lb',
       'x-forwarded-proto': 'https',
       'x-forwarded-host': 'shop.test',
       'x-forwarded-for': '1.1.1.1, 2.2.2.2, 127.0.0.1',

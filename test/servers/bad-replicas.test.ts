@@ -51,7 +51,7 @@ test.runIf(process.platform === 'linux')(
     );
     expect(new Set(statuses)).toEqual(new Set(['200', '503']));
     expect(statuses.filter((status) => status === '200').length).toBeGreaterThan(40);
-    await gate.says(/refusing connections: \d+ clients use up the limit of 128 open files/);
+    await gate.says(/refusing connections: .* raise the limit of open files/);
     expect([(await call(gate.port)).status, gate.events('problem')]).toEqual([200, []]);
   },
 );

@@ -254,3 +254,12 @@ test('a plan says how many nodes could go, and promises nothing for a shrunk pod
   expect((await report(...SHRINK)).apps[0].savings.frees.standby.cores).toBe(0.5);
   expect(await plan(...SHRINK)).toMatch(/Karpenter moves a shrunk pod .* counted at its full size/);
 });
+
+test("a plan warns that the proxies would get clients past an app's NetworkPolicy, unless the chart prevents that", async () => {
+  const { put, plan } = await clusterWith();
+  const from = [{ namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'wakegate' } } }];
+  put('networkpolicies', 'web', { podSelector: {}, policyTypes: ['Ingress'], ingress: [{ from }] });
+  expect(await plan('shop')).toMatch(/shop\/web: a NetworkPolicy .* networkPolicy.enabled/);
+  put('networkpolicies', 'wakegate-proxy-guarded', { podSelector: {} }, { namespace: 'wakegate' });
+  expect(await plan('shop')).not.toContain('networkPolicy.enabled');
+});

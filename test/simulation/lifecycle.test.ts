@@ -265,7 +265,7 @@ scenario('while a live proxy is out of reach, nothing is put to sleep', async (w
   await world.run(60);
   expect([world.replicas('shop'), world.status('shop').reason]).toEqual([
     1,
-    'kept awake: the proxy proxy-0 does not respond',
+    expect.stringContaining('the proxy proxy-0 on the node node-0 does not respond'),
   ]);
   world.proxies[0].isCutOff = false;
   await world.asleep('shop');

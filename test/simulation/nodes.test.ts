@@ -40,6 +40,17 @@ describe('a lost node', () => {
     }
   });
 
+  scenario("impatient clients soon stop going to an app's pod there", async (world) => {
+    const node = world.nodes.names[1];
+    await withApp(world, 2, PATIENT);
+    const [{ metadata }] = world.podsOf('shop');
+    world.server.patch('pods', NAMESPACE, metadata.name, { spec: { nodeName: node } });
+    world.nodes.break(node, 'lost');
+    const sendImpatiently = () => world.send('shop-wakegate', { patienceMs: 1000 });
+    await failuresOf(world, sendImpatiently, () => world.run(6));
+    expect(await failuresOf(world, sendImpatiently, () => world.run(25))).toEqual([]);
+  });
+
   scenario('an Event says why nothing sleeps, and sleep resumes once the node is NotReady', async (world) => {
     await withApp(world, 1, QUICK);
     await world.call('shop');

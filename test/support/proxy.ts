@@ -19,11 +19,17 @@ export function endpoints(...ports) {
 export async function startProxy(written = {}, limits = undefined) {
   const outcomes = [];
   const faults = [];
-  const log = pino({ level: 'error' }, { write: (line) => faults.push(line) });
+  const warnings = [];
+  const log = pino(
+    { level: 'warn' },
+    { write: (line) => (JSON.parse(line).level > 40 ? faults : warnings).push(line) },
+  );
   const proxy = new ProxyServer({ log, limits, onRequestEnded: (outcome) => outcomes.push(outcome) });
   const rig = {
     proxy,
     outcomes,
+    warnings,
+    faults,
     wakes: 0,
     port: 0,
     app: new App({ namespace: 'test', name: 'app' }, settingsOf(written), () => rig.wakes++),
@@ -36,6 +42,7 @@ export async function startProxy(written = {}, limits = undefined) {
   rig.port = (await proxy.openSharedPort({ host: '127.0.0.1', port: 0 })).address.port;
   onTestFinished(() => {
     proxy.destroy();
+    proxy.setMemoryBudget(Number.POSITIVE_INFINITY);
     rig.app.remove();
     if (faults.length > 0) throw new Error(faults.join(''));
   });
@@ -70,3 +77,13 @@ export const BOTH_SENDERS = [
   ['a sized request', { method: 'POST', body: 'x' }],
   ['a chunked request', { method: 'POST', body: 'x', headers: { 'transfer-encoding': 'chunked' } }],
 ];
+
+/** A further app on the rig's shared port, at the host NAME.test. */
+export function addNeighbour(rig, name, written = {}) {
+  const app = new App({ namespace: 'test', name }, settingsOf({ hosts: `${name}.test`, ...written }), () => {});
+  app.setLinks(() => ({ protocol: app.settings.protocol, trust: undefined }));
+  rig.neighbours = [...(rig.neighbours ?? []), app];
+  rig.proxy.setSharedRoutes([rig.app, ...rig.neighbours].map((one) => ({ app: one, port: '' })));
+  onTestFinished(() => app.remove());
+  return app;
+}

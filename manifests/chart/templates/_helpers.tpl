@@ -133,6 +133,13 @@ topologySpreadConstraints:
 {{ kindIs "invalid" .Values.proxy.minReadySeconds | ternary 3 .Values.proxy.minReadySeconds }}
 {{- end }}
 
+{{/* Takes a quantity of memory. */}}
+{{- define "wakegate.bytes" -}}
+{{- $unit := regexFind "[kKMGT]i?$" (toString .) -}}
+{{- $factors := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{ mulf (trimSuffix $unit (toString .)) (get $factors $unit) }}
+{{- end }}
+
 {{- define "wakegate.yieldsReplicas" -}}
 {{ ne (toString .Values.controller.yieldReplicas) "false" }}
 {{- end }}

@@ -16,6 +16,9 @@
 {{- define "wakegate.rules.proxy.own" -}}
 - {apiGroups: [""], resources: [configmaps], verbs: [list, watch]}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+{{- if .Values.networkPolicy.enabled }}
+- {apiGroups: [networking.k8s.io], resources: [networkpolicies], resourceNames: [wakegate-proxy-apps], verbs: [get]}
+{{- end }}
 {{- end }}
 
 {{- define "wakegate.rules.proxy.secrets" -}}
@@ -81,6 +84,7 @@
 - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
 - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [wakegate-controller], verbs: [get, update, patch]}
 - {apiGroups: [apps], resources: [deployments], resourceNames: [wakegate-controller], verbs: [get]}
+- {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch{{ if .Values.networkPolicy.enabled }}, create, patch, delete{{ end }}]}
 {{- if eq (include "wakegate.rebalances" .) "true" }}
 - {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
 {{- end }}

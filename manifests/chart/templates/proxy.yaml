@@ -1,4 +1,10 @@
-{{- $proxy := .Values.proxy }}
+{{- $proxy := deepCopy .Values.proxy }}
+{{- /* Helm merges the default limit into the user's resources, whose request may be higher. */}}
+{{- $request := (($proxy.resources).requests).memory }}
+{{- $limit := (($proxy.resources).limits).memory }}
+{{- if and $request $limit (gt (include "wakegate.bytes" $request | float64) (include "wakegate.bytes" $limit | float64)) }}
+{{- $_ := set $proxy.resources.limits "memory" $request }}
+{{- end }}
 {{- $drain := sub (int $proxy.terminationGracePeriodSeconds) (add (int $proxy.shutdownDelaySeconds) 5) }}
 {{- if lt $drain 1 }}
 {{- fail "proxy.terminationGracePeriodSeconds must be more than 5 s above proxy.shutdownDelaySeconds" }}
@@ -22,6 +28,9 @@ spec:
     metadata:
       labels:
         {{- include "wakegate.labels" (list . "proxy" $proxy.podLabels) | trim | nindent 8 }}
+        {{- if .Values.networkPolicy.enabled }}
+        wakegate.dev/guarded: "true"
+        {{- end }}
       {{- with $proxy.podAnnotations }}
       annotations: {{ toJson . }}
       {{- end }}
@@ -36,6 +45,12 @@ spec:
             - --shutdown-delay={{ $proxy.shutdownDelaySeconds }}s
             - --drain-timeout={{ $drain }}s
             - --access-log={{ $proxy.accessLog }}
+            {{- with $proxy.memoryBudget }}
+            - --memory-budget={{ . }}
+            {{- end }}
+            {{- if .Values.networkPolicy.enabled }}
+            - --await-network-policy=true
+            {{- end }}
             {{- with $proxy.trustedProxies }}
             - {{ printf "--trusted-proxies=%s" (join "," .) | quote }}
             {{- end }}

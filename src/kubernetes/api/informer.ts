@@ -21,12 +21,8 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
   protected readonly api: ApiClient;
   private readonly reflectors: Reflector<Raw, T>[];
 
-  constructor(
-    connection: Connection,
-    private readonly source: Source<Raw, T>,
-    namespaces: Namespaces,
-  ) {
-    super();
+  constructor(connection: Connection, source: Source<Raw, T>, namespaces: Namespaces) {
+    super((err, key) => connection.log.error({ err }, '%s', `cannot follow the ${source.kind.kind} ${key}`));
     this.kind = source.kind;
     this.api = connection.api;
     this.reflectors = (namespaces ?? [undefined]).map(
@@ -55,14 +51,11 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
 
   /** For objects that come from files. One whose fields have other types than the API server allows is left out. */
   fill(objects: readonly Raw[]): void {
-    const readable = objects.flatMap((raw) => {
-      try {
-        return [this.source.trim(raw)];
-      } catch {
-        return [];
-      }
-    });
-    for (const reflector of this.reflectors) reflector.replaceAll(readable, undefined);
+    for (const reflector of this.reflectors)
+      reflector.replaceAll(
+        objects.flatMap((raw) => reflector.read(raw)),
+        undefined,
+      );
   }
 
   async create(object: { metadata: Named }): Promise<void> {

@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
+import { printable } from '../../support/text.js';
 import { backoffMs } from '../../support/wait.js';
 import { type ApiClient, ApiError, hasStatus, retryAfterMs } from './client.js';
 import { untilGroupMayExist } from './groups.js';
 import { type Kind, pathOf } from './kinds.js';
 import { pagesOf, type Selectors } from './list.js';
 import { isNewer, type KubeObject, keyOf } from './objects.js';
+import { checkShape } from './shapes.js';
 import type { Store } from './store.js';
 
 export interface Source<Raw, T> extends Selectors {
@@ -27,6 +29,7 @@ type WatchEvent<Raw> =
   | { readonly type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; readonly object: Raw }
   | { readonly type: 'ERROR'; readonly object: { readonly code: number; readonly message: string } };
 
+const LONGEST_CAUSE = 200;
 const WATCH_SECONDS = 20;
 const SILENCE_SLACK_MS = 3000;
 
@@ -102,7 +105,7 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
     const items: T[] = [];
     let version: string | undefined;
     for await (const page of pagesOf<Raw>(this.connection.api, this.path, this.source)) {
-      for (const raw of page.items) items.push(this.source.trim(raw));
+      for (const raw of page.items) items.push(...this.read(raw));
       version = page.metadata.resourceVersion;
     }
     this.replaceAll(items, version);
@@ -153,7 +156,21 @@ export class Reflector<Raw extends KubeObject, T extends KubeObject> {
 
   private put(raw: Raw): void {
     const known = this.store.get(keyOf(raw.metadata))?.metadata.resourceVersion;
-    if (known === undefined || isNewer(raw.metadata.resourceVersion, known)) this.store.set(this.source.trim(raw));
+    if (known === undefined || isNewer(raw.metadata.resourceVersion, known))
+      for (const object of this.read(raw)) this.store.set(object);
+  }
+
+  /** A custom resource may hold anything. One that cannot be read stays as it last was, or else is skipped. */
+  read(raw: Raw): T[] {
+    try {
+      checkShape(this.source.kind.kind, raw);
+      return [this.source.trim(raw)];
+    } catch (error) {
+      const [key, cause] = [keyOf(raw.metadata), printable(messageOf(error).slice(0, LONGEST_CAUSE))];
+      this.connection.log.warn('%s', `skipping the ${this.source.kind.kind} ${key}, which cannot be read: ${cause}`);
+      const known = this.store.get(key);
+      return known?.metadata.uid === raw.metadata.uid ? [known] : [];
+    }
   }
 
   private remove({ metadata }: Raw): void {

@@ -9,6 +9,9 @@ export class Store<T extends KubeObject> {
   private readonly indexers: Listener<T>[] = [];
   private readonly listeners: Listener<T>[] = [];
 
+  /** A listener that fails must not keep a change from the others, nor end a watch. Without `onFault` it does. */
+  constructor(private readonly onFault?: (error: unknown, key: string) => void) {}
+
   get size(): number {
     return this.objects.size;
   }
@@ -51,6 +54,13 @@ export class Store<T extends KubeObject> {
     const before = this.objects.get(key);
     if (now) this.objects.set(key, now);
     else this.objects.delete(key);
-    for (const listener of [...this.indexers, ...this.listeners]) listener(now, before);
+    for (const listener of [...this.indexers, ...this.listeners]) {
+      try {
+        listener(now, before);
+      } catch (error) {
+        if (!this.onFault) throw error;
+        this.onFault(error, key);
+      }
+    }
   }
 }

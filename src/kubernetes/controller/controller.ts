@@ -19,7 +19,7 @@ import type { Election } from './election.js';
 import type { Envoys, ExternalMetrics, Prometheus } from './load/index.js';
 import { Fleet, PortRangeCheck } from './load/index.js';
 import { Rebalancer } from './rebalancer.js';
-import { Reconciler } from './reconciler.js';
+import { POLICIES_KEY, Reconciler } from './reconciler.js';
 import { EndpointPruner, SafetyNets, type TrafficContext } from './traffic/index.js';
 import { watchForChanges } from './triggers.js';
 import { HandOffs, WorkloadReconciler } from './workload/index.js';
@@ -89,7 +89,7 @@ export class Controller {
       silentProxies: () => (options.election.isOverdue ? this.fleet.silent : []),
       urgencyOf: (key) => this.scaling.urgencyOf(key),
     });
-    this.portRange = new PortRangeCheck((port) => cluster.isPortInUse(port));
+    this.portRange = new PortRangeCheck((port) => cluster.ports.isTaken(port));
     this.recorder = new EventRecorder(cluster, journal, () => this.isLeading, log);
     this.handOffs = new HandOffs((app, message) => {
       this.recorder.emit(app, 'bypass', message);
@@ -102,7 +102,7 @@ export class Controller {
       expectsDirectClients: (app) => !cluster.isRouted(app) || cluster.isInGroup(app),
     });
     cluster.records.onChange((now) => now?.app?.isWiring && this.safetyNets.noteWiring(now.app, performance.now()));
-    this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this);
+    this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this, log);
     this.context = {
       cluster,
       emit: (app, type, message) => this.recorder.emit(app, type, message),
@@ -142,10 +142,11 @@ export class Controller {
     const { cluster, election, proxyService } = this.options;
     cluster.nodes.start();
     await cluster.sync();
-    watchForChanges(cluster, (key) => {
+    const enqueue = (key: string): void => {
       this.scaling.enqueue(key);
       this.queue?.add(key);
-    });
+    };
+    watchForChanges(cluster, enqueue, () => this.queue?.add(POLICIES_KEY));
     cluster.records.onChange((now, before) => before?.app && !now?.app && this.serving.delete(keyOf(before.app)));
     cluster.services.onChange((now, before) => {
       const name = now?.metadata.labels?.[LABELS.frontOf];
@@ -260,7 +261,7 @@ export class Controller {
       this.queue.stop();
       this.queue = undefined;
     }
-    for (const key of allAppKeys(cluster)) this.queue?.add(key);
+    for (const key of [POLICIES_KEY, ...allAppKeys(cluster)]) this.queue?.add(key);
     if (!hasSwitched) return;
     this.isBypassStarting = this.isBypassed;
     if (this.isBypassStarting) setTimeout(() => this.endHeadStart(), HEAD_START_MS).unref();

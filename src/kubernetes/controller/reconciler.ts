@@ -4,6 +4,8 @@ import { workerKeysOf } from '../record.js';
 import { recentRestoreIn } from '../restore-mark.js';
 import { PathReconciler, RecordBuilder, resolveWorker, type TrafficContext } from './traffic/index.js';
 
+/** In the queue of apps, this stands for the NetworkPolicies of the proxies. */
+export const POLICIES_KEY = '/policies';
 const UNREAD_MS = 5000;
 /** An object that is deleted while it is excluded is not looked at again. */
 const MOST_EMITTED = 5000;
@@ -26,6 +28,7 @@ export class Reconciler {
   /** Resolves with when to look again, if nothing else asks for it. That may be infinite. */
   async reconcile(key: string): Promise<number> {
     const { cluster } = this.context;
+    if (key === POLICIES_KEY) return this.records.policies.writeAll().then(() => Infinity);
     const app = namedBy(key);
     const published = cluster.published(app);
     if (published?.isLaterFormat || !cluster.isWatched(app.namespace)) return Infinity;
@@ -42,7 +45,7 @@ export class Reconciler {
     const { workload: awaited } = (!published && !cluster.isUninstalled && recentRestoreIn(cluster.frontOf(app))) || {};
     if (cluster.unreadIn(app.namespace) || (awaited && !cluster.workload(app.namespace, awaited))) return UNREAD_MS;
     const dueInMs = await this.paths.reconcile(app, undefined);
-    if (!cluster.published(app)) this.records.forget(app);
+    if (!cluster.published(app)) await this.records.forget(app);
     return dueInMs;
   }
 

@@ -4,9 +4,9 @@ import { type KubeObject, keyOf } from '../api/objects.js';
 import type { Lookup, Store } from '../api/store.js';
 import { reachesOut } from '../integrations/network-policies.js';
 import { lastingSelector, type Service } from '../interception/selector.js';
-import { frontName } from '../names.js';
+import { APPS_POLICY, frontName, GUARDED_POLICY } from '../names.js';
 import { serviceKeysOf } from '../pods.js';
-import { isWorker, type Published, workerKeysOf } from '../record.js';
+import { isWorker, type Published, proxyPortsOf, workerKeysOf } from '../record.js';
 import { servicesOf } from '../routes/routes.js';
 import { allAppKeys, appKeysOf, markedKeysOf } from './cluster/app-keys.js';
 import type { Cluster } from './cluster/cluster.js';
@@ -18,7 +18,7 @@ const GATHER_MS = 200;
 const CHOSEN_MODE = '*';
 
 /** Calls `enqueue` for each app that a change in the cluster may concern. */
-export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => void): void {
+export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => void, onOwnPolicy: () => void): void {
   const dependents: Lookup<Published> = cluster.records.index(dependenciesOf);
   const touch = (dependency: string): void => {
     for (const { app } of dependents(dependency)) if (app) enqueue(keyOf(app));
@@ -37,6 +37,8 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
   each(cluster.records, (published) => {
     const key = published.metadata.name.replace(/^app\.([^.]*)\./, '$1/');
     [key, ...workerKeysOf(published)].forEach(enqueue);
+    for (const { proxyPort } of published.app ? proxyPortsOf(published.app) : [])
+      for (const { metadata } of cluster.ports.servicesTargeting(String(proxyPort))) touch(keyOf(metadata));
     const envoyKey = published.settings?.externalProxyMetricKey;
     for (const { app } of envoyKey ? cluster.recordsWithEnvoyKey(envoyKey) : []) if (app) enqueue(keyOf(app));
     // The front Services of the apps that wake this workload carry its count.
@@ -74,7 +76,10 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
   each(cluster.routes.grants, ({ metadata }) => touch(metadata.namespace));
   cluster.argoCd.onChange = enqueueAll;
   each(cluster.networkPolicies, (policy) => {
-    const { namespace } = policy.metadata;
+    const { namespace, name } = policy.metadata;
+    if (namespace === cluster.scope.namespace) onOwnPolicy();
+    if (namespace === cluster.scope.namespace && name.startsWith(APPS_POLICY)) return;
+    if (namespace === cluster.scope.namespace && name === GUARDED_POLICY) enqueueAll();
     touch(namespace);
     if (reachesOut(policy) || namespace === cluster.scope.namespace) touch(CHOSEN_MODE);
   });

@@ -24,6 +24,7 @@ const SPEC = z.object({
 });
 
 type Rule = z.output<typeof RULE>;
+export type Peer = z.output<typeof PEER>;
 
 export interface NetworkPolicy extends KubeObject {
   readonly podSelector: LabelSelector;
@@ -87,6 +88,24 @@ export function shuttingOut(policies: readonly NetworkPolicy[], pods: Pods, peer
   const admits = (policy: NetworkPolicy): boolean =>
     policy.ingress?.some((rule) => (peer ? names(policy, rule, peer) : admitsAll(rule))) === true;
   return limiting.some(admits) ? undefined : limiting[0];
+}
+
+/**
+ * Who may call these pods on a port, given by its number and its names, as a policy in any namespace would write them.
+ * Undefined if everybody may.
+ */
+export function admittedPeers(
+  policies: readonly NetworkPolicy[],
+  labels: Labels,
+  port: readonly (string | number)[],
+): Peer[] | undefined {
+  const limiting = policies.filter(({ ingress, podSelector }) => ingress && matchesSelector(podSelector, labels));
+  const rules = limiting
+    .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
+    .flatMap(({ ingress = [] }) => ingress.filter((rule) => port.some((one) => opens(rule, one, one))));
+  if (limiting.length === 0 || rules.some(({ peers }) => peers.length === 0)) return undefined;
+  const namespaceSelector = { matchLabels: { 'kubernetes.io/metadata.name': limiting[0]?.metadata.namespace ?? '' } };
+  return rules.flatMap(({ peers }) => peers.map((peer) => (peer.ipBlock ? peer : { namespaceSelector, ...peer })));
 }
 
 /** The addresses of pods are not known ahead, so an `ipBlock` is taken to hold them all. */

@@ -114,7 +114,19 @@ export async function planOptIn(
 async function warningsOf(resolved: Resolved, cluster: Cluster, objects: Objects): Promise<string[]> {
   const subject = resolved.interception && { ...resolved, cluster, objects };
   const warnings = subject ? [...(await ingressWarnings(subject)), ...(await podWarnings(subject))] : [];
-  return warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`);
+  const { namespace, workload } = resolved.record;
+  // Unlike `check`, a plan sees how Wakegate is installed.
+  const unguarded =
+    subject &&
+    cluster.networkPolicies.whyUnguarded(
+      subject.backend,
+      workload && cluster.workload(namespace, workload),
+      subject.settings.hosts.length > 0,
+    );
+  return [
+    ...warnings.map(({ at, text }) => `${at.kind} ${at.metadata.name}: ${text}`),
+    ...(unguarded ? [unguarded] : []),
+  ];
 }
 
 function ownReasonOf(app: AppRecord, cluster: Cluster): [string, string][] {

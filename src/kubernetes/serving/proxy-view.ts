@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { App } from '../../proxy/index.js';
 import { wakeDependenciesOf } from '../../scaling/index.js';
 import type { AppStatus } from '../../status/index.js';
-import { withEjected } from '../../status/index.js';
+import { withEjected, withLimit } from '../../status/index.js';
 import { isSameJson } from '../../support/json.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';
@@ -122,7 +122,7 @@ export class ProxyView {
         inFlight: app.meter.inFlight,
         held: app.held,
       };
-      return withEjected(status, app.ejected(performance.now()));
+      return withLimit(withEjected(status, app.ejected(performance.now())), app.share.limitedBy(performance.now()));
     });
   }
 

@@ -118,6 +118,7 @@ export class ServedApp {
 
   /** Whether its report may differ from that at an earlier time, other than by a longer idleness. */
   hasNewsSince(time: number): boolean {
+    if (this.app.share.limitedBy(time - SETTLING_MS)) return true;
     return this.pods.length > 0 || Math.max(this.changedAt, this.app.meter.touchedAt) > time - SETTLING_MS;
   }
 
@@ -205,6 +206,7 @@ export class ServedApp {
       wake: this.wakeTimer.recent,
       vacated: this.withheld !== undefined && this.app.inFlightOn(this.withheld) === 0 ? this.withheld : undefined,
       tlsProblem: this.tls.problem,
+      limitedBy: this.app.share.limitedBy(now),
     };
   }
 

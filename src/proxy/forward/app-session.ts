@@ -1,13 +1,14 @@
 import { type ClientHttp2Session, connect } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
-import { type Address, formatAddress } from '../../support/address.js';
+import { formatAddress } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
 import { CONNECTION_WINDOW, SESSION_LIMITS } from '../message/http2-fields.js';
 import { MAX_HEADER_BYTES } from '../message/limits.js';
 import { AppSocket } from './app-socket.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
 import type { Breakage } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 /** `full`: this connection can take no more streams after all. */
 export type Readiness = ClientHttp2Session | Breakage | 'full';
@@ -30,18 +31,18 @@ export class AppSession {
 
   /** `limit` is the number of streams that the app is expected to allow. */
   constructor(
-    address: Address,
+    upstream: Upstream,
     trust: ConnectionOptions | undefined,
     public limit: number,
   ) {
-    const socket: Socket = trust ? openSecure(address, trust, 'h2') : AppSocket.open(address, ignore);
+    const socket: Socket = trust ? openSecure(upstream, trust, 'h2') : AppSocket.open(upstream, ignore);
     let failure: Breakage = 'unsent';
     let isConnected = false;
     socket.once(trust ? 'secureConnect' : 'connect', () => {
       isConnected = true;
     });
     const settings = { enablePush: false, maxHeaderListSize: MAX_HEADER_BYTES };
-    this.session = connect(`http://${formatAddress(address)}`, {
+    this.session = connect(`http://${formatAddress(upstream.address)}`, {
       ...SESSION_LIMITS,
       settings,
       createConnection: () => socket,

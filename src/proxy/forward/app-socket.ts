@@ -1,14 +1,14 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-import type { Address } from '../../support/address.js';
 import { codeOf } from '../../support/errors.js';
 import { TCP_KEEPALIVE_MS } from '../message/limits.js';
 import { CONNECT_TIMEOUT_MS } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 type WriteCallback = (error?: Error | null) => void;
 
 /** A connection to a replica. */
 export class AppSocket extends Socket {
-  private hasFailedWrite = false;
+  private hasMetReset = false;
 
   // Node's types leave these two options out.
   constructor(options?: SocketConstructorOpts & { onread?: OnReadOpts; writableHighWaterMark?: number }) {
@@ -18,10 +18,11 @@ export class AppSocket extends Socket {
   /** `done` is called once, with an error if no connection was made. */
   static open<T extends AppSocket>(
     this: new () => T,
-    address: Address,
+    upstream: Upstream,
     done: (error: Error | undefined, socket: T) => void,
   ): T {
     const socket = new this();
+    upstream.share.track(socket);
     const timer = setTimeout(() => socket.destroy(new Error('the connection timed out')), CONNECT_TIMEOUT_MS);
     const settle = (error?: Error): void => {
       clearTimeout(timer);
@@ -34,11 +35,17 @@ export class AppSocket extends Socket {
     socket.on('connect', settle).on('close', onClose);
     // Header text stands for bytes, one to a character.
     socket.setDefaultEncoding('latin1');
-    return socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS).connect(address);
+    return socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS).connect(upstream.address);
   }
 
   get wasReset(): boolean {
-    return this.hasFailedWrite || codeOf(this.errored) === 'ECONNRESET';
+    return this.hasMetReset || codeOf(this.errored) === 'ECONNRESET';
+  }
+
+  /** Node 20 takes a reset that comes with the last bytes for an orderly close. The socket then no longer has a peer. */
+  override push(chunk: unknown, encoding?: BufferEncoding): boolean {
+    if (chunk === null && !this.writableEnded && this.remoteAddress === undefined) this.hasMetReset = true;
+    return super.push(chunk, encoding);
   }
 
   override _write(chunk: unknown, encoding: BufferEncoding, done: WriteCallback): void {
@@ -52,7 +59,7 @@ export class AppSocket extends Socket {
   /** An app may refuse an upload and close. Its answer is still there to be read, so the socket must outlive the write. */
   private afterWrite(error: Error | null | undefined, done: WriteCallback): void {
     const isPeerGone = codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET';
-    if (isPeerGone) this.hasFailedWrite = true;
+    if (isPeerGone) this.hasMetReset = true;
     done(isPeerGone ? null : error);
   }
 }

@@ -44,7 +44,7 @@ export class Login {
     this.own.delete(target);
     if (known?.link !== link) known?.destroy();
     if (known?.link !== link && !outgoing.head.logsIn) return target.send(outgoing, link);
-    const senders = known?.link === link ? known : new Senders(target.address, link, true);
+    const senders = known?.link === link ? known : new Senders(target, link, true);
     this.taken = { target, senders };
     this.isChallenged = false;
     return senders.send(outgoing);

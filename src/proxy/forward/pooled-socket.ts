@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import { RELAY_BYTES } from '../message/limits.js';
 import { AppSocket } from './app-socket.js';
-import { InterimHeads } from './interim-heads.js';
+import { ResponseHeads } from './response-heads.js';
 import { returnSlab, SLAB_BYTES, takeSlab } from './slabs.js';
 
 /** Every socket reads into this one, and copies out at once what it got. */
@@ -11,7 +11,7 @@ const LEAST_LENT_BYTES = SLAB_BYTES / 4;
 
 /** A connection that undici reads. */
 export class PooledSocket extends AppSocket {
-  readonly interimHeads = new InterimHeads();
+  readonly heads = new ResponseHeads(true);
   /** Set while much of a body is still to come. */
   expectsBulk = false;
   /** The latest read that was passed on in its slab. */
@@ -49,8 +49,9 @@ export class PooledSocket extends AppSocket {
     return chunk.length === lent.length ? (): void => returnSlab(lent.slab) : undefined;
   }
 
-  private passOn(chunk: Buffer): boolean {
-    this.interimHeads.scan(chunk);
+  private passOn(read: Buffer): boolean {
+    const chunk = this.heads.filter(read);
+    if (chunk.length === 0) return true;
     // One slab is over the limit by itself, but is mostly taken before the next read. Stopping each time is dear.
     return this.push(chunk) || this.readableLength === chunk.length;
   }

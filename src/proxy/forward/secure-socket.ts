@@ -1,14 +1,15 @@
 import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
-import type { Address } from '../../support/address.js';
 import { codeOf } from '../../support/errors.js';
 import { TCP_KEEPALIVE_MS } from '../message/limits.js';
 import { type Breakage, CONNECT_TIMEOUT_MS } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 const NETWORK_ERROR = /^E[A-Z]+$/;
 
 /** A TLS connection to a replica. Nothing may be written before `secureConnect`. */
-export function openSecure(address: Address, trust: ConnectionOptions, protocol: 'h2' | 'http/1.1'): TLSSocket {
-  const socket = connect({ ...trust, ...address, ALPNProtocols: [protocol] });
+export function openSecure(upstream: Upstream, trust: ConnectionOptions, protocol: 'h2' | 'http/1.1'): TLSSocket {
+  const socket = connect({ ...trust, ...upstream.address, ALPNProtocols: [protocol] });
+  upstream.share.track(socket);
   const timedOut = (): unknown =>
     socket.destroy(Object.assign(new Error('the connection timed out'), { code: 'ETIMEDOUT' }));
   const timer = setTimeout(timedOut, CONNECT_TIMEOUT_MS);

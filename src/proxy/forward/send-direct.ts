@@ -1,13 +1,13 @@
 import { Agent, type ClientRequest, type IncomingMessage, request as startRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
-import type { Address } from '../../support/address.js';
-import { codeOf, ignore } from '../../support/errors.js';
+import { ignore } from '../../support/errors.js';
 import type { ResponseHead } from '../message/client.js';
 import { headerValue, trailerPairs } from '../message/headers.js';
 import { MAX_HEADER_BYTES } from '../message/limits.js';
 import type { RequestHead } from '../message/request-head.js';
 import { AppSocket } from './app-socket.js';
+import { ResponseHeads } from './response-heads.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
 import {
   type Attempt,
@@ -18,25 +18,42 @@ import {
   type Outgoing,
   type Sender,
 } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 /** An app that ignores `Expect` waits for the body, so the client is told to go on after this long. */
 const CONTINUE_AFTER_MS = 500;
 /** As in IIS. A client whose connection has been closed is asked to log in again. */
 const IDLE_LOGIN_MS = 120_000;
 
-/** undici cannot send trailers, `Expect` or `OPTIONS *`, nor relay the refusal of an upgrade. */
-export function needsDirectSender(head: RequestHead): boolean {
-  return head.body === 'chunked' || head.expectsContinue || head.upgrade !== undefined || head.target === '*';
+const HEADS = new WeakMap<Socket, ResponseHeads>();
+
+/** undici cannot send trailers, `Expect`, `OPTIONS *` or a GET's `Content-Length: 0`, nor relay the refusal of an upgrade. */
+export function needsDirectSender({ body, expectsContinue, upgrade, target, method, headers }: RequestHead): boolean {
+  const hasOddLength = body === 'none' && headers.at(-2) === 'Content-Length' && !/^(POST|PUT|PATCH)$/.test(method);
+  return body === 'chunked' || expectsContinue || upgrade !== undefined || target === '*' || hasOddLength;
+}
+
+function withHeadsMended(socket: Socket): Socket {
+  const heads = new ResponseHeads(false);
+  const push = socket.push.bind(socket);
+  socket.push = (read: Buffer | null): boolean => {
+    const chunk = read && heads.filter(read);
+    return chunk?.length === 0 || push(chunk);
+  };
+  HEADS.set(socket, heads);
+  return socket;
 }
 
 /** Sends requests to one address through node:http. */
 export class DirectSender implements Sender {
   private readonly agent: Agent;
   private readonly createConnection = (): Socket =>
-    this.trust ? openSecure(this.address, this.trust, 'http/1.1') : AppSocket.open(this.address, ignore);
+    withHeadsMended(
+      this.trust ? openSecure(this.upstream, this.trust, 'http/1.1') : AppSocket.open(this.upstream, ignore),
+    );
 
   constructor(
-    private readonly address: Address,
+    private readonly upstream: Upstream,
     private readonly trust: ConnectionOptions | undefined,
     private readonly isPrivate: boolean,
   ) {
@@ -49,7 +66,7 @@ export class DirectSender implements Sender {
     const { head, isRetry } = outgoing;
     const needsOwn = !this.isPrivate && (isRetry || head.upgrade !== undefined);
     const request = startRequest({
-      ...this.address,
+      ...this.upstream.address,
       ...(needsOwn ? { createConnection: this.createConnection } : { agent: this.agent }),
       method: head.method,
       path: head.target,
@@ -80,7 +97,6 @@ class DirectAttempt implements Attempt {
   private isOver = false;
   private socket: Socket | undefined;
   private response: IncomingMessage | undefined;
-  private bytesBefore = 0;
   private continueTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -113,7 +129,7 @@ class DirectAttempt implements Attempt {
     const { request } = this;
     const { head, upload } = this.outgoing;
     this.socket = socket;
-    this.bytesBefore = socket.bytesRead;
+    HEADS.get(socket)?.expectResponse();
     this.outgoing.onConnected();
     if (head.expectsContinue) {
       this.continueTimer = setTimeout(() => this.outgoing.onInterim(CONTINUE), CONTINUE_AFTER_MS);
@@ -163,9 +179,10 @@ class DirectAttempt implements Attempt {
 
   private breakOff(error?: Error): void {
     if (this.isOver) return;
-    const hasHeard = codeOf(error)?.startsWith('HPE_') || (this.socket?.bytesRead ?? 0) > this.bytesBefore;
+    const heads = this.socket && HEADS.get(this.socket);
     this.cancel();
-    this.outgoing.onBroken(!this.socket ? breakageBeforeSending(error) : hasHeard ? 'garbled' : 'unanswered');
+    if (!heads) this.outgoing.onBroken(breakageBeforeSending(error));
+    else this.outgoing.onBroken(heads.hasHeard ? 'garbled' : 'unanswered', heads.badHeader);
   }
 
   private finish(): void {

@@ -1,13 +1,14 @@
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import Client from 'undici/lib/dispatcher/client.js';
-import { type Address, formatAddress } from '../../support/address.js';
+import { formatAddress } from '../../support/address.js';
 import { codeOf, ignore } from '../../support/errors.js';
 import { type HeaderList, headerValue } from '../message/headers.js';
 import { MAX_HEADER_BYTES } from '../message/limits.js';
+import { capacity } from '../share/capacity.js';
 import { Conduit } from './conduit.js';
-import { UNASKED_CONTINUE } from './interim-heads.js';
 import { PooledSocket } from './pooled-socket.js';
+import { UNASKED_CONTINUE } from './response-heads.js';
 import { SLAB_BYTES } from './slabs.js';
 import {
   type Attempt,
@@ -17,6 +18,7 @@ import {
   type Outgoing,
   type Sender,
 } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 const NO_HEADERS: HeaderList = [];
 
@@ -26,8 +28,8 @@ class PooledConnection {
   socket: PooledSocket | undefined;
   hasFailedToConnect = false;
 
-  constructor(address: Address) {
-    this.client = new Client(`http://${formatAddress(address)}`, {
+  constructor(upstream: Upstream) {
+    this.client = new Client(`http://${formatAddress(upstream.address)}`, {
       headersTimeout: 0,
       bodyTimeout: 0,
       maxHeaderSize: MAX_HEADER_BYTES,
@@ -35,7 +37,7 @@ class PooledConnection {
       keepAliveMaxTimeout: IDLE_CONNECTION_MS,
       keepAliveTimeoutThreshold: IDLE_CONNECTION_MS,
       connect: (_options, done): void => {
-        this.socket = PooledSocket.open(address, (error, socket) => {
+        this.socket = PooledSocket.open(upstream, (error, socket) => {
           this.hasFailedToConnect = error !== undefined;
           if (error) done(error, null);
           else done(null, socket);
@@ -55,7 +57,7 @@ export class PooledSender implements Sender {
   /** The newest is used first, so that spare connections age out. */
   private readonly idle: PooledConnection[] = [];
 
-  constructor(private readonly address: Address) {}
+  constructor(private readonly upstream: Upstream) {}
 
   send(outgoing: Outgoing): Attempt {
     const connection = (outgoing.isRetry ? undefined : this.idle.pop()) ?? this.openConnection();
@@ -68,7 +70,7 @@ export class PooledSender implements Sender {
   }
 
   private openConnection(): PooledConnection {
-    const connection = new PooledConnection(this.address);
+    const connection = new PooledConnection(this.upstream);
     connection.client.on('disconnect', () => {
       const position = this.idle.indexOf(connection);
       if (position >= 0) this.idle.splice(position, 1);
@@ -80,7 +82,8 @@ export class PooledSender implements Sender {
 class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   readonly body: Conduit | null;
   private isOver = false;
-  private hasHeard = false;
+  private hasConnected = false;
+  private isGarbled = false;
   private endsByClosing = false;
   private unreadBytes = Number.POSITIVE_INFINITY;
   private resume: () => void = ignore;
@@ -103,16 +106,13 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
 
   onConnect(): void {
     if (this.isOver) return;
-    this.connection.socket?.interimHeads.expectResponse();
+    this.hasConnected = true;
+    this.connection.socket?.heads.expectResponse();
     this.outgoing.onConnected();
   }
 
   onRequestSent(): void {
     if (!this.isOver) this.outgoing.onSent();
-  }
-
-  onResponseStarted(): void {
-    this.hasHeard = true;
   }
 
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
@@ -121,7 +121,8 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (status > 101 && status < 200) this.outgoing.onInterim(head);
     else if (!isForwardable(head)) this.breakOff();
     else {
-      this.resume = resume;
+      // All of undici's connections share one parser, and a write to a client can call back while another is in it.
+      this.resume = (): void => queueMicrotask(resume);
       this.outgoing.onHead(head);
       this.noteFraming(status, head.headers);
     }
@@ -132,7 +133,8 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
     if (this.isOver) return true;
     this.unreadBytes -= chunk.length;
     const { socket } = this.connection;
-    if (socket) socket.expectsBulk = this.unreadBytes > SLAB_BYTES && Number.isFinite(this.unreadBytes);
+    if (socket)
+      socket.expectsBulk = this.unreadBytes > SLAB_BYTES && Number.isFinite(this.unreadBytes) && !capacity.isCrowded;
     const isLast = this.unreadBytes <= 0;
     // Paused on the last chunk, undici would take the app's closing of the connection for a broken answer.
     return this.outgoing.onBody(chunk, isLast ? ignore : this.resume, socket?.releaseOf(chunk)) || isLast;
@@ -150,7 +152,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   }
 
   onError(error: Error): void {
-    if (error.name === 'HTTPParserError' || codeOf(error) === 'UND_ERR_INVALID_ARG') this.hasHeard = true;
+    if (error.name === 'HTTPParserError' || codeOf(error) === 'UND_ERR_INVALID_ARG') this.isGarbled = true;
     this.breakOff();
   }
 
@@ -169,8 +171,9 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   private breakOff(): void {
     if (this.isOver) return;
     this.cancel();
-    const isUnsent = this.connection.hasFailedToConnect;
-    this.outgoing.onBroken(isUnsent ? 'unsent' : this.hasHeard ? 'garbled' : 'unanswered');
+    const heads = this.hasConnected ? this.connection.socket?.heads : undefined;
+    if (this.connection.hasFailedToConnect) this.outgoing.onBroken('unsent');
+    else this.outgoing.onBroken(this.isGarbled || heads?.hasHeard ? 'garbled' : 'unanswered', heads?.badHeader);
   }
 
   private finish(): void {

@@ -1,7 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { type ClientHttp2Session, type ClientHttp2Stream, constants, type IncomingHttpStatusHeader } from 'node:http2';
 import type { ConnectionOptions } from 'node:tls';
-import type { Address } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
 import type { ResponseHead } from '../message/client.js';
 import { remainingTimeout } from '../message/grpc.js';
@@ -9,13 +8,14 @@ import { type HeaderList, trailerPairs } from '../message/headers.js';
 import { END_STREAM, plainHeaders, toFields } from '../message/http2-fields.js';
 import { AppSession, type Readiness, STREAMS_UNTIL_KNOWN } from './app-session.js';
 import { type Attempt, type Breakage, CONTINUE, type Outgoing, type Sender } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 /** Sends requests to one address as HTTP/2 streams, over as few connections as the app allows. */
 export class StreamSender implements Sender {
   private sessions: AppSession[] = [];
 
   constructor(
-    private readonly address: Address,
+    private readonly upstream: Upstream,
     private readonly trust: ConnectionOptions | undefined,
   ) {}
 
@@ -27,7 +27,7 @@ export class StreamSender implements Sender {
     const found = this.sessions.find(({ hasRoom }) => hasRoom);
     if (found) return found;
     const limit = Math.min(STREAMS_UNTIL_KNOWN, ...this.sessions.map((known) => known.limit));
-    const session = new AppSession(this.address, this.trust, limit);
+    const session = new AppSession(this.upstream, this.trust, limit);
     this.sessions = [...this.sessions.filter(({ isOver }) => !isOver), session];
     return session;
   };
@@ -42,6 +42,8 @@ class StreamAttempt implements Attempt {
   private session: AppSession;
   private stream: ClientHttp2Stream | undefined;
   private hasHeard = false;
+  /** Of a declared length. */
+  private unreadBytes = Number.POSITIVE_INFINITY;
   /** Set once the app has ended its side in a way that a reset cannot be mistaken for. */
   private trailers: HeaderList | undefined;
 
@@ -129,28 +131,30 @@ class StreamAttempt implements Attempt {
       this.hasHeard = true;
       outgoing.upload?.forget();
       if (isWhole) this.trailers = [];
+      if (!outgoing.head.isGrpc) this.unreadBytes = Number(Reflect.get(fields, 'content-length') ?? Infinity);
       if ((fields[':status'] ?? 0) < 200) this.breakOff('garbled');
       if (!this.isOver) outgoing.onHead(headOf(fields, raw, isWhole));
     });
     stream.on('trailers', (_fields: unknown, _flags: number, raw: string[] = []) => {
       this.trailers = raw;
     });
-    stream.on(
-      'data',
-      (chunk: Buffer) => this.isOver || outgoing.onBody(chunk, hasAll ? ignore : resume) || hasAll || stream.pause(),
-    );
+    stream.on('data', (chunk: Buffer) => {
+      this.unreadBytes -= chunk.length;
+      if (!this.isOver && !outgoing.onBody(chunk, hasAll ? ignore : resume) && !hasAll) stream.pause();
+    });
     stream.on('end', () => this.conclude(stream, true));
     stream.on('close', () => this.conclude(stream, stream.readableLength === 0 && this.trailers !== undefined));
   }
 
   private conclude(stream: ClientHttp2Stream, isAllRead: boolean): void {
     if (this.isOver) return;
-    if (this.hasHeard && isAllRead && this.trailers) {
+    // Node resets a stream whose request it has not read, and under load that can overtake the stream's end.
+    if (this.unreadBytes === 0 || (this.hasHeard && isAllRead && this.trailers)) {
       this.isOver = true;
       this.outgoing.upload?.stop();
       if (!stream.writableEnded) stream.close(constants.NGHTTP2_CANCEL);
       this.session.leave(this.onReady, !stream.writableEnded);
-      this.outgoing.onEnd(this.trailers);
+      this.outgoing.onEnd(this.trailers ?? []);
       return;
     }
     // With this code the app promises that it has not acted, as when it shuts down while the request is on its way.

@@ -1,9 +1,9 @@
-import type { Address } from '../../support/address.js';
 import type { Link } from './link.js';
 import { DirectSender, needsDirectSender } from './send-direct.js';
 import { PooledSender } from './send-pooled.js';
 import { StreamSender } from './send-stream.js';
 import type { Attempt, Outgoing, Sender } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 /** Chooses the way that can carry a request to one address. Each is set up when it is first needed. */
 export class Senders implements Sender {
@@ -13,16 +13,16 @@ export class Senders implements Sender {
 
   /** Private ones are one client's, and send all of its HTTP/1 requests on one connection. */
   constructor(
-    private readonly address: Address,
+    private readonly upstream: Upstream,
     readonly link: Link,
     private readonly isPrivate = false,
   ) {}
 
   send(outgoing: Outgoing): Attempt {
-    const { address, link } = this;
+    const { upstream, link } = this;
     const { head } = outgoing;
     if (head.upgrade === undefined && (link.protocol ? link.protocol === 'h2c' : head.isGrpc)) {
-      this.streams ??= new StreamSender(address, link.trust);
+      this.streams ??= new StreamSender(upstream, link.trust);
       return this.streams.send(outgoing);
     }
     const { upload } = outgoing;
@@ -52,12 +52,12 @@ export class Senders implements Sender {
   }
 
   private sendDirect(outgoing: Outgoing): Attempt {
-    this.direct ??= new DirectSender(this.address, this.link.trust, this.isPrivate);
+    this.direct ??= new DirectSender(this.upstream, this.link.trust, this.isPrivate);
     return this.direct.send(outgoing);
   }
 
   private sendPooled(outgoing: Outgoing): Attempt {
-    this.pooled ??= new PooledSender(this.address);
+    this.pooled ??= new PooledSender(this.upstream);
     return this.pooled.send(outgoing);
   }
 }

@@ -1,16 +1,18 @@
 import type { Address } from '../../support/address.js';
 import { acceptsConnections } from '../../support/probe.js';
 import { backoffMs } from '../../support/wait.js';
+import type { Share } from '../share/share.js';
 import type { Link } from './link.js';
 import type { Replica } from './replica.js';
 import { Senders } from './senders.js';
 import type { Attempt, Outgoing } from './transport.js';
+import type { Upstream } from './upstream.js';
 
 const FIRST_PROBE_MS = 10;
 const SLOWEST_PROBE_MS = 100;
 
 /** One port of one replica. */
-export class Target {
+export class Target implements Upstream {
   /** Set from a failed connection until the port accepts again. */
   isSuspended = false;
   suspendedAt: number | undefined;
@@ -20,13 +22,14 @@ export class Target {
   constructor(
     readonly replica: Replica,
     readonly address: Address,
+    readonly share: Share,
     private readonly onProbed: () => void,
   ) {}
 
   send(outgoing: Outgoing, link: Link): Attempt {
     if (this.senders?.link !== link) {
       this.senders?.close();
-      this.senders = new Senders(this.address, link);
+      this.senders = new Senders(this, link);
     }
     return this.senders.send(outgoing);
   }

@@ -32,7 +32,8 @@ export interface Outgoing {
   onBody(chunk: Buffer, resume: () => void, release?: () => void): boolean;
   onEnd(trailers: HeaderList): void;
   onSwitch(head: ResponseHead, app: Socket): void;
-  onBroken(breakage: Breakage): void;
+  /** `header` is the one of the response that could not be read. */
+  onBroken(breakage: Breakage, header?: string): void;
   /** A sender has refused the request as it is written. */
   onUnsendable(): void;
   /** An HTTP/2 app has reset this one stream. Nothing follows. */

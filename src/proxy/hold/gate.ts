@@ -1,8 +1,8 @@
 import type { Link } from '../forward/link.js';
 import type { Target } from '../forward/target.js';
 import type { OwnResponse } from '../message/failures.js';
+import type { Share } from '../share/share.js';
 import { chooseTarget, type Pool, usableTargets, type Wish } from './balance.js';
-import { descriptors } from './descriptors.js';
 import { Pacer, type Permit } from './pacer.js';
 
 export interface Waiter extends Wish {
@@ -19,6 +19,8 @@ export class Gate {
   usedAt: number | undefined;
   /** How many answers the replicas have begun. */
   responses = 0;
+  /** When a TCP connection was last held. */
+  relayHeldAt = Number.NEGATIVE_INFINITY;
   /** When it last got replicas after having none. */
   filledAt = 0;
   private current: readonly Target[] = [];
@@ -28,7 +30,10 @@ export class Gate {
   private readonly pacer = new Pacer(() => this.release());
   private isReleasing = false;
 
-  constructor(private readonly pool: Pool) {}
+  constructor(
+    private readonly pool: Pool,
+    private readonly share: Share,
+  ) {}
 
   get held(): number {
     return this.waiting.size + this.returned.size;
@@ -55,7 +60,7 @@ export class Gate {
 
   /** A target for a request that has just come, unless it has to wait. */
   admit(waiter: Waiter): Target | undefined {
-    return this.held === 0 && descriptors.mayForward(this) ? chooseTarget(this.current, this.pool, waiter) : undefined;
+    return this.held === 0 && this.share.mayConnect(this) ? chooseTarget(this.current, this.pool, waiter) : undefined;
   }
 
   hold(waiter: Waiter, hasReturned: boolean): void {
@@ -69,13 +74,16 @@ export class Gate {
   release(): void {
     if (this.isReleasing || this.held === 0) return;
     this.isReleasing = true;
-    while (this.pacer.hasRoom && this.held > 0 && descriptors.mayForward(this)) {
-      const next = this.firstToGo(this.returned) ?? this.firstToGo(this.waiting);
-      if (!next) break;
-      this.leave(next.waiter);
-      next.waiter.forward(next.target, this.pacer.acquire());
+    try {
+      while (this.pacer.hasRoom && this.held > 0 && this.current.length > 0 && this.share.mayConnect(this)) {
+        const next = this.firstToGo(this.returned) ?? this.firstToGo(this.waiting);
+        if (!next) break;
+        this.leave(next.waiter);
+        next.waiter.forward(next.target, this.pacer.acquire());
+      }
+    } finally {
+      this.isReleasing = false;
     }
-    this.isReleasing = false;
   }
 
   turnAway(response: OwnResponse, applies = (_: Waiter): boolean => true): void {

@@ -2,6 +2,8 @@
 export interface Permit {
   onConnected(): void;
   release(): void;
+  /** Keeps a place among the connections that are starting, for this long or until the returned function is called. */
+  linger(ms: number): () => void;
 }
 
 const FIRST_WINDOW = 4;
@@ -20,7 +22,7 @@ const MOST_CONNECTING = 8;
 export class Pacer {
   private window = FIRST_WINDOW;
   private running = 0;
-  private readonly connecting = new Set<Permit>();
+  private readonly connecting = new Set<object>();
 
   constructor(private readonly onRoom: () => void) {}
 
@@ -31,6 +33,16 @@ export class Pacer {
   restart(): void {
     this.window = FIRST_WINDOW;
   }
+
+  private readonly linger = (ms: number): (() => void) => {
+    const end = (): void => {
+      clearTimeout(timer);
+      if (this.connecting.delete(end)) this.onRoom();
+    };
+    const timer = setTimeout(end, ms);
+    this.connecting.add(end);
+    return end;
+  };
 
   /** A permit ends when the app answers, or after a moment. */
   acquire(): Permit {
@@ -49,7 +61,7 @@ export class Pacer {
       this.onRoom();
     };
     const timer = setTimeout(release, LONGEST_PERMIT_MS);
-    const permit: Permit = { onConnected, release };
+    const permit: Permit = { onConnected, release, linger: this.linger };
     this.running++;
     this.connecting.add(permit);
     return permit;

@@ -1,4 +1,5 @@
 import { createServer, type Server, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createServer as createTlsServer, type TLSSocket, type Server as TlsServer } from 'node:tls';
 import { type Address, listen } from '../../support/address.js';
 import { ignore } from '../../support/errors.js';
@@ -9,6 +10,7 @@ import type { Peer, TrustedProxies } from '../message/peer.js';
 import type { App } from '../route/app.js';
 import type { Certificate } from '../route/certificate.js';
 import type { Route, Routes } from '../route/router.js';
+import type { Slot } from '../share/slot.js';
 import { serverNameIn } from './client-hello.js';
 import type { Http1Server, ListenerLimits } from './http1/server.js';
 import { Session } from './http2/session.js';
@@ -18,12 +20,12 @@ export interface PortOwner {
   readonly http1: Http1Server;
   readonly limits: ListenerLimits;
   readonly log: Log;
-  readonly isShedding: boolean;
+  readonly isLeaving: boolean;
   readonly trusted: TrustedProxies;
   handle(client: Client, routes: Routes): Handling;
   relay(socket: Socket, route: Route, peer: Peer): void;
-  /** If not, the connection has been turned away. */
-  admit(socket: Socket): boolean;
+  /** Undefined if the connection has been turned away. `app` is missing on a shared port. */
+  admit(socket: Socket, app: App | undefined): Slot | undefined;
   refuseProxyProtocol(socket: Socket): void;
   onGone(port: Port): void;
 }
@@ -34,6 +36,12 @@ interface HttpConnection {
   closesAt: number;
 }
 
+/** What a connection costs beyond one of plain HTTP/1. */
+const TLS_BYTES = 48 * 1024;
+const HTTP2_BYTES = 64 * 1024;
+/** Under a stream of new connections the listen queue is never empty. */
+const MOST_LAST_TURNS = 1024;
+
 /** One TCP port. It speaks HTTP/1 and HTTP/2, in the clear and under TLS, whichever a client begins with. */
 export class Port implements Listener {
   address: Address = { host: '', port: 0 };
@@ -41,7 +49,8 @@ export class Port implements Listener {
   private readonly sockets = new Map<Socket, HttpConnection | undefined>();
   private tls: { readonly server: TlsServer; readonly fallback: Certificate | undefined } | undefined;
   /** By the ends of the connection, which are all that a TLS socket shares with the one under it. */
-  private readonly askedNames = new Map<string, string | undefined>();
+  private readonly handshakes = new Map<string, { readonly name: string | undefined; readonly slot: Slot }>();
+  private accepted = 0;
   private isClosed = false;
 
   constructor(
@@ -53,7 +62,7 @@ export class Port implements Listener {
   }
 
   get isDraining(): boolean {
-    return this.isClosed || this.owner.isShedding || this.routes().isShedding;
+    return this.isClosed || this.owner.isLeaving || this.routes().isShedding;
   }
 
   async open(address: Address): Promise<void> {
@@ -82,6 +91,16 @@ export class Port implements Listener {
     this.isClosed = true;
   }
 
+  /** The same, after it has accepted those in the listen queue, which closing would reset. Node takes one in each turn. */
+  async closeWhenAccepted(): Promise<void> {
+    for (let turns = 0, before = -1; before < this.accepted && turns < MOST_LAST_TURNS; turns++) {
+      before = this.accepted;
+      await nextTurn();
+      await nextTurn();
+    }
+    this.close();
+  }
+
   /** Cuts those that are left. */
   destroy(): void {
     this.close();
@@ -89,20 +108,22 @@ export class Port implements Listener {
   }
 
   private accept(socket: Socket): void {
-    if (!this.owner.admit(socket)) return;
-    this.track(socket);
     const { whole } = this.routes();
+    const slot = this.owner.admit(socket, whole?.app);
+    this.accepted++;
+    if (!slot) return;
+    this.track(socket);
     if (whole?.gate.link.protocol === 'tcp') {
-      this.owner.relay(socket, whole, this.peerOf(socket));
+      this.owner.relay(socket, whole, this.peerOf(socket, slot));
       return;
     }
     const options = { timeoutMs: this.owner.limits.headersTimeoutMs, needsHello: !whole && this.routes().hasTls };
     sniff(socket, options, (protocol, seen) => {
       const isHttp = protocol === 'http1' || protocol === 'http2';
-      if (protocol === 'tls' && this.routes().hasTls) this.beginTls(socket, seen);
+      if (protocol === 'tls' && this.routes().hasTls) this.beginTls(socket, slot, seen);
       else if (protocol === 'proxy-protocol') this.owner.refuseProxyProtocol(socket);
-      else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, this.peerOf(socket));
-      else this.serve(socket, protocol === 'http2', undefined);
+      else if (!isHttp && whole?.gate.link.relaysOthers) this.owner.relay(socket, whole, this.peerOf(socket, slot));
+      else this.serve(socket, slot, protocol === 'http2', undefined);
     });
   }
 
@@ -111,30 +132,33 @@ export class Port implements Listener {
     socket.on('error', ignore).on('close', () => this.sockets.delete(socket));
   }
 
-  private peerOf(socket: Socket, tlsApp?: App, isMultiplexed = false): Peer {
+  private peerOf(socket: Socket, slot: Slot, tlsApp?: App, isMultiplexed = false): Peer {
     const address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '');
     return {
       address,
       connection: socket,
+      slot,
       isMultiplexed,
       tlsNamespace: tlsApp?.id.namespace,
       trusted: this.owner.trusted,
     };
   }
 
-  private serve(socket: Socket, isHttp2: boolean, tlsApp: App | undefined): void {
+  private serve(socket: Socket, slot: Slot, isHttp2: boolean, tlsApp: App | undefined): void {
     const { http1, limits } = this.owner;
-    const peer = this.peerOf(socket, tlsApp, isHttp2);
+    const peer = this.peerOf(socket, slot, tlsApp, isHttp2);
+    if (isHttp2) slot.addMemory(HTTP2_BYTES);
     this.sockets.set(
       socket,
       isHttp2 ? new Session(socket, peer, this, limits.keepAliveMs) : http1.serve(socket, peer, this),
     );
   }
 
-  private beginTls(socket: Socket, hello: Buffer): void {
+  private beginTls(socket: Socket, slot: Slot, hello: Buffer): void {
     const key = endsOf(socket);
-    this.askedNames.set(key, serverNameIn(hello));
-    socket.on('close', () => this.askedNames.delete(key));
+    slot.addMemory(TLS_BYTES);
+    this.handshakes.set(key, { name: serverNameIn(hello), slot });
+    socket.on('close', () => this.handshakes.delete(key));
     this.tlsServer().emit('connection', socket);
   }
 
@@ -154,9 +178,10 @@ export class Port implements Listener {
     });
     server.on('tlsClientError', (_error, socket) => socket.destroy());
     server.on('secureConnection', (socket: TLSSocket) => {
-      const app = this.routes().tlsApp(socket.servername || this.askedNames.get(endsOf(socket)) || '');
+      const { name, slot } = this.handshakes.get(endsOf(socket)) ?? {};
+      const app = this.routes().tlsApp(socket.servername || name || '');
       this.track(socket);
-      if (app) this.serve(socket, socket.alpnProtocol === 'h2', app);
+      if (app && slot) this.serve(socket, slot, socket.alpnProtocol === 'h2', app);
       else socket.destroy();
     });
     this.tls = { server, fallback };

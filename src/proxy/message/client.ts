@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import type { Share } from '../share/share.js';
 import type { OwnResponse } from './failures.js';
 import type { HeaderList } from './headers.js';
 import type { Peer } from './peer.js';
@@ -29,8 +30,10 @@ export interface Client {
   end(trailers: HeaderList): void;
   /** Gives a response of our own. If the app's has begun, breaks it off so that it cannot pass for whole. */
   sendOwn(response: OwnResponse, added?: HeaderList): void;
+  /** Breaks the response off, and drops what the client has not read. */
+  cut(): void;
   /** Only HTTP/1.1 has upgrades. */
-  switchProtocols?(head: ResponseHead, added: HeaderList, app: Socket): void;
+  switchProtocols?(head: ResponseHead, added: HeaderList, app: Socket, share: Share): void;
 }
 
 /** What becomes of one request. */

@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { describeLimit, type Limit } from '../../support/limits.js';
 import { formatDuration } from '../../support/text.js';
 import { maintenancePage, REFRESH_SECONDS, type WakeProgress, waitingPage } from './pages.js';
 
@@ -64,6 +65,10 @@ export const FAILURES = {
     resetCode,
   }),
   badResponse: failure(502, 'http_protocol_error', 'the response of the app is not valid HTTP'),
+  badHeader: (name: string): OwnResponse =>
+    failure(502, 'http_protocol_error', `the header ${name} in the response of the app is not valid HTTP`),
+  overShare: (limit: Limit): OwnResponse =>
+    failure(503, 'connection_limit_reached', describeLimit(limit), { seconds: 5 }),
   tooManyHeld: failure(503, 'connection_limit_reached', 'too many requests are waiting for the app', { seconds: 5 }),
   tooManyClients: failure(503, 'connection_limit_reached', 'too many connections are open', { seconds: 5 }),
   asleep: failure(503, 'destination_unavailable', 'the app is asleep, and this path does not wake it'),

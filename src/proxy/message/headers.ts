@@ -56,3 +56,10 @@ export function trailerPairs(trailers: HeaderList): [string, string][] {
   }
   return pairs;
 }
+
+/** The memory that a request with these headers takes, with its objects. Each header is kept in two forms. */
+export function bytesOf(headers: HeaderList): number {
+  let bytes = 8 * 1024;
+  for (const text of headers) bytes += 2 * text.length + 32;
+  return bytes;
+}

@@ -1,11 +1,13 @@
 import { BlockList, isIP, type Socket } from 'node:net';
 import type { Subnet } from '../../settings/network-values.js';
+import type { Slot } from '../share/slot.js';
 import { type HeaderList, headerValue } from './headers.js';
 
 /** The other end of a client's connection. */
 export interface Peer {
   readonly address: string;
   readonly connection: Pick<Socket, 'destroyed' | 'once'>;
+  readonly slot: Slot;
   readonly isMultiplexed: boolean;
   /** Under TLS, the namespace of the app whose certificate the client was shown. */
   readonly tlsNamespace: string | undefined;

@@ -114,7 +114,7 @@ function isNavigation({ headers }: Parsed): boolean {
 
 /** Undefined when Host is repeated. */
 function forwardedHeaders(
-  { rawHeaders, headers, method, httpVersion }: Parsed,
+  { rawHeaders, headers, method }: Parsed,
   authority: string,
   peer: Peer,
   isChunked: boolean,
@@ -137,7 +137,7 @@ function forwardedHeaders(
     } else if (lower !== 'trailer' || isChunked) kept.push(name, value);
   }
   if (hosts > 1) return undefined;
-  kept.push('X-Forwarded-For', earlierHops + peer.address, 'Via', `${httpVersion} wakegate`);
+  kept.push('X-Forwarded-For', earlierHops + peer.address);
   if (!isBelieved || !headers['x-forwarded-proto'] || dropped.has('x-forwarded-proto'))
     kept.push('X-Forwarded-Proto', peer.tlsNamespace === undefined ? 'http' : 'https');
   if (!isBelieved || !headers['x-forwarded-host'] || dropped.has('x-forwarded-host'))

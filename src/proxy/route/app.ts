@@ -6,10 +6,10 @@ import type { Link } from '../forward/link.js';
 import { Replica } from '../forward/replica.js';
 import { Target } from '../forward/target.js';
 import type { Pool } from '../hold/balance.js';
-import { descriptors } from '../hold/descriptors.js';
 import { Gate } from '../hold/gate.js';
 import { Outliers } from '../hold/outliers.js';
 import { FAILURES, type OwnResponse } from '../message/failures.js';
+import { Share } from '../share/share.js';
 import type { Certificate } from './certificate.js';
 import { type Ejected, ejectedOf } from './ejected.js';
 import { Meter } from './meter.js';
@@ -35,6 +35,7 @@ export interface Endpoint {
 export class App implements Pool {
   readonly meter = new Meter(performance.now());
   readonly outliers = new Outliers();
+  readonly share = new Share();
   readonly unready = new Map<Replica, string>();
   isRemoved = false;
   /** While set, clients on its own ports are told to close their connections. */
@@ -124,7 +125,7 @@ export class App implements Pool {
   gate(port: string): Gate {
     let gate = this.gates.get(port);
     if (!gate) {
-      gate = new Gate(this);
+      gate = new Gate(this, this.share);
       gate.link = this.linkOf(port);
       this.gates.set(port, gate);
       this.fill(gate, port);
@@ -173,13 +174,13 @@ export class App implements Pool {
 
   occupy(replica: Replica): void {
     replica.inFlight++;
-    descriptors.occupy();
+    this.share.addForwarded(1);
   }
 
   /** A request has left a replica. */
   vacate(replica: Replica): void {
     if (--replica.inFlight === 0) this.forgetIfGone(replica);
-    descriptors.vacate();
+    this.share.addForwarded(-1);
     for (const gate of this.gates.values()) gate.release();
   }
 
@@ -207,7 +208,7 @@ export class App implements Pool {
       else this.unready.set(replica, unready);
       this.replicas.set(id, replica);
       const key = id + formatAddress({ host, port });
-      targets.push(old.get(key) ?? new Target(replica, { host, port }, () => gate.release()));
+      targets.push(old.get(key) ?? new Target(replica, { host, port }, this.share, () => gate.release()));
       old.delete(key);
     }
     for (const target of old.values()) target.retire();

@@ -1,7 +1,7 @@
 import { IS_REAL_NODE } from '../../e2e/support/cluster.js';
 import { checkRbac } from '../../e2e/support/install.js';
 import { startTraefik } from '../../e2e/support/traefik.js';
-import { deployWakegate } from '../../real-node/support/install.js';
+import { applyChart, deployWakegate } from '../../real-node/support/install.js';
 import { startArgoCd } from './argo-cd.js';
 
 const DEFAULTS = [{ names: ['pr-*'], settings: { enabled: true, 'cooldown-period': '15s' } }];
@@ -14,5 +14,7 @@ export default async function setup() {
     startTraefik('--providers.kubernetesingress.ingressendpoint.ip=127.0.0.1'),
     deployWakegate('install', { flags: ['--set-json', `namespaceDefaults=${JSON.stringify(DEFAULTS)}`] }),
   ]);
-  return () => Promise.all([stopArgoCd(), stopTraefik()]).then(checkRbac);
+  // The last test removes the roles, and the check asks whether they allow what was refused.
+  const reinstall = () => applyChart('upgrade', { flags: ['--install'] });
+  return () => Promise.all([stopArgoCd(), stopTraefik()]).then(reinstall).then(checkRbac);
 }

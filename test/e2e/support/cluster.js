@@ -34,7 +34,7 @@ export const GROUPS = {
   'autoscaling/v2': ['HorizontalPodAutoscaler'],
   'coordination.k8s.io/v1': ['Lease'],
   'discovery.k8s.io/v1': ['EndpointSlice'],
-  'networking.k8s.io/v1': ['Ingress', 'IngressClass'],
+  'networking.k8s.io/v1': ['Ingress', 'IngressClass', 'NetworkPolicy'],
   'gateway.networking.k8s.io/v1': ['HTTPRoute', 'GRPCRoute', 'TLSRoute', 'Gateway', 'GatewayClass', 'BackendTLSPolicy'],
   'traefik.io/v1alpha1': [
     'IngressRoute',

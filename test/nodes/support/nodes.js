@@ -24,7 +24,13 @@ export const preferring = (node) => ({
 });
 export const spreading = (app) => ({
   topologySpreadConstraints: [
-    { topologyKey: HOSTNAME, maxSkew: 1, whenUnsatisfiable: 'ScheduleAnyway', labelSelector: { matchLabels: { app } } },
+    {
+      topologyKey: HOSTNAME,
+      maxSkew: 1,
+      whenUnsatisfiable: 'DoNotSchedule',
+      nodeTaintsPolicy: 'Honor',
+      labelSelector: { matchLabels: { app } },
+    },
   ],
 });
 

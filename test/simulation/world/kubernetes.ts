@@ -9,7 +9,7 @@ export const APP_NODE = 'apps';
 export const isReady = (pod) => pod.status.isReady && !pod.metadata.deletionTimestamp;
 
 export const isSuspended = ({ metadata, spec }) =>
-  spec.suspend === true || metadata.annotations?.['cnpg.io/hibernation'] === 'on';
+  spec?.suspend === true || metadata.annotations?.['cnpg.io/hibernation'] === 'on';
 
 /** The proxies are in one zone, and all other pods in another. */
 function placeOf({ metadata, spec: { nodeName } }, { trafficDistribution }) {

@@ -25,7 +25,7 @@ import type { RelatedObjects } from '../../interception/mode.js';
 import { asWritten, lastingSelector, type Service } from '../../interception/selector.js';
 import { frontName, LABELS, podsServiceName, RELEASED_NAME, recordName } from '../../names.js';
 import { Slices } from '../../pods.js';
-import { type Published, proxyPortsOf, type Records, recordInformer, type WorkloadRef } from '../../record.js';
+import { type Published, type Records, recordInformer, type WorkloadRef } from '../../record.js';
 import { restoreIn } from '../../restore-mark.js';
 import type { Route } from '../../routes/route.js';
 import { Routes } from '../../routes/routes.js';
@@ -39,6 +39,7 @@ import { Environments } from './environments.js';
 import { AMBIENT, NamespaceInformer } from './namespaces.js';
 import { NetworkPolicies } from './network-policies.js';
 import { Nodes } from './nodes.js';
+import { PortUsage } from './port-usage.js';
 import { WorkloadStore } from './workload-store.js';
 import { isSelected, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
 
@@ -95,6 +96,7 @@ export class Cluster {
   readonly networkPolicies: NetworkPolicies;
   readonly argoCd: ArgoCdRules;
   readonly deletions: Deletions;
+  readonly ports: PortUsage;
   readonly slices: Slices;
   readonly records: Records;
   readonly routes: Routes;
@@ -115,8 +117,6 @@ export class Cluster {
   private readonly budgets: Informer<KubeObject, DisruptionBudget>;
   private readonly recordsWaking: Lookup<Published>;
   private readonly frontsRestoring: Lookup<Service>;
-  private readonly recordsOnPort: Lookup<Published>;
-  private readonly servicesTargeting: Lookup<Service>;
   private readonly policiesByService: readonly Lookup<Policy>[];
   private readonly uneditedRoutesTo: readonly Lookup<Policy>[];
   private readonly stickyRoutesTo: Lookup<Policy>;
@@ -162,12 +162,7 @@ export class Cluster {
     this.recordsWithEnvoyKey = this.records.index(({ settings }) =>
       settings?.externalProxyMetricKey ? [settings.externalProxyMetricKey] : [],
     );
-    this.recordsOnPort = this.records.index(({ app }) =>
-      (app ? proxyPortsOf(app) : []).map(({ proxyPort }) => String(proxyPort)),
-    );
-    this.servicesTargeting = this.services.index(
-      ({ spec }) => spec.ports?.map(({ targetPort }) => String(targetPort)) ?? [],
-    );
+    this.ports = new PortUsage(this.records, this.services);
     this.recordsWaking = this.records.index(
       ({ app, settings }) => settings?.wakeWith.map((name) => `${app?.namespace}/${name}`) ?? [],
     );
@@ -280,13 +275,9 @@ export class Cluster {
       })),
       controllerOfClass: this.routes.controllerOfClass,
       ambient: hasLabels(workload?.podLabels, AMBIENT) ? 'own' : this.namespaces.ambientAround(app.namespace),
-      isOthersPort: (port) => this.recordsOnPort(String(port)).some((one) => one.app && keyOf(one.app) !== keyOf(app)),
+      isOthersPort: (port) =>
+        this.ports.recordsOn(String(port)).some((one) => one.app && keyOf(one.app) !== keyOf(app)),
     };
-  }
-
-  /** A port that some Service names as its `targetPort` is no port for the proxies, as requests could stray to it. */
-  isPortInUse(port: number): boolean {
-    return this.recordsOnPort(String(port)).length + this.servicesTargeting(String(port)).length > 0;
   }
 
   /** The app's Service, while Wakegate is to look after it. */

@@ -19,6 +19,8 @@ export class WorkQueue {
   private readonly timers = new Map<string, NodeJS.Timeout>();
   /** Keys for which the API server has asked for a pause, which no news may cut short. */
   private readonly throttled = new Set<string>();
+  /** Of those that are running, how many take no worker for now. */
+  private parked = 0;
   private isStopped = false;
 
   constructor(
@@ -33,6 +35,18 @@ export class WorkQueue {
     queueMicrotask(() => this.pump());
   }
 
+  /** For work that waits on a tenant's pod, which may be slow on purpose. Another key gets its worker meanwhile. */
+  async withoutWorker<T>(waiting: Promise<T>): Promise<T> {
+    this.parked++;
+    // What needs no call is over by then.
+    setImmediate(() => this.pump());
+    try {
+      return await waiting;
+    } finally {
+      this.parked--;
+    }
+  }
+
   stop(): void {
     this.isStopped = true;
     for (const keys of this.waiting) keys.clear();
@@ -42,7 +56,7 @@ export class WorkQueue {
   private pump(): void {
     for (const keys of this.waiting) {
       for (const key of keys) {
-        if (this.running.size >= WORKERS) return;
+        if (this.running.size - this.parked >= WORKERS) return;
         for (const some of this.waiting) some.delete(key);
         void this.run(key);
       }

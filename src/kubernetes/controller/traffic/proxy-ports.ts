@@ -2,7 +2,7 @@ import { isPort, tcpPorts } from '../../../settings/cluster-settings.js';
 import type { ServicePort } from '../../api/objects.js';
 import { isHttp2Port, isKnownHttp, isRelayedInFront, type PortFacts, schemeOf } from '../../integrations/protocols.js';
 import { frontName } from '../../names.js';
-import type { AppRecord, ProxyPort } from '../../record.js';
+import { type AppRecord, type ProxyPort, proxyPortsOf } from '../../record.js';
 import { backendsNaming } from '../../routes/route.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Fronted } from './resolve.js';
@@ -14,7 +14,7 @@ import { backendPortOf } from './services.js';
  */
 export async function assignPorts(
   { service, record, settings, fronted, backend, interception }: Fronted,
-  pool: { take(): Promise<number> },
+  pool: { take(namespace: string, wanted: number): Promise<number> },
   cluster: Cluster,
 ): Promise<Pick<AppRecord, 'ports' | 'ownPorts'>> {
   const earlier = cluster.published(record)?.app;
@@ -22,6 +22,7 @@ export async function assignPorts(
   const backends = [record, { namespace: record.namespace, name: frontName(record.name) }].flatMap((named) =>
     cluster.routes.concerning(named).flatMap((route) => backendsNaming(route, named)),
   );
+  const wanted = fronted.length + tcpPorts(service.spec).length - (earlier ? proxyPortsOf(earlier).length : 0);
   const entryFor = async (port: ServicePort, known: readonly ProxyPort[] = []): Promise<ProxyPort> => {
     const name = port.name ?? '';
     // A port that was only renamed is still the same port.
@@ -36,7 +37,7 @@ export async function assignPorts(
     return {
       name,
       backendPort: backendPort.name ?? '',
-      proxyPort: kept?.proxyPort ?? (await pool.take()),
+      proxyPort: kept?.proxyPort ?? (await pool.take(record.namespace, wanted)),
       isHttp2: isHttp2 || undefined,
     };
   };

@@ -10,6 +10,7 @@ import { withLostSelector } from './observe.js';
 import { PageReader } from './page-reader.js';
 import type { PathContext } from './path-reconciler.js';
 import { NoPortLeft, PortPool } from './port-pool.js';
+import { ProxyPolicies } from './proxy-policies.js';
 import { assignPorts } from './proxy-ports.js';
 import { type Resolved, resolveApp } from './resolve.js';
 import { routeHostsOf } from './tenancy.js';
@@ -28,6 +29,7 @@ const SLOW_AWS_TARGETS =
 
 /** Resolves a Service, and adds to its record what only a leader has: ports, hosts, pages and the pods that are no replicas. */
 export class RecordBuilder {
+  readonly policies: ProxyPolicies;
   private readonly claims: HostClaims;
   private readonly ports: PortPool;
   private readonly pages: PageReader;
@@ -44,7 +46,8 @@ export class RecordBuilder {
     for (const { app } of cluster.records.values()) if (app) this.claims.restore(app);
     this.pages = new PageReader(cluster.api);
     this.foreignPods = new ForeignPods(cluster);
-    this.ports = new PortPool(cluster.api, cluster.scope.namespace, (port) => cluster.isPortInUse(port));
+    this.ports = new PortPool(cluster.api, cluster.scope.namespace, cluster.ports);
+    this.policies = new ProxyPolicies(cluster);
   }
 
   async build(service: Service): Promise<{ resolved: Resolved; dueInMs: number }> {
@@ -57,6 +60,8 @@ export class RecordBuilder {
 
     const { settings, record: base } = resolved;
     const ports = await assignPorts(resolved, this.ports, cluster).catch((error) => this.refuse(app, error));
+    await this.policies.guard({ ...base, ...ports });
+    const workload = base.workload && cluster.workload(app.namespace, base.workload);
     const { claims, routeHosts, problems } = this.claims.ask(app, claimsOf(settings), routeHostsOf(app, cluster));
     const pages = await this.pages.pagesOf(app.namespace, settings, before?.pages);
     const pods = await this.foreignPods.find(base);
@@ -64,6 +69,7 @@ export class RecordBuilder {
     const others = [
       settings.tlsSecretName && printable(context.tlsProblemOf(base) ?? ''),
       settings.trafficSource && context.sourceProblemOf(settings.trafficSource),
+      cluster.networkPolicies.whyUnguarded(resolved.backend, workload, claims.length > 0),
       hasAwsTargets && Math.min(context.settleMs, context.proxyMinReadyMs) < AWS_REGISTRATION_MS && SLOW_AWS_TARGETS,
     ];
     const record = {
@@ -79,10 +85,11 @@ export class RecordBuilder {
     return { resolved: { ...resolved, record }, dueInMs: Math.min(pages.dueInMs, pods.dueInMs) };
   }
 
-  forget(app: Named): void {
+  async forget(app: Named): Promise<void> {
     this.foreignPods.forget(app);
     this.claims.ask(app, []);
     this.portless.delete(keyOf(app));
+    await this.policies.forget(app);
   }
 
   /** An app with no port has no record that could tell of the problem. */

@@ -8,6 +8,7 @@ import { resizeRefusal } from '../../standby/blockers.js';
 import type { Blocker } from '../../workloads/blockers.js';
 import { overlapBlockers } from '../../workloads/live-blockers.js';
 import type { Cluster } from '../cluster/cluster.js';
+import type { WorkQueue } from '../cluster/work-queue.js';
 import type { Workload } from '../cluster/workloads.js';
 import type { Fleet } from '../load/index.js';
 import { refusalBlocker } from './blockers.js';
@@ -29,6 +30,7 @@ export class Actions {
     private readonly cluster: Cluster,
     private readonly fleet: Fleet,
     private readonly costs: DeletionCosts,
+    private readonly workers: Pick<WorkQueue, 'withoutWorker'>,
   ) {
     this.reader = liveReader(cluster.api);
   }
@@ -121,7 +123,7 @@ export class Actions {
       const [pod, other] = standby ? shrinkable(ownPods, workload) : [];
       if (pod && standby) blockers.push(...(await this.resizeBlockers(workload, pod, standby)));
       // It comes last, so that it is fresh when the pods are stopped.
-      blockers.push(...(await idleBlockers(tracked, ownPods, this.cluster.slices)));
+      blockers.push(...(await this.workers.withoutWorker(idleBlockers(tracked, ownPods, this.cluster.slices))));
       return { replicas, version, pods, blockers, toShrink: other ? undefined : pod };
     } catch (error) {
       const message = `its pods and volume claims cannot be read: ${printable(messageOf(error))}. Check the controller's RBAC rules`;

@@ -7,7 +7,6 @@ import type { Blocker } from '../../workloads/blockers.js';
 import { replicasOf } from '../../workloads/replicas.js';
 import type { TrackedWorkload } from './tracked-workload.js';
 
-/** It is short, as a worker of the controller waits for it. */
 const TIMEOUT_MS = 2000;
 
 interface Check extends IdlePath {

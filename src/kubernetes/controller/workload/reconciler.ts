@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { ScalingLoop, type SettingsOf, wakeDependenciesOf } from '../../../scaling/index.js';
 import type { AppStatus, Demand, RecentStatuses } from '../../../status/index.js';
-import { RecentKeys, withEjected } from '../../../status/index.js';
+import { RecentKeys, withEjected, withLimit } from '../../../status/index.js';
 import { messageOf } from '../../../support/errors.js';
+import type { Log } from '../../../support/log.js';
 import { keyOf, type Named, namedBy } from '../../api/objects.js';
 import { type AppRecord, isDraining, isWorker, type Published } from '../../record.js';
 import { readyReplicasOf } from '../../workloads/replicas.js';
@@ -54,10 +55,11 @@ export class WorkloadReconciler {
     private readonly fleet: Fleet,
     private readonly recorder: EventRecorder,
     private readonly state: ControllerState,
+    private readonly log: Log,
   ) {
     this.histories = new HistoryStore(cluster, recorder, () => state.isLeading);
     this.costs = new DeletionCosts(this.tracked, cluster, fleet);
-    this.actions = new Actions(cluster, fleet, this.costs);
+    this.actions = new Actions(cluster, fleet, this.costs, this.workers);
     this.slowWakes = new SlowWakes(this.tracked, cluster);
     this.prompts = new ProbePrompts(cluster, fleet, (one) => this.tracked.get(one.key) === one);
     this.timings = new WakeTimings(cluster, fleet, recorder);
@@ -122,7 +124,7 @@ export class WorkloadReconciler {
     // They stay due if the round fails.
     for (const key of due) this.delayed.enqueueAfter(key, now);
     for (const key of due) {
-      const tracked = this.gather(key, now);
+      const tracked = this.isolate(() => this.gather(key, now));
       if (!tracked) continue;
       workloads.set(key, tracked);
       tracked.quietUntil = this.ticked.has(key) ? undefined : this.tickedAt;
@@ -138,20 +140,9 @@ export class WorkloadReconciler {
       now,
       Date.now(),
       settingsOf,
+      this.isolate,
     );
-    for (const [key, tracked] of workloads) {
-      this.advance(key, tracked);
-      for (const { app, published } of tracked.members) {
-        this.histories.storeIfDue(app, tracked.state.phase.name === 'asleep' && !isDraining(published.sleep));
-        this.recent.touch(keyOf(app), now);
-      }
-      if (this.state.isLeading) this.costs.refreshIfDue(key, tracked);
-      this.slowWakes.follow(key, tracked, now);
-      this.prompts.follow(tracked, now);
-      this.timings.follow(tracked);
-      // Jitter, so that sleeping workloads are not all checked in the same tick.
-      this.delayed.enqueueAfter(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
-    }
+    for (const [key, tracked] of workloads) this.isolate(() => this.afterTick(key, tracked, now));
     for (const key of this.state.isLeading ? this.cluster.standbyPods.values().flatMap(standbyKeysOf) : [])
       if (!this.tracked.has(key)) this.workers.add(key);
   }
@@ -189,6 +180,30 @@ export class WorkloadReconciler {
       load: tracked.loop.average,
       held: this.fleet.metrics(keyOf(app), performance.now()).held,
     };
+  }
+
+  /** One workload's fault costs only that workload its tick. */
+  private readonly isolate = <T>(work: () => T): T | undefined => {
+    try {
+      return work();
+    } catch (err) {
+      this.log.error({ err }, 'a decision failed');
+      return undefined;
+    }
+  };
+
+  private afterTick(key: string, tracked: TrackedWorkload, now: number): void {
+    this.advance(key, tracked);
+    for (const { app, published } of tracked.members) {
+      this.histories.storeIfDue(app, tracked.state.phase.name === 'asleep' && !isDraining(published.sleep));
+      this.recent.touch(keyOf(app), now);
+    }
+    if (this.state.isLeading) this.costs.refreshIfDue(key, tracked);
+    this.slowWakes.follow(key, tracked, now);
+    this.prompts.follow(tracked, now);
+    this.timings.follow(tracked);
+    // Jitter, so that sleeping workloads are not all checked in the same tick.
+    this.delayed.enqueueAfter(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
   }
 
   /** A step outside a worker acts on nothing, and only says that one is needed. */
@@ -270,7 +285,10 @@ export class WorkloadReconciler {
     const isLeaving = !this.cluster.isManaged(app);
     const isBypassed = this.state.isBypassed || app.isHandedOff === true;
     const status = statusOf(app, { published, tracked, metrics, ready: this.readyPods(app), isBypassed, isLeaving });
-    return withEjected(status, metrics.ejected);
+    return withLimit(
+      withEjected(status, metrics.ejected),
+      this.fleet.loadsOf(app).find((one) => one.limitedBy)?.limitedBy,
+    );
   }
 
   private readonly settingsOf: SettingsOf = (appKey) => {

@@ -3,11 +3,14 @@ import type { Socket } from 'node:net';
 import { codeOf } from '../../../support/errors.js';
 import type { Handling, Listener } from '../../message/client.js';
 import { asLastMessage, FAILURES, type OwnResponse } from '../../message/failures.js';
+import { bytesOf } from '../../message/headers.js';
+import { MAX_HEADER_BYTES } from '../../message/limits.js';
 import type { Peer } from '../../message/peer.js';
 import type { Incoming } from './incoming.js';
 import { Reply } from './reply.js';
 
 const MAX_PIPELINED = 1024;
+const MAX_PIPELINED_BYTES = 16 * 2 ** 20;
 /** Closing with unread bytes sends a reset, which can destroy a response on its way. So those are read for a while. */
 const LINGER_MS = 5000;
 
@@ -15,7 +18,11 @@ const LINGER_MS = 5000;
 export class Connection {
   closesAt = Number.POSITIVE_INFINITY;
   private isDue = false;
+  private pipelinedBytes = 0;
   private unanswered = 0;
+  /** What had been read when the last request ended, and how much of the next head has come since. */
+  private bytesSettled = 0;
+  private bytesAhead = 0;
   private current: { readonly request: Incoming; readonly handling: Handling } | undefined;
   private afterLastResponse: (() => void) | undefined;
   private parseFailure: OwnResponse | undefined;
@@ -37,8 +44,18 @@ export class Connection {
     if (this.socket.writableEnded) request.resume();
     else if (++this.unanswered > MAX_PIPELINED) this.socket.destroy();
     else if (response.socket) this.begin(request, response);
-    // The answer before this one has yet to report its end.
-    else response.once('socket', () => setImmediate(() => this.begin(request, response)));
+    else {
+      // The answer before this one has yet to report its end.
+      const bytes = bytesOf(request.rawHeaders);
+      this.peer.slot.addMemory(bytes);
+      this.pipelinedBytes += bytes;
+      if (this.pipelinedBytes > MAX_PIPELINED_BYTES) this.socket.destroy();
+      response.once('socket', () => {
+        this.peer.slot.addMemory(-bytes);
+        this.pipelinedBytes -= bytes;
+        setImmediate(() => this.begin(request, response));
+      });
+    }
   }
 
   onUpgrade(request: Incoming, earlyBytes: Buffer): void {
@@ -74,6 +91,7 @@ export class Connection {
   sweep(now: number): void {
     const { socket } = this;
     this.isDue = now >= this.closesAt;
+    this.countPartialHead(this.unanswered > 0 ? 0 : Math.min(MAX_HEADER_BYTES, socket.bytesRead - this.bytesSettled));
     if (this.current && socket.readableFlowing !== true && socket.writable && socket.writableLength === 0) {
       socket.write('');
     }
@@ -90,10 +108,16 @@ export class Connection {
     this.current = { request, handling };
     response.on('close', () => {
       this.current = undefined;
+      this.bytesSettled = this.socket.bytesRead;
       handling.close();
       if (!request.complete) this.discardRest(request);
       if (--this.unanswered === 0 && this.afterLastResponse) this.whenAnswered(this.afterLastResponse);
     });
+  }
+
+  private countPartialHead(bytes: number): void {
+    if (bytes !== this.bytesAhead) this.peer.slot.addMemory(bytes - this.bytesAhead);
+    this.bytesAhead = bytes;
   }
 
   private whenAnswered(action: () => void): void {

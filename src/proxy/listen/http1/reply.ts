@@ -8,6 +8,8 @@ import { RELAY_BYTES } from '../../message/limits.js';
 import type { Peer } from '../../message/peer.js';
 import { type RequestHead, readHead } from '../../message/request-head.js';
 import { joinSockets } from '../../message/tunnel.js';
+import { capacity } from '../../share/capacity.js';
+import type { Share } from '../../share/share.js';
 import type { Incoming } from './incoming.js';
 
 const PLAIN_REASON = /^[\t\x20-\x7e\x80-\xff]*$/;
@@ -80,7 +82,7 @@ export class Reply implements Client {
     if (release) response.cork();
     const hasRoom = response.write(chunk, release && ((error): unknown => error || release()));
     if (release) response.uncork();
-    if (hasRoom || response.writableLength < RELAY_BYTES) return true;
+    if (hasRoom || (response.writableLength < RELAY_BYTES && !capacity.isCrowded)) return true;
     this.response.once('drain', resume);
     return false;
   }
@@ -97,7 +99,8 @@ export class Reply implements Client {
     }
     const { 'content-length': length = '0', 'transfer-encoding': coding } = this.request.headers;
     const hasUnreadBody = !this.request.complete && (coding !== undefined || Number(length) > 0);
-    if (hasUnreadBody || status === 400 || status === 501 || status === 505) this.response.shouldKeepAlive = false;
+    if (hasUnreadBody || this.peer.slot.isClosing || status === 400 || status === 501 || status === 505)
+      this.response.shouldKeepAlive = false;
     this.writeHead(status, STATUS_CODES[status] ?? '', [...added, ...headers]);
     this.response.end(body);
   }
@@ -106,19 +109,24 @@ export class Reply implements Client {
   private abort(): void {
     const { socket } = this.request;
     if (this.response.writableEnded || socket.destroyed) return;
-    if (!this.endsByClosing) socket.end(() => socket.destroy());
-    // Under TLS, a close without its farewell says the same.
-    else if (this.peer.tlsNamespace === undefined) socket.resetAndDestroy();
-    else socket.destroy();
+    if (this.endsByClosing) this.cut();
+    else socket.end(() => socket.destroy());
   }
 
-  switchProtocols({ reason, headers }: ResponseHead, added: HeaderList, app: Socket): void {
+  cut(): void {
+    const { socket } = this.request;
+    // Under TLS, a close without its farewell says the same. A socket that is shutting down cannot be reset.
+    if (this.peer.tlsNamespace !== undefined || socket.writableEnded) socket.destroy();
+    else if (!socket.destroyed) socket.resetAndDestroy();
+  }
+
+  switchProtocols({ reason, headers }: ResponseHead, added: HeaderList, app: Socket, share: Share): void {
     const { socket } = this.request;
     const upgrade = ['Connection', 'Upgrade', 'Upgrade', headerValue(headers, 'upgrade') ?? ''];
     const all = [...upgrade, ...added, ...responseHeaders(101, headers, false)];
     this.status = 101;
     socket.write(formatHead(101, safeReason(101, reason), all), 'latin1');
-    joinSockets(socket, app);
+    joinSockets(socket, app, share);
   }
 
   private writeHead(status: number, reason: string, headers: string[]): void {

@@ -10,6 +10,8 @@ import { Incoming } from './incoming.js';
 export interface ListenerLimits {
   readonly headersTimeoutMs: number;
   readonly keepAliveMs: number;
+  /** For how long a client may read none of a response. */
+  readonly unreadMs?: number;
 }
 
 /** One node:http server for the HTTP/1 connections of every port, without the defaults that a gateway must not keep. */

@@ -86,6 +86,10 @@ export class StreamReply implements Client {
     }
   }
 
+  cut(): void {
+    this.body.destroy(new Error('the client does not read'));
+  }
+
   private get isOpen(): boolean {
     return !this.body.closed && !this.body.destroyed;
   }

@@ -1,0 +1,37 @@
+import { execFileSync } from 'node:child_process';
+import { resolve } from 'node:path';
+import { CPU, errorsOf, inRounds, ROUND_SECONDS, sample } from '../compare.js';
+import { cannon } from '../drivers.js';
+import { type Figure, type Progress, type Scenario, summarize } from '../measure.js';
+import { type Contender, WAKEGATE } from '../peers/lineup.js';
+import { MAIN, withWakegate } from '../wakegate.js';
+
+const RELEASE = '329257e';
+const APPS = { app: { command: [resolve(import.meta.dirname, '../nginx-app')], 'min-replicas': 1 } };
+
+async function compare(pair: readonly Contender[], progress: Progress): Promise<Figure[]> {
+  for (const { url } of pair) await cannon()(url, 3 * ROUND_SECONDS);
+  const samples = [...(await inRounds(pair, 15, progress, (contender) => sample(contender, cannon())))];
+  const [own = [], theirs = []] = samples.map(([, all]) => all.map(({ cpuMicros }) => cpuMicros));
+  const ratios = own.map((micros, round) => micros / (theirs[round] ?? Number.NaN));
+  return [
+    summarize(`${CPU}: ${WAKEGATE}`, 'µs', own),
+    summarize(`${CPU}: ${RELEASE}`, 'µs', theirs),
+    { ...summarize(`${CPU}, against ${RELEASE} in the same round`, '', ratios), atMost: 1.05 },
+    ...samples.map(([{ name }, all]) => errorsOf(name, all)),
+  ];
+}
+
+export const lastRelease: Scenario = {
+  name: 'last-release',
+  run(progress) {
+    const releases = execFileSync(resolve(import.meta.dirname, '../../test/e2e/testbed/build-releases'), {
+      encoding: 'utf8',
+    });
+    const start = <T>(name: string, main: string, use: (contender: Contender) => Promise<T>): Promise<T> =>
+      withWakegate(APPS, ({ url, pid }) => use({ name, url, pid }), [], [process.execPath, main]);
+    return start(WAKEGATE, MAIN, (own) =>
+      start(RELEASE, `${releases.trim()}/${RELEASE}/dist/cli/main.js`, (theirs) => compare([own, theirs], progress)),
+    );
+  },
+};
