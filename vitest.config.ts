@@ -19,8 +19,9 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       project('quick', ['test/**/*.test.ts'], 40_000, [
-        'test/{servers,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
+        'test/{simulation,servers,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
       ]),
+      project('simulation', ['test/simulation/*.test.ts'], 90_000),
       project('servers', ['test/servers/*.test.ts'], 90_000),
       project('recipes', ['test/recipes/*.test.ts'], 90_000),
       // There is one engine, and some tests take it away.

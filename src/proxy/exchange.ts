@@ -21,6 +21,7 @@ import { slashedLocation, withoutPrefix } from './route/prefix.js';
 import type { Route } from './route/router.js';
 import type { SessionTable } from './route/session-table.js';
 import type { Resource } from './share/capacity.js';
+import { BYTES_A_REQUEST } from './share/turns.js';
 import { Verdict } from './verdict.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
@@ -218,9 +219,13 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
 
   onBody(chunk: Buffer, resume: () => void, release?: () => void): boolean {
     this.resume = resume;
+    const { share } = this.route.app;
+    const cost = Math.floor(chunk.length / BYTES_A_REQUEST);
     const hasRoom = this.client.sendBody(chunk, this.onDrain, release);
-    if (!hasRoom) this.buffers.holdResponse(chunk);
-    return hasRoom;
+    if (hasRoom && (cost === 0 || share.takeTurn(cost))) return true;
+    if (hasRoom) share.defer(cost, this.onDrain);
+    this.buffers.holdResponse(chunk);
+    return false;
   }
 
   private readonly onDrain = (): void => {

@@ -179,10 +179,10 @@ export class ProxyServer implements PortOwner {
     const short =
       exchange.isHealthCheck && !exchange.isIgnored ? undefined : this.shortageFor(route.app, isNewConnection);
     if (short) exchange.onOverShare(short);
-    else if (share.takeTurn()) this.start(exchange);
+    else if (share.takeTurn(1)) this.start(exchange);
     else {
       exchange.buffers.holdRequest();
-      share.defer(() => this.start(exchange));
+      share.defer(1, () => this.start(exchange));
     }
     return exchange;
   }

@@ -16,8 +16,8 @@ symlinkSync(`${root}/node_modules`, `${copy}/node_modules`);
 function firstFailure() {
   const report = `${copy}/report.json`;
   rmSync(report, { force: true });
-  const flags = ['--project=quick', '--bail=1', '--reporter=json', `--outputFile=${report}`];
-  spawnSync(`${root}/node_modules/.bin/vitest`, ['run', ...flags, 'test/simulation/'], { cwd: copy, timeout: 600_000 });
+  const flags = ['--project=simulation', '--bail=1', '--reporter=json', `--outputFile=${report}`];
+  spawnSync(`${root}/node_modules/.bin/vitest`, ['run', ...flags], { cwd: copy, timeout: 600_000 });
   const { testResults } = JSON.parse(readFileSync(report, 'utf8'));
   const unloaded = testResults.find(({ message }) => message);
   if (unloaded) throw new Error(`${unloaded.name} did not run: ${unloaded.message}`);

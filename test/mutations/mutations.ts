@@ -1,4 +1,4 @@
-// Bugs that the controller's quick tests must notice. Each replaces one piece of text in a file under src/kubernetes.
+// Bugs that the simulation's scenarios must notice. Each replaces one piece of text in a file under src/kubernetes.
 
 export const MUTATIONS = [
   {

@@ -1,7 +1,8 @@
 import { pino } from 'pino';
-import { expect, onTestFinished } from 'vitest';
-import { App, ProxyServer } from '../../src/proxy/index.js';
+import { afterAll, expect, onTestFinished } from 'vitest';
+import { App, capacity, ProxyServer } from '../../src/proxy/index.js';
 import { readLocalApp } from '../../src/settings/local-settings.js';
+import { waitUntil } from '../../src/support/wait.js';
 import { httpApp, rawApp, readAll } from './sockets.js';
 
 export function settingsOf(written = {}) {
@@ -87,3 +88,9 @@ export function addNeighbour(rig, name, written = {}) {
   onTestFinished(() => app.remove());
   return app;
 }
+
+// Whatever a file's tests have done, all that was counted is given back. A leak would in the end have the proxy refuse everybody.
+afterAll(async () => {
+  await waitUntil(() => capacity.used.descriptors + capacity.used.memory === 0, 10_000);
+  expect([capacity.used, capacity.forwarded, capacity.stalls]).toEqual([{ descriptors: 0, memory: 0 }, 0, 0]);
+});

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { endianness } from 'node:os';
 import type { Address } from '../../support/address.js';
 
@@ -21,15 +21,32 @@ export function readProc(path: string): string {
 
 /** The listening TCP sockets in the network of a process. Only Linux tells. */
 export function listenersBeside(pid: number): Listener[] {
-  const rows = ['tcp', 'tcp6'].flatMap((table) => readProc(`${pid}/net/${table}`).split('\n'));
-  return rows
-    .filter((row) => row.includes(` ${LISTENING} `))
+  return ['tcp', 'tcp6']
+    .flatMap((table) => listeningRows(`/proc/${pid}/net/${table}`))
     .map((row) => {
       const [, local = '', , , , , , , , inode = ''] = row.trim().split(/\s+/);
       const [host = '', port = ''] = local.split(':');
       return { host: decodeHost(host), port: Number.parseInt(port, 16), inode };
     })
     .filter(({ host }) => host !== ENGINE_RESOLVER);
+}
+
+/** They come first. The rest has a row for each connection, and with thousands takes the kernel a second to print. */
+function listeningRows(path: string): string[] {
+  const isListening = (row: string): boolean => row.includes(` ${LISTENING} `);
+  const page = Buffer.allocUnsafe(4096);
+  let [text, file] = ['', -1];
+  try {
+    file = openSync(path, 'r');
+    for (let length = 1; length > 0 && text.split('\n').slice(1, -1).slice(-1).every(isListening); ) {
+      length = readSync(file, page);
+      text += page.toString('latin1', 0, length);
+    }
+  } catch {
+    // There is no such table, or its process has gone.
+  }
+  if (file >= 0) closeSync(file);
+  return text.split('\n').slice(1, -1).filter(isListening);
 }
 
 function decodeHost(hex: string): string {

@@ -20,10 +20,12 @@ const MOST_RESETS = 200;
 const LAST_STREAM_ID = 2 ** 31 - 1;
 const SETTINGS_TIMEOUT_MS = 5000;
 const IDLE_MS = 30_000;
+const GOAWAY_MS = 1000;
 
 /** One HTTP/2 connection to a replica. Nothing is sent on it until the app has shown that it speaks HTTP/2. */
 export class AppSession {
   private readonly session: ClientHttp2Session;
+  private readonly socket: Socket;
   private waiting: Set<OnReady> | undefined = new Set();
   private users = 0;
   private resets = 0;
@@ -36,6 +38,7 @@ export class AppSession {
     public limit: number,
   ) {
     const socket: Socket = trust ? openSecure(upstream, trust, 'h2') : AppSocket.open(upstream, ignore);
+    this.socket = socket;
     let failure: Breakage = 'unsent';
     let isConnected = false;
     socket.once(trust ? 'secureConnect' : 'connect', () => {
@@ -91,12 +94,16 @@ export class AppSession {
 
   /** Streams that are open go on. */
   close(): void {
-    if (!this.waiting) this.session.close();
+    if (this.waiting) return;
+    this.session.close();
+    if (this.users === 0) this.closeWhenIdle();
   }
 
   private closeWhenIdle(): void {
     clearTimeout(this.timer);
-    if (!this.isOver) this.timer = setTimeout(() => this.session.close(), IDLE_MS).unref();
+    // After an app's protocol error, Node 20 neither reads nor closes the socket.
+    if (this.isOver) this.timer = setTimeout(() => this.socket.destroy(), GOAWAY_MS).unref();
+    else this.timer = setTimeout(() => this.close(), IDLE_MS).unref();
   }
 
   private settle(result: ClientHttp2Session | Breakage): void {

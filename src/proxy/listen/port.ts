@@ -40,7 +40,7 @@ interface HttpConnection {
 const TLS_BYTES = 48 * 1024;
 const HTTP2_BYTES = 64 * 1024;
 /** Under a stream of new connections the listen queue is never empty. */
-const MOST_LAST_TURNS = 1024;
+const MOST_LAST_TURNS = 4096;
 
 /** One TCP port. It speaks HTTP/1 and HTTP/2, in the clear and under TLS, whichever a client begins with. */
 export class Port implements Listener {

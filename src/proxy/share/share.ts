@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Limit } from '../../support/limits.js';
 import { capacity, type Resource, type User } from './capacity.js';
+import { Turns } from './turns.js';
 
 /** A connection or a request that can be closed to make room. `drop` gives back at once what it has taken. */
 export interface Holder {
@@ -16,9 +17,6 @@ const SOCKET_BYTES = 24 * 1024;
 /** A client may be about to use a connection that has been idle for less. */
 const IDLE_MS = 1000;
 const MOST_LOOKED_AT = 64;
-const REQUESTS_A_TURN = 64;
-/** A burst that is through after this many turns is no news. */
-const NOTABLE_TURNS = 4;
 const SHOWN_MS = 60_000;
 
 /** What one app uses of the proxy. */
@@ -33,8 +31,7 @@ export class Share implements User {
   private forwarded = 0;
   private sockets = 0;
   private isListed = false;
-  private startedInTurn = 0;
-  private readonly deferred: (() => void)[] = [];
+  private readonly turns = new Turns();
 
   /** A request may be about to open its connection, and an idle one stays open for a moment. */
   get descriptors(): number {
@@ -96,15 +93,14 @@ export class Share implements User {
     socket.once('close', () => count(-1));
   }
 
-  /** An app begins only so many requests in one turn of the event loop, so that the others' turn comes soon. */
-  takeTurn(): boolean {
-    if (this.startedInTurn === 0) setImmediate(this.nextTurn);
-    return this.deferred.length === 0 && ++this.startedInTurn <= REQUESTS_A_TURN;
+  /** `cost` is in requests. If this is false, the work must be deferred. */
+  takeTurn(cost: number): boolean {
+    return this.turns.take(cost);
   }
 
-  /** For a request that did not get its turn. */
-  defer(start: () => void): void {
-    if (this.deferred.push(start) > NOTABLE_TURNS * REQUESTS_A_TURN) this.noteLimit('cpu');
+  defer(cost: number, work: () => void): void {
+    this.turns.defer(cost, work);
+    if (this.turns.isFarBehind) this.noteLimit('cpu');
   }
 
   dropIdle(resource: Resource): boolean {
@@ -122,13 +118,6 @@ export class Share implements User {
     capacity.users.delete(this);
     this.isListed = false;
   }
-
-  private readonly nextTurn = (): void => {
-    const due = this.deferred.splice(0, REQUESTS_A_TURN);
-    this.startedInTurn = due.length;
-    if (due.length > 0) setImmediate(this.nextTurn);
-    for (const start of due) start();
-  };
 
   private noteDescriptors(before: number, change: number): void {
     capacity.used.descriptors += this.descriptors - before;

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { ignore } from '../../support/errors.js';
 import { capacity } from './capacity.js';
 import type { Holder, Share } from './share.js';
+import { noteAccepted } from './turns.js';
 
 /** What an HTTP/1 connection costs, with its parser. */
 const CONNECTION_BYTES = 8 * 1024;
@@ -20,6 +21,7 @@ export class Slot implements Holder {
     private readonly socket: Socket,
     private share: Share,
   ) {
+    noteAccepted();
     share.addConnection(this, this.bytes);
     socket.on('close', () => this.release());
   }
