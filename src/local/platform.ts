@@ -87,7 +87,9 @@ export class LocalPlatform implements AppOwner {
       await pause.ifDue();
     }
     this.groups.setMembers(this.everyApp());
+    await pause.ifDue();
     this.route();
+    await pause.ifDue();
     this.tickMs = SLOWEST_TICK_MS;
     for (const member of this.members.values()) {
       this.tickMs = Math.min(this.tickMs, member.settings.granularity);

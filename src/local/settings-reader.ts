@@ -32,7 +32,9 @@ export class SettingsReader {
       await pause.ifDue();
     }
     [this.known, this.isFirst] = [known, false];
-    return readSettingsSource(source, readings);
+    const file = readSettingsSource(source, readings);
+    await pause.ifDue();
+    return file;
   }
 }
 

@@ -4,6 +4,8 @@ import { MAX_HEADER_BYTES } from '../message/limits.js';
 export const UNASKED_CONTINUE = 109;
 
 const END = Buffer.from('\r\n\r\n');
+const SHORT_HEAD_BYTES = 1024;
+const STATUS_AT = 'HTTP/1.1 '.length;
 const NOTHING = Buffer.alloc(0);
 const INTERIM = /^HTTP\/1\.\d 1(?!01)/;
 const MAY_NEED_REPAIR = /[ \t]:|\ncontent-length:[^\n,]*(,|\n([^\n]*\n)*?content-length)/i;
@@ -35,6 +37,7 @@ export class ResponseHeads {
   filter(chunk: Buffer): Buffer {
     if (!this.isInHead) return chunk;
     this.hasHeard = true;
+    if (!this.incomplete && this.isPlain(chunk)) return chunk;
     const data = this.incomplete ? Buffer.concat([this.incomplete, chunk]) : chunk;
     this.incomplete = undefined;
     let [heads, at, isChanged] = ['', 0, false];
@@ -53,6 +56,16 @@ export class ResponseHeads {
     this.isInHead &&= mayBecomeHead(rest);
     if (this.isInHead) this.incomplete = rest;
     return Buffer.concat([Buffer.from(heads, 'latin1'), this.isInHead ? NOTHING : rest]);
+  }
+
+  /** The quick way, for a short final head that has come whole and needs nothing. */
+  private isPlain(chunk: Buffer): boolean {
+    const start = chunk.toString('latin1', 0, SHORT_HEAD_BYTES);
+    const end = start.indexOf('\r\n\r\n');
+    if (end < 0 || start[STATUS_AT] === '1') return false;
+    this.last = start.slice(0, end + END.length);
+    this.isInHead = MAY_NEED_REPAIR.test(this.last);
+    return !this.isInHead;
   }
 }
 

@@ -15,6 +15,7 @@ export function noteAccepted(): void {
 /** An app does only so much work in one turn of the event loop, so that the others' turn comes soon. */
 export class Turns {
   private done = 0;
+  private isAwaiting = false;
   private allowed = WORK_A_TURN;
   private acceptedBefore = 0;
   private readonly deferred: { readonly cost: number; readonly work: () => void }[] = [];
@@ -25,9 +26,10 @@ export class Turns {
 
   /** If not, the work must be deferred. */
   take(cost: number): boolean {
-    if (this.done === 0) setImmediate(this.next);
     const mayGo = this.deferred.length === 0 && this.done < this.allowed;
     this.done += cost;
+    // Asking for the end of every turn would cost more than a light load's requests are worth.
+    if (2 * this.done >= this.allowed) this.awaitNext();
     return mayGo;
   }
 
@@ -35,7 +37,13 @@ export class Turns {
     this.deferred.push({ cost, work });
   }
 
+  private awaitNext(): void {
+    if (!this.isAwaiting) setImmediate(this.next);
+    this.isAwaiting = true;
+  }
+
   private readonly next = (): void => {
+    this.isAwaiting = false;
     this.allowed = accepted === this.acceptedBefore ? WORK_A_TURN : WORK_WHILE_ACCEPTING;
     this.acceptedBefore = accepted;
     this.done = 0;
@@ -43,7 +51,7 @@ export class Turns {
     for (; count < this.deferred.length && this.done < this.allowed; count++)
       this.done += this.deferred[count]?.cost ?? 1;
     if (count === 0) return;
-    setImmediate(this.next);
+    this.awaitNext();
     for (const { work } of this.deferred.splice(0, count)) work();
   };
 }
