@@ -167,7 +167,9 @@ describe.concurrent('an app that worked before it was annotated', () => {
       await shut();
       const load = numberedLoad(caller, { callers: 1 });
       await app.annotate({ enabled: true });
-      await app.told(/kept awake: the proxies cannot reach its ready pods on the port http.*NetworkPolicy/);
+      await app.told(
+        /kept awake: the proxies cannot reach its ready pods on the port http.*a firewall shuts the proxies out/,
+      );
       await sleep(8000);
       expect([await backendOf(namespace), await app.net(), await app.replicas()]).toEqual(['shop', [], 1]);
       await nft(`delete ${table}\n`);

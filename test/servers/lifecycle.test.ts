@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { call, closedPort, head, httpApp, rawClient, sleep } from '../support/sockets.js';
 import {
@@ -117,6 +118,29 @@ test('a bad edit keeps the last good settings of that app alone, and says why', 
   gate.write('apps: [');
   await gate.says(/not valid YAML/);
   expect([await as('app.test'), await as('other.test')]).toEqual([200, 200]);
+});
+
+test('a large file is reloaded aside: one change touches one app, and a mistake still has its line', async () => {
+  const sleepers = Array.from({ length: 500 }, (_, index) => [
+    `app-${index}`,
+    { command: 'true', hosts: `${index}.test` },
+  ]);
+  const apps = { app: fixtureApp({ hosts: 'app.test' }), ...Object.fromEntries(sleepers) };
+  const gate = await startWakegate(apps);
+  gate.edit({ ...apps, app: fixtureApp({ hosts: 'new.test' }), last: { comand: 'true' } });
+  await gate.says(/keeps its last good ones/);
+  const line =
+    readFileSync(gate.file, 'utf8')
+      .split('\n')
+      .findIndex((text) => text.includes('comand')) + 1;
+  await gate.says(new RegExp(`:${line}: apps.last.comand`));
+  expect(
+    gate
+      .events('settings')
+      .filter(({ msg }) => msg.includes('changed'))
+      .map(({ app }) => app),
+  ).toEqual(['app']);
+  expect((await call(gate.port, '/', { headers: { host: 'new.test' } })).status).toBe(200);
 });
 
 test('SIGHUP reloads', async () => {

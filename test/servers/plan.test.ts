@@ -182,6 +182,7 @@ test('under a Role it says what is unknown, and that it cannot read the whole cl
   expect(unknown).toEqual([
     expect.stringMatching(/not read namespaces, so settings/),
     expect.stringMatching(/not read pods in shop, so the Jobs/),
+    expect.stringMatching(/not read the nodes/),
   ]);
   expect(await plan()).toMatch(
     /cannot read the cluster: \w+ is forbidden. To plan only some namespaces, name them with -n/,

@@ -56,6 +56,7 @@ export class AppSession {
       else if (error.code === 'ERR_HTTP2_ERROR') failure = 'garbled';
     });
     this.session.on('close', () => this.settle(failure));
+    this.session.on('goaway', () => this.close());
     this.session.on('remoteSettings', ({ maxConcurrentStreams = MOST_RESETS }) => {
       this.limit = Math.max(1, Math.min(MOST_RESETS, maxConcurrentStreams));
       if (!this.waiting || this.isOver) return;
@@ -101,7 +102,7 @@ export class AppSession {
 
   private closeWhenIdle(): void {
     clearTimeout(this.timer);
-    // After an app's protocol error, Node 20 neither reads nor closes the socket.
+    // After a GOAWAY, Node 20 at times neither reads nor closes the socket.
     if (this.isOver) this.timer = setTimeout(() => this.socket.destroy(), GOAWAY_MS).unref();
     else this.timer = setTimeout(() => this.close(), IDLE_MS).unref();
   }
