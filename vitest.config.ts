@@ -21,7 +21,8 @@ export default defineConfig({
       project('quick', ['test/**/*.test.ts'], 40_000, [
         'test/{simulation,servers,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
       ]),
-      project('simulation', ['test/simulation/*.test.ts'], 90_000),
+      // Their clock is virtual, so a time limit would only measure the machine.
+      project('simulation', ['test/simulation/*.test.ts'], 600_000),
       project('servers', ['test/servers/*.test.ts'], 90_000),
       project('recipes', ['test/recipes/*.test.ts'], 90_000),
       // There is one engine, and some tests take it away.

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { fuzz } from './fuzz.js';
 
-test.each([1, 2])('with every fault, seed %i breaks no invariant', { timeout: 120_000 }, async (seed) => {
+test.each([1, 2])('with every fault, seed %i breaks no invariant', async (seed) => {
   const { sleeps, served } = await fuzz(seed, { seconds: 300 });
   expect(Math.min(sleeps, served)).toBeGreaterThan(10);
 });
