@@ -29,6 +29,7 @@ jobs:
       - run: npm run lint
       - run: npm run typecheck
       - run: npm test
+      - run: npm run test:scenarios
       - run: npm run test:servers
       - run: npm run test:simulation
 

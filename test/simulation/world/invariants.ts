@@ -72,7 +72,8 @@ export class Invariants {
     )
       this.fail(`(6) ${by.name} has removed the endpoints of the hand-written slice ${name}`);
     if (plural === 'deployments') this.followStart(object);
-    if (plural === 'pods') this.followStart({ metadata: { namespace, name: object.metadata.labels?.deployment } });
+    const { deployment } = object.metadata.labels ?? {};
+    if (plural === 'pods' && deployment) this.followStart({ metadata: { namespace, name: deployment } });
     if (plural === 'pods') this.onPod(change);
     if (plural === 'pods') this.checkSize(object);
     if (plural === 'endpointslices') this.followNet(namespace, object.metadata.labels['kubernetes.io/service-name']);
