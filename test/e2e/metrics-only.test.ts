@@ -63,7 +63,8 @@ describe.concurrent('beside Traefik, with Prometheus', () => {
     }) => {
       const life = await liveBeside(namespace, kind);
       expect(life).toMatchObject({ failed: [], warmProxied: 0, wasEdited: false });
-      expect((await life.app.events()).join('\n')).not.toContain('Warning');
+      // An API server that has just started may warn of a new Service, from its own repair loop.
+      expect((await life.app.events()).join('\n')).not.toMatch(/Warning (?!ClusterIPNotAllocated)/);
       if (kind === 'Ingress') await expectDashboardToWork(expect);
     });
   }
@@ -137,5 +138,5 @@ async function expectDashboardToWork(expect) {
     expect(JSON.parse(await ask('query', { query })).data?.result.length, expr).toBeGreaterThan(0);
   }
   const [{ rules }] = JSON.parse(await ask('rules')).data.groups;
-  expect(rules.map(({ health, state }) => [health, state === 'firing'])).toEqual(Array(6).fill(['ok', false]));
+  expect(rules.map(({ health, state }) => [health, state === 'firing'])).toEqual(Array(8).fill(['ok', false]));
 }
