@@ -1,5 +1,6 @@
 import { isSuspendedKind } from '../settings/workload-names.js';
 import { type ApiClient, type Call, hasStatus } from './api/client.js';
+import { withReplicasOwner } from './api/field-owners.js';
 import { KINDS, pathOf } from './api/kinds.js';
 import { listActivePods } from './api/list.js';
 import type { KubeObject, Labels } from './api/objects.js';
@@ -19,6 +20,8 @@ interface ScaleTarget {
   readonly namespace: string;
   readonly workload: WorkloadRef;
   readonly timeoutMs?: number;
+  /** Whether Wakegate is to be the count's field manager. `/scale` records none for a 0, or for a count that had none. */
+  readonly claimsReplicas?: boolean;
 }
 
 export interface ScaleChange extends ScaleTarget {
@@ -31,8 +34,6 @@ export interface ScaleWrite extends ScaleTarget {
   /** The write fails with 409 unless the workload still has this resource version. */
   readonly version: string;
   readonly isDryRun?: boolean;
-  /** Whether Wakegate is to be the field manager of a 0. One that is written through `/scale` has none. */
-  readonly claimsZero?: boolean;
 }
 
 /** Whether a workload that is at 0 still has pods, which new ones must not overlap. */
@@ -48,12 +49,11 @@ export async function changeScale(
   for (let conflicts = 0; ; conflicts++) {
     const { replicas: before, version } = await readScale(api, change);
     const after = change.choose(before);
+    if (after === before) return { before, after, version };
     try {
-      return {
-        before,
-        after,
-        version: after === before ? version : await putScale(api, { ...change, replicas: after, version }),
-      };
+      // A wake need not wait for this, since its 0 was claimed.
+      const current = change.claimsReplicas && before > 0 ? await ensureOwner(api, change, version) : version;
+      return { before, after, version: await putScale(api, { ...change, replicas: after, version: current }) };
     } catch (error) {
       if (!hasStatus(error, 409) || conflicts >= MAX_CONFLICTS) throw error;
     }
@@ -75,15 +75,29 @@ export async function putScale(api: ApiClient, write: ScaleWrite): Promise<strin
     ? { method: 'PATCH', body: suspendingPatch(workload.kind, replicas === 0, resourceVersion) }
     : { method: 'PUT', body: { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } } };
   const query = { dryRun: isDryRun ? 'All' : undefined };
-  if (write.claimsZero && replicas === 0 && !isSuspendedKind(workload.kind)) {
+  if (write.claimsReplicas && replicas === 0 && !isSuspendedKind(workload.kind)) {
     const [path, body] = [pathOf(KINDS[workload.kind], namespace, workload.name), { metadata, spec: { replicas } }];
-    const patched = await api.call<Scale>({ method: 'PATCH', path, body, query, timeoutMs }).catch((error) => {
-      // A policy that checks whole workloads may refuse this, and allow `/scale`.
-      if (!hasStatus(error, 400, 403, 422)) throw error;
-    });
+    const patched = await api.call<Scale>({ method: 'PATCH', path, body, query, timeoutMs }).catch(unlessRefused);
     if (patched) return patched.metadata.resourceVersion;
   }
   return (await api.call<Scale>({ ...change, path: scalePath(write), query, timeoutMs })).metadata.resourceVersion;
+}
+
+/** Gives a count with no field manager one, from which `/scale` can take it. Resolves with the version to write on. */
+async function ensureOwner(api: ApiClient, target: ScaleTarget, resourceVersion: string): Promise<string> {
+  const { namespace, workload, timeoutMs = TIMEOUT_MS } = target;
+  if (isSuspendedKind(workload.kind)) return resourceVersion;
+  const path = pathOf(KINDS[workload.kind], namespace, workload.name);
+  const managedFields = withReplicasOwner((await api.call<KubeObject>({ path, timeoutMs })).metadata);
+  if (!managedFields) return resourceVersion;
+  const body = { metadata: { resourceVersion, managedFields } };
+  const patched = await api.call<KubeObject>({ method: 'PATCH', path, body, timeoutMs }).catch(unlessRefused);
+  return patched?.metadata.resourceVersion ?? resourceVersion;
+}
+
+/** A policy that checks whole workloads may refuse a patch, and allow `/scale`. */
+function unlessRefused(error: unknown): undefined {
+  if (!hasStatus(error, 400, 403, 422)) throw error;
 }
 
 function scalePath({ namespace, workload: { kind, name } }: ScaleTarget): string {

@@ -103,7 +103,11 @@ export const API_CONTRACT = {
     expect((await api.call({ path })).spec.containers[0].resources.requests).toEqual({ cpu: '10m' });
   },
 
-  async 'a 0 has a field manager if it is written on the workload, and none through /scale'(api, namespace, settle) {
+  async 'a count that is claimed has a field manager, and /scale gives none to a 0 or after one'(
+    api,
+    namespace,
+    settle,
+  ) {
     const path = pathOf(KINDS.Deployment, namespace, 'shop');
     const managedFields = [
       {
@@ -124,12 +128,11 @@ export const API_CONTRACT = {
         fieldsV1['f:spec']?.['f:replicas'] ? [manager] : [],
       );
     const seen = [];
-    for (const replicas of [0, 1]) {
-      await changeScale(api, { ...target, choose: () => replicas });
+    for (const [replicas, claimsReplicas] of [[0], [1], [2, true], [0, true], [1]]) {
+      await changeScale(api, { ...target, claimsReplicas, choose: () => replicas });
       seen.push(await owners());
     }
-    await api.call({ method: 'PATCH', path, body: { spec: { replicas: 0 } } });
-    expect([...seen, await owners()]).toEqual([[], ['wakegate'], ['wakegate']]);
+    expect(seen).toEqual([[], [], ['wakegate'], ['wakegate'], ['wakegate']]);
   },
 
   async "a scale has its workload's version, raises its generation, and can be tried dry"(api, namespace, settle) {

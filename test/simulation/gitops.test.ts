@@ -17,8 +17,8 @@ const APPLY = [
   ['server-side', true],
 ];
 
-async function deploy(world, options, settings = QUICK, route = routeOf('shop')) {
-  world.addDeployment('shop', 2);
+async function deploy(world, { replicas = 2, ...options }, settings = QUICK, route = routeOf('shop')) {
+  world.addDeployment('shop', replicas);
   await world.run(0.1);
   world.addService('shop', settings);
   await world.add('ingresses', 'shop', route);
@@ -97,6 +97,17 @@ scenario('Wakegate is the manager of replicas during a sleep, and gives the fiel
   expect(isManager()).toBe(true);
   await visit(world);
   expect(isManager()).toBe(false);
+});
+
+scenario('Argo CD does not undo a scale-out that comes after Wakegate has given replicas up', async (world) => {
+  world.configureArgoCd();
+  const application = await deploy(world, { replicas: 1 }, { ...QUICK, 'target-value': 1, 'max-replicas': 4 });
+  await world.asleep('shop').then(() => world.run(5));
+  await visit(world);
+  const { syncs } = application;
+  for (let sent = 0; sent < 4; sent++) world.sendByRoute('shop', { takesMs: 30_000 });
+  await world.run(20);
+  expect([world.replicas('shop'), application.syncs]).toEqual([4, syncs]);
 });
 
 for (const [field, mode] of [

@@ -34,8 +34,22 @@ export function lastEditorOf({ managedFields = [] }: Metadata): string | undefin
 
 /** Who last wrote a workload's `replicas`, unless we did. */
 export function replicasOwnerOf({ managedFields = [] }: Metadata): string | undefined {
-  const owners = managedFields.filter(({ fieldsV1 }) => fieldsV1?.['f:spec']?.['f:replicas']);
+  const owners = managedFields.filter(ownsReplicas);
   return owners.some(isOurs) ? undefined : owners[0]?.manager;
+}
+
+/** The owners with a placeholder for `replicas`, or nothing if that field has an owner or no field has. */
+export function withReplicasOwner({ managedFields = [] }: Metadata): FieldOwner[] | undefined {
+  const [first] = managedFields;
+  if (!first || managedFields.some(ownsReplicas)) return undefined;
+  const { manager } = PLACEHOLDER;
+  const fieldsV1 = { 'f:spec': { 'f:replicas': {} } };
+  const others = managedFields.filter((owner) => owner.manager !== manager);
+  return [...others, { manager, operation: 'Update', apiVersion: first.apiVersion, fieldsType: 'FieldsV1', fieldsV1 }];
+}
+
+function ownsReplicas({ fieldsV1 }: FieldOwner): boolean {
+  return fieldsV1?.['f:spec']?.['f:replicas'] !== undefined;
 }
 
 function isOurs({ manager }: FieldOwner): boolean {

@@ -21,6 +21,7 @@ export interface FieldOwner {
   readonly apiVersion?: string;
   readonly subresource?: string;
   readonly time?: string;
+  readonly fieldsType?: string;
   readonly fieldsV1?: FieldSet;
 }
 

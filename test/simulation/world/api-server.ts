@@ -193,14 +193,15 @@ export class ApiServer {
   }
 }
 
-/** Only Wakegate makes calls here. A 0 that is written through `/scale` has no field manager. */
+/** Only Wakegate makes calls here. `/scale` records no field manager for a 0, or for a count that had none. */
 function withReplicasOwner(object, subresource) {
   if (!object.metadata.managedFields) return object;
   const others = object.metadata.managedFields.map((owner) =>
     mergePatch(owner, { fieldsV1: { 'f:spec': { 'f:replicas': null } } }),
   );
   const ours = { manager: 'wakegate', subresource, fieldsV1: { 'f:spec': { 'f:replicas': {} } } };
-  const isOwned = !subresource || object.spec.replicas > 0;
+  const hadOwner = object.metadata.managedFields.some(({ fieldsV1 }) => fieldsV1?.['f:spec']?.['f:replicas']);
+  const isOwned = !subresource || (hadOwner && object.spec.replicas > 0);
   const managedFields = [...others.filter(({ manager }) => manager !== 'wakegate'), ...(isOwned ? [ours] : [])];
   return mergePatch(object, { metadata: { managedFields } });
 }

@@ -43,6 +43,7 @@ export class Actions {
     const { api, records, standbyPods } = this.cluster;
     const { workload, members, dismissal } = tracked;
     const target = { namespace: workload.metadata.namespace, workload: workload.ref };
+    const claimsReplicas = workload.managingTool === 'argo-cd' && this.cluster.scope.yieldsReplicas !== false;
     switch (action.kind) {
       case 'store': {
         const data = { sleep: JSON.stringify(action.record) };
@@ -67,7 +68,7 @@ export class Actions {
       }
       case 'scale': {
         const choose = (current: number): number => (current === action.from ? action.to : current);
-        return { kind: 'scale', version: (await changeScale(api, { ...target, choose })).version };
+        return { kind: 'scale', version: (await changeScale(api, { ...target, choose, claimsReplicas })).version };
       }
       case 'stop':
         return {
@@ -77,7 +78,7 @@ export class Actions {
             replicas: action.replicas,
             version: action.version,
             timeoutMs: STOP_CALL_MS,
-            claimsZero: workload.managingTool === 'argo-cd' && this.cluster.scope.yieldsReplicas !== false,
+            claimsReplicas,
           }),
         };
       case 'shrink':
