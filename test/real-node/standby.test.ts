@@ -120,8 +120,9 @@ describe.concurrent('standby', () => {
       () => cpuOf(app),
       (all) => all.join() === '100m,100m',
     );
-    await app.annotate({ 'stop-after': '5s' });
+    // In this order, since `stop-after` also counts the idle time before the standby.
     await inStandby(app);
+    await app.annotate({ 'stop-after': '5s' });
     await app.asleep();
     expect([(await app.call()).status, await app.replicas()]).toEqual([200, 2]);
   });
