@@ -220,7 +220,7 @@ export function isDraining(sleep: SleepRecord | undefined): boolean {
 
 /** The count that a wake asks for. */
 export function wakeReplicas({ app, settings, sleep }: Published): number {
-  if (sleep?.replicas === 0) return 0;
+  if ((sleep?.replicas ?? (app && isWorker(app) ? app.originalReplicas : undefined)) === 0) return 0;
   const usual = settings?.autoscale ? 1 : (sleep?.replicas ?? app?.originalReplicas ?? 1);
   return Math.max(1, app?.scaler?.minReplicas ?? Math.max(usual, settings?.minReplicas ?? 0));
 }

@@ -118,7 +118,8 @@ export class Invariants {
     const isForStandby = (hasStandby && replicas === 1) || (replicas === owners + 1 && mayBeReplacing);
     if (isForStandby && replicas === 1 && before.spec.replicas > 1 && owners > 1)
       this.checkAgreement(namespace, name, services);
-    const isForStranded = replicas === pods.filter(({ spec }) => this.world.nodes.faults.has(spec.nodeName)).length + 1;
+    const stranded = pods.filter(({ spec }) => this.world.nodes.faults.has(spec.nodeName)).length;
+    const isForStranded = stranded > 0 && replicas === stranded + 1;
     if (replicas !== owners && !isForStandby && !(isForStranded && replicas > owners) && !services.some(setsCount))
       this.fail(`(4) ${by.name} scaled ${name} to ${replicas}, and its owner chose ${owners}`);
   }

@@ -140,10 +140,16 @@ export function resolveWorker(app: Named, { workload, primaries }: Worker, clust
     ...(primaries.some(({ wakeOnDeploy }) => !wakeOnDeploy) && { 'wake-on-deploy': 'false' }),
     ...(cost && { 'replica-cost-per-hour': cost }),
   };
-  const originalReplicas =
-    cluster.published(app)?.app?.originalReplicas ??
-    (workload.replicas || sleepingCount(workload, cluster) || cluster.markedCount(namespace, workload.ref));
   const scaler = cluster.scalerOf(namespace, workload.ref)?.summary;
+  const known = cluster.published(app)?.app;
+  // A workload that was created with no replicas waits to be woken. One that was changed since may have been stopped on purpose.
+  const mayBeStopped = !known && !scaler && !workload.suspension && workload.generation > 1;
+  const originalReplicas =
+    known?.originalReplicas ??
+    (workload.replicas ||
+      sleepingCount(workload, cluster) ||
+      cluster.markedCount(namespace, workload.ref) ||
+      (mayBeStopped ? 0 : undefined));
   const { ref, recreateGraceMs } = workload;
   return {
     record: { ...emptyRecord(app, name), annotations, workload: ref, originalReplicas, recreateGraceMs, scaler },

@@ -73,7 +73,7 @@ function firstBaseline({ workload, records, originalReplicas, scheduled }: Basel
   const { replicas: count, generation } = workload;
   if (count === 0) {
     const replicas = Math.max(0, ...records.map((record) => record?.replicas ?? 0)) || originalReplicas;
-    return { replicas, scaled: [0], generation };
+    return { replicas, scaled: replicas > 0 ? [0] : [], generation };
   }
   const isScheduled = scheduled.includes(count) && originalReplicas < count;
   return isScheduled

@@ -39,7 +39,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     workload,
     records,
     minReplicas: Math.max(...settings.map(({ minReplicas }) => minReplicas)),
-    originalReplicas: originalReplicas || 1,
+    originalReplicas: hasNoService ? (originalReplicas ?? 1) : originalReplicas || 1,
     scheduled: settings.flatMap(({ schedule }) => schedule.map(({ replicas }) => replicas)),
   });
   const traffic = members.flatMap((member) => trafficBlockersOf(member, controller));
