@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { KubeconfigOptions } from '../kubernetes/api/kubeconfig/files.js';
 import { objectName } from '../settings/cluster-settings.js';
 import { type NamespaceDefault, namespaceDefaults } from '../settings/namespace-defaults.js';
 import { address, httpUrl, type Subnet, subnet } from '../settings/network-values.js';
@@ -7,7 +8,7 @@ import { labelValues, type TrafficSource, trafficSources } from '../settings/tra
 import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
 import type { Address } from '../support/address.js';
 import type { LogOptions } from '../support/log.js';
-import { type AdminOptions, typed, withAdminOptions, withLogOptions } from './options.js';
+import { type AdminOptions, typed, withAdminOptions, withKubeconfigOptions, withLogOptions } from './options.js';
 
 export interface ScopeOptions {
   readonly namespace?: string;
@@ -64,7 +65,7 @@ export interface ControllerOptions extends ServerOptions, PrometheusOptions, Clu
   readonly externalMetricsKey?: string;
 }
 
-export interface DetachOptions extends ScopeOptions {
+export interface DetachOptions extends ScopeOptions, KubeconfigOptions {
   readonly dryRun?: boolean;
   readonly keepFrontServices?: boolean;
   readonly yieldReplicas: boolean;
@@ -227,7 +228,7 @@ export function withControllerOptions(command: Command): Command {
 }
 
 export function withDetachOptions(command: Command): Command {
-  return withYield(withScope(command))
+  return withYield(withScope(withKubeconfigOptions(command)))
     .option('--dry-run', 'only say what would be done')
     .option(
       '--keep-front-services',

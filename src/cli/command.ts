@@ -27,10 +27,9 @@ export async function command(
   }
   if (![namespace, name].every((one) => OBJECT_NAME.test(one)))
     throw new UserError(`expected NAMESPACE/SERVICE, got ${quote(app)}`);
-  const [{ commandInCluster }, { ApiClient }, { loadCredentials }] = await Promise.all([
+  const [{ commandInCluster }, { connectToWrite }] = await Promise.all([
     import('../kubernetes/commands.js'),
-    import('../kubernetes/api/client.js'),
-    import('../kubernetes/api/credentials.js'),
+    import('./connect.js'),
   ]);
-  console.log(await commandInCluster(new ApiClient(await loadCredentials()), action, { namespace, name }));
+  console.log(await commandInCluster((await connectToWrite({})).api, action, { namespace, name }));
 }

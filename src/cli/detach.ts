@@ -1,5 +1,3 @@
-import { ApiClient } from '../kubernetes/api/client.js';
-import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { keyOf } from '../kubernetes/api/objects.js';
 import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
 import { detachAll, markUninstalled } from '../kubernetes/controller/detach/index.js';
@@ -8,6 +6,7 @@ import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';
 import { plural, printable } from '../support/text.js';
 import type { DetachOptions } from './cluster-options.js';
+import { connectToWrite } from './connect.js';
 import { scopeOf } from './scope.js';
 
 const SYNC_LIMIT_MS = 30_000;
@@ -17,10 +16,8 @@ export async function detach(options: DetachOptions, done: 'detached' | 'release
   const { dryRun: isDryRun = false, keepFrontServices: keepsFronts = false } = options;
   const log = createLog({ logFormat: 'text', logLevel: 'warn' });
   const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas, suspends: options.suspend };
-  const cluster = new Cluster(
-    { api: new ApiClient(await loadCredentials()), log, signal: new AbortController().signal },
-    scope,
-  );
+  const { api } = await connectToWrite(options);
+  const cluster = new Cluster({ api, log, signal: new AbortController().signal }, scope);
   await cluster.sync(SYNC_LIMIT_MS);
   const terms = { keepsFronts, wakeTimeoutMs: options.wakeTimeout, settleMs: options.settle };
   const isMarked = !isDryRun && (await markUninstalled(cluster, terms));

@@ -37,6 +37,12 @@ export function withInstanceOptions(command: Command): Command {
     .addOption(url.argParser(parserOf(adminUrl)));
 }
 
+export function withKubeconfigOptions(command: Command): Command {
+  return command
+    .option('--kubeconfig <file>', 'the kubeconfig to use, instead of KUBECONFIG or ~/.kube/config')
+    .option('--context <name>', "the kubeconfig's context to use, instead of the current one");
+}
+
 export function adminTokenOption(description: string): Option {
   return variable('--admin-token <token>', description).argParser((written): string[] => {
     const tokens = written.split(',').map((one) => one.trim());

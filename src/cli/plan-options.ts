@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import type { KubeconfigOptions } from '../kubernetes/api/kubeconfig/files.js';
 import { objectName } from '../settings/cluster-settings.js';
 import { duration, listOf, positive } from '../settings/values.js';
 import {
@@ -7,9 +8,9 @@ import {
   withClusterOptions,
   withPrometheusOptions,
 } from './cluster-options.js';
-import { parserOf, setOption, typed } from './options.js';
+import { parserOf, setOption, typed, withKubeconfigOptions } from './options.js';
 
-export interface PlanOptions extends PrometheusOptions, ClusterOptions {
+export interface PlanOptions extends KubeconfigOptions, PrometheusOptions, ClusterOptions {
   readonly namespace?: readonly string[];
   readonly service: readonly string[];
   readonly set?: readonly string[];
@@ -30,7 +31,7 @@ export function addNames(written: string, earlier: readonly string[] = []): stri
 }
 
 export function withPlanOptions(command: Command): Command {
-  command
+  withKubeconfigOptions(command)
     .argument('[namespace...]', 'those to plan (default: each that a route leads into)', addNames)
     .option('-n, --namespace <names>', 'the same, as a flag', addNames)
     .addOption(

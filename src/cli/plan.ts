@@ -30,7 +30,7 @@ export async function plan(named: readonly string[], options: PlanOptions): Prom
 
   const progress = new Progress();
   const report = await reportOn({
-    credentials: await loadCredentials(),
+    credentials: await loadCredentials(options),
     wish: { namespaces: namespaces.length > 0 ? namespaces : undefined, services, written },
     scope: {
       namespace: options.wakegateNamespace,

@@ -1,40 +1,51 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import type { RequestOptions } from 'node:https';
-import { delimiter } from 'node:path';
 import { formatAddress } from '../../support/address.js';
 import { messageOf, UserError } from '../../support/errors.js';
+import { isSameJson } from '../../support/json.js';
+import { printable, quote } from '../../support/text.js';
+import { ExecPlugin } from './kubeconfig/exec-plugin.js';
+import { type Context, type KubeconfigOptions, readContext } from './kubeconfig/files.js';
+import { proxyFor } from './kubeconfig/proxy-variables.js';
 
 const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
-const NO_CLUSTER = 'http://localhost:8080';
-const MOST_KUBECONFIG_MB = 32;
 const REREAD_MS = 10_000;
 
 export interface Credentials {
   readonly server: URL;
+  /** Missing in a pod that has no kubeconfig. */
+  readonly context?: Pick<Context, 'name' | 'namespace'>;
   /** Whether the options' own agent must be used, because it goes through a proxy. */
   readonly needsOwnAgent: boolean;
   options(): Promise<RequestOptions>;
 }
 
-/** From KUBECONFIG, ~/.kube/config or the pod's service account. Tokens and certificates may rotate. */
-export async function loadCredentials(): Promise<Credentials> {
-  const credentials = ofServiceAccount() ?? (await ofKubeconfig());
-  let cached: { readonly at: number; readonly options: RequestOptions } | undefined;
+export class NoCluster extends UserError {}
+
+/** From the kubeconfig, or else from the pod's service account. Tokens and certificates may rotate. */
+export async function loadCredentials(flags: KubeconfigOptions = {}): Promise<Credentials> {
+  const context = readContext(flags);
+  const credentials = context ? await ofContext(context) : ofServiceAccount();
+  if (!credentials)
+    throw new NoCluster(
+      'found no cluster: set KUBECONFIG or --context, or run in a pod. Without a cluster, use `wakegate run`.',
+    );
+  // A login may wait for a person, so the first is made before any call's deadline runs.
+  let cached = { options: await credentials.options(), at: performance.now() };
   return {
     ...credentials,
     async options(): Promise<RequestOptions> {
-      if (!cached || performance.now() - cached.at >= REREAD_MS)
+      if (performance.now() - cached.at >= REREAD_MS)
         cached = { options: await credentials.options(), at: performance.now() };
       return cached.options;
     },
   };
 }
 
-/** In a pod with no kubeconfig. The library would read the same two files, but takes 50 MB to load. */
+/** The library would read the same two files, but takes 50 MB to load. */
 function ofServiceAccount(): Credentials | undefined {
-  const { KUBECONFIG, KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port, HOME = '/' } = process.env;
-  if (KUBECONFIG || !host || !port || existsSync(`${HOME}/.kube/config`) || !existsSync(`${ACCOUNT}/token`))
-    return undefined;
+  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
+  if (!host || !port || !existsSync(`${ACCOUNT}/token`)) return undefined;
   const read = (name: string): string => readFileSync(`${ACCOUNT}/${name}`, 'utf8').trim();
   return {
     server: new URL(`https://${formatAddress({ host, port: Number(port) })}`),
@@ -43,31 +54,49 @@ function ofServiceAccount(): Credentials | undefined {
   };
 }
 
-async function ofKubeconfig(): Promise<Credentials> {
-  const { KubeConfig } = await import('@kubernetes/client-node');
-  const config = new KubeConfig();
-  try {
-    const { KUBECONFIG, HOME = '' } = process.env;
-    for (const file of (KUBECONFIG || `${HOME}/.kube/config`).split(delimiter))
-      if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MOST_KUBECONFIG_MB * 2 ** 20)
-        throw new Error(`${file} is larger than ${MOST_KUBECONFIG_MB} MB`);
-    config.loadFromDefault();
-  } catch (error) {
-    throw new UserError(`cannot read the kubeconfig: ${messageOf(error).split('\n')[0]}`);
-  }
-  const cluster = config.getCurrentCluster();
-  // That address is the library's guess when it has found nothing.
-  if (!cluster || (cluster.server === NO_CLUSTER && cluster.name === 'cluster')) {
-    throw new UserError('found no cluster: set KUBECONFIG, or run in a pod. Without a cluster, use `wakegate run`.');
-  }
+async function ofContext({
+  name,
+  namespace,
+  cluster,
+  user: { exec, tokenFile, ...user },
+}: Context): Promise<Credentials> {
+  const failure = (cause: string): UserError => new UserError(printable(`the context ${quote(name)}: ${cause}`));
+  if (!URL.canParse(cluster.server)) throw failure(`its server ${quote(cluster.server)} is not a URL`);
+  const server = new URL(cluster.server);
+  const proxy = cluster['proxy-url'] || proxyFor(server, process.env);
+  const plugin = exec && !user.token && new ExecPlugin(exec, cluster);
+  // The library refuses plain HTTP without this.
+  const plain = server.protocol === 'http:' && { 'insecure-skip-tls-verify': true };
+  const config = new (await import('@kubernetes/client-node')).KubeConfig();
+  const base64 = (pem: string | undefined): string | undefined => pem && Buffer.from(pem).toString('base64');
+  let loaded: object | undefined;
+  const load = async (): Promise<RequestOptions> => {
+    const { token, clientCertificateData: cert, clientKeyData: key } = plugin ? await plugin.login() : {};
+    const login = {
+      token: tokenFile ? readFileSync(tokenFile, 'utf8').trim() : (token ?? user.token),
+      ...(cert && { 'client-certificate-data': base64(cert), 'client-key-data': base64(key) }),
+    };
+    // The library keeps a refreshed OIDC token in what it has loaded.
+    if (!isSameJson(login, loaded))
+      config.loadFromString(
+        JSON.stringify({
+          'current-context': name,
+          contexts: [{ name, context: { cluster: name, user: name } }],
+          clusters: [{ name, cluster: { ...cluster, 'proxy-url': proxy, ...plain } }],
+          users: [{ name, user: { ...user, ...login } }],
+        }),
+      );
+    loaded = login;
+    const options: RequestOptions = { headers: {} };
+    await config.applyToHTTPSOptions(options);
+    return options;
+  };
   return {
-    server: new URL(cluster.server),
-    needsOwnAgent: Boolean(cluster.proxyUrl),
-    async options(): Promise<RequestOptions> {
-      const options: RequestOptions = { headers: {} };
-      await config.applyToHTTPSOptions(options);
-      return options;
-    },
+    server,
+    context: { name, namespace },
+    needsOwnAgent: proxy !== undefined,
+    options: () =>
+      load().catch((error) => Promise.reject(error instanceof UserError ? error : failure(messageOf(error)))),
   };
 }
 

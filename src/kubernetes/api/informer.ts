@@ -51,11 +51,8 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> extend
 
   /** For objects that come from files. One whose fields have other types than the API server allows is left out. */
   fill(objects: readonly Raw[]): void {
-    for (const reflector of this.reflectors)
-      reflector.replaceAll(
-        objects.flatMap((raw) => reflector.read(raw)),
-        undefined,
-      );
+    const read = objects.flatMap((raw) => this.reflectors[0]?.read(raw) ?? []);
+    for (const reflector of this.reflectors) reflector.replaceAll(read, undefined);
   }
 
   async create(object: { metadata: Named }): Promise<void> {

@@ -1,10 +1,11 @@
 import { messageOf, UserError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
-import { ApiClient, ApiError, hasStatus, unlessMissing } from '../api/client.js';
+import { type ApiClient, ApiError, hasStatus, unlessMissing } from '../api/client.js';
 import type { Credentials } from '../api/credentials.js';
 import { KINDS, type Kind, pathOf } from '../api/kinds.js';
 import { pagesOf } from '../api/list.js';
 import type { ConfigMap, KubeObject } from '../api/objects.js';
+import { RetryingClient } from '../api/retrying-client.js';
 import { ARGO_CD_CONFIG } from '../integrations/argo-cd.js';
 
 /** Nothing can be said without these. */
@@ -46,7 +47,7 @@ export class Snapshot {
     private readonly namespaces: readonly string[] | undefined,
     private readonly onProgress: (objects: number) => void,
   ) {
-    this.live = new ApiClient(credentials, () => false);
+    this.live = new RetryingClient(credentials, () => false);
   }
 
   /** Fails early if the cluster cannot be read. Resolves with the minor version of Kubernetes. */
