@@ -9,7 +9,9 @@ import { Upload, type UploadOwner } from './forward/upload.js';
 import { pickTarget } from './hold/balance.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
+import { type Caller, callerOf } from './message/caller.js';
 import type { Client, Handling, ResponseHead } from './message/client.js';
+import { isEventStream } from './message/event-stream.js';
 import { FAILURES, HEALTHY, NO_METRICS, type OwnResponse, redirectTo } from './message/failures.js';
 import type { HeaderList } from './message/headers.js';
 import { REFRESH_SECONDS } from './message/pages.js';
@@ -22,6 +24,7 @@ import type { Route } from './route/router.js';
 import type { SessionTable } from './route/session-table.js';
 import type { Resource } from './share/capacity.js';
 import { BYTES_A_REQUEST } from './share/turns.js';
+import { reopensStream, type StreamOwner, WatchedStream } from './stream.js';
 import { Verdict } from './verdict.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
@@ -36,7 +39,7 @@ const CLIENT_LEFT = 499;
 const NO_HEADERS: HeaderList = [];
 
 /** One request's life: counted, perhaps held, forwarded, perhaps tried again, and ended exactly once. */
-export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, BuffersOwner, Outcome {
+export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, BuffersOwner, StreamOwner, Outcome {
   readonly head: RequestHead;
   readonly upload: Upload | undefined;
   readonly binding: Affinity | undefined;
@@ -64,17 +67,19 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
   private target: Target | undefined;
   private attempt: Attempt | undefined;
   private permit: Permit | undefined;
+  private stream: WatchedStream | undefined;
   /** The deadline for a replica while held, and for the response while forwarded. */
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    head: RequestHead,
+    private readonly received: RequestHead,
     readonly route: Route,
     readonly client: Client,
-    sessions: SessionTable,
+    readonly sessions: SessionTable,
     private readonly onEnded: (outcome: Outcome) => void,
     unreadMs = UNREAD_MS,
   ) {
+    const head = received;
     this.healthCheck = healthCheckOf(route.app.settings, head);
     this.binding =
       this.healthCheck === undefined || this.isIgnored ? affinityOf(route.app, sessions, client.peer, head) : undefined;
@@ -85,6 +90,10 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.login = Login.of(client.peer, head);
     this.upload = head.body === 'none' ? undefined : new Upload(client, this, IDEMPOTENT.has(head.method));
     this.buffers = new Buffers(head, route.app.share, this, unreadMs);
+  }
+
+  get caller(): Caller {
+    return callerOf(this.client.peer, this.received);
   }
 
   get isHealthCheck(): boolean {
@@ -116,8 +125,15 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     else if (app.settings.maintenance) this.fail(app.maintenanceResponse);
     else if (this.location !== undefined) this.fail(redirectTo(this.location));
     else if (this.isIgnored) this.passIgnored();
+    else if (gate.targets.length === 0 && reopensStream(app, this.head, this)) this.fail(FAILURES.streamClosed);
     else {
       this.isCounted = true;
+      app.clients.onArrival(
+        this,
+        app.meter.idleMs(this.startedAt),
+        gate.targets.length === 0 && gate.held === 0,
+        this.startedAt,
+      );
       app.meter.begin(rule, this.startedAt);
       gate.usedAt = this.startedAt;
       const target = gate.admit(this);
@@ -180,9 +196,20 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.buffers.close();
     this.status = this.client.status || CLIENT_LEFT;
     this.durationMs = now - this.startedAt;
-    if (this.isCounted) app.meter.end(rule, now);
+    this.stream?.close();
+    if (this.isCounted) {
+      app.meter.end(rule, now);
+      app.clients.onEnd(this, now);
+    }
     if (!this.isHealthCheck) rule.record(this.status);
     this.onEnded(this);
+  }
+
+  setCounted(isCounted: boolean): void {
+    const { app, rule } = this.route;
+    this.isCounted = isCounted;
+    if (isCounted) app.meter.resume(rule, performance.now());
+    else app.meter.end(rule, performance.now(), false);
   }
 
   onConnected(): void {
@@ -214,11 +241,13 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
       this.verdict?.blame('garbles');
       this.fail(FAILURES.badResponse);
     }
+    if (isEventStream(head.headers)) this.watch()?.watchEvents(this.head, head.headers, () => this.onEnd(NO_HEADERS));
     this.permit?.release();
   }
 
   onBody(chunk: Buffer, resume: () => void, release?: () => void): boolean {
     this.resume = resume;
+    this.stream?.onBody(chunk);
     const { share } = this.route.app;
     const cost = Math.floor(chunk.length / BYTES_A_REQUEST);
     const hasRoom = this.client.sendBody(chunk, this.onDrain, release);
@@ -243,7 +272,13 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     clearTimeout(this.timer);
     this.verdict?.credit();
     this.noteOpenEnded();
-    this.client.switchProtocols?.(this.binding?.forClient(head) ?? head, this.timing(), app, this.route.app.share);
+    const socket = this.client.switchProtocols?.(
+      this.binding?.forClient(head) ?? head,
+      this.timing(),
+      app,
+      this.route.app.share,
+    );
+    if (socket) this.watch()?.watchTunnel(this.head, head.headers, socket, app);
     this.permit?.release();
   }
 
@@ -280,6 +315,11 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
 
   onUploadSilent(): void {
     this.fail(FAILURES.uploadTimeout(this.route.app.settings.uploadIdleTimeout));
+  }
+
+  private watch(): WatchedStream | undefined {
+    if (this.isCounted && this.target) this.stream = new WatchedStream(this.route.app, this.target.replica, this);
+    return this.stream;
   }
 
   private mayRetry(): boolean {
@@ -366,6 +406,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.timer = setTimeout(() => this.onHoldTimeout(holdTimeout), Math.max(1, Math.ceil(leftMs)));
     this.buffers.holdRequest();
     gate.hold(this, hasReturned);
+    app.peakHeld.note(app.held, now);
     // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
     // Those ahead of it may be waiting for other replicas than it needs.

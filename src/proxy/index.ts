@@ -1,3 +1,4 @@
+export { CALLER, type Caller, describeCaller } from './message/caller.js';
 export { SERVING } from './message/grpc.js';
 export type { Outcome } from './outcome.js';
 export { type OpenPort, ProxyServer } from './proxy.js';
@@ -5,6 +6,8 @@ export { App, type AppId, type Endpoint } from './route/app.js';
 export { Certificate, type Pem } from './route/certificate.js';
 export type { Ejected } from './route/ejected.js';
 export { healthCheckOf } from './route/health-check.js';
+export { OPEN_STREAM, type OpenStream } from './route/open-streams.js';
+export { RECENT_CLIENT, type RecentClient } from './route/recent-clients.js';
 export type { Destination } from './route/router.js';
 export { SESSION_NEWS, type SessionTable } from './route/session-table.js';
 export { capacity } from './share/capacity.js';

@@ -148,7 +148,7 @@ export class ProxyServer implements PortOwner {
     this.openRequests++;
     peer.slot.beginRequest(route.app.share);
     socket.on('close', () => this.openRequests--);
-    new Relay(socket, route, affinityOf(route.app, this.sessions, peer)).start();
+    new Relay(socket, route, peer, affinityOf(route.app, this.sessions, peer)).start();
   }
 
   refuseProxyProtocol(socket: Socket): void {

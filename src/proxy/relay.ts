@@ -3,11 +3,14 @@ import { AppSocket } from './forward/app-socket.js';
 import type { Target } from './forward/target.js';
 import type { Waiter } from './hold/gate.js';
 import type { Permit } from './hold/pacer.js';
+import { type Caller, callerOf } from './message/caller.js';
 import { READ_BYTES } from './message/limits.js';
+import type { Peer } from './message/peer.js';
 import { joinSockets } from './message/tunnel.js';
 import type { Affinity } from './route/affinity.js';
 import type { Route } from './route/router.js';
 import { Wait } from './share/wait.js';
+import { WatchedStream } from './stream.js';
 
 /** A load balancer's TCP probe says nothing, and has closed by then. A client that waits to be greeted has not. */
 const PROBE_MS = 250;
@@ -23,6 +26,8 @@ export class Relay implements Waiter {
   readonly avoided = undefined;
   readonly isRepeatable = false;
   readonly mayTry = false;
+  readonly status = 0;
+  private stream: WatchedStream | undefined;
   private readonly startedAt = performance.now();
   private isCounted = false;
   private target: Target | undefined;
@@ -35,8 +40,13 @@ export class Relay implements Waiter {
   constructor(
     private readonly client: Socket,
     private readonly route: Route,
+    private readonly peer: Peer,
     readonly binding: Affinity | undefined,
   ) {}
+
+  get caller(): Caller {
+    return callerOf(this.peer);
+  }
 
   start(): void {
     const { client, route } = this;
@@ -75,6 +85,7 @@ export class Relay implements Waiter {
       clearTimeout(this.timer);
       this.upstream = undefined;
       joinSockets(this.client, socket, app.share, app.settings.responseTimeout);
+      this.stream = new WatchedStream(app, target.replica, this).watchBytes(this.client, socket);
     });
   }
 
@@ -91,7 +102,9 @@ export class Relay implements Waiter {
       return;
     }
     this.isCounted = true;
-    app.meter.begin(rule, performance.now());
+    const now = performance.now();
+    app.clients.onArrival(this, app.meter.idleMs(now), gate.targets.length === 0 && gate.held === 0, now);
+    app.meter.begin(rule, now);
     this.timer = setTimeout(() => {
       this.timer = setTimeout(() => this.fail(), app.extraHoldMs());
     }, app.settings.holdTimeout);
@@ -111,6 +124,7 @@ export class Relay implements Waiter {
     this.wait ??= new Wait(app.share, () => this.fail());
     this.wait.begin(READ_BYTES);
     gate.hold(this, hasReturned);
+    app.peakHeld.note(app.held, performance.now());
     this.leaveTarget();
     if (gate.isOpen) gate.release();
     else app.askToWake();
@@ -133,9 +147,12 @@ export class Relay implements Waiter {
     this.onLoggedIn?.();
     this.upstream?.destroy();
     this.leaveTarget();
+    this.stream?.close();
     if (!this.isCounted) return;
     const wasProbe = app.settings.ignoreProbes && this.client.bytesRead === 0 && now - this.startedAt < PROBE_MS;
     app.meter.end(rule, now, !wasProbe);
-    if (!wasProbe) gate.usedAt = now;
+    if (wasProbe) return;
+    gate.usedAt = now;
+    app.clients.onEnd(this, now);
   }
 }

@@ -132,6 +132,11 @@ export const APP_SCHEMA = z.object({
     '',
     'A GET, HEAD or OPTIONS whose `User-Agent` contains one of these, in any letter case, is a health check.',
   ),
+  ignoreStreamsAfter: setting(
+    durationOrNever.refine((ms) => ms >= 100, 'expected 100ms or more, or never'),
+    'never',
+    'A WebSocket or event stream with no message for this long [no longer keeps the app awake](../concepts/requests.md#idle-streams).',
+  ),
   ignoreProbes: setting(
     boolean,
     'true',

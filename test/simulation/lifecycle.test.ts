@@ -116,19 +116,22 @@ scenario('a database is stopped only after the pods of its clients are gone', as
   expect(world.podsOf('worker')).toEqual([]);
 });
 
-scenario('a worker that was stopped before an opt-in stays at 0, and one that was created at 0 wakes', async (world) => {
-  world.addDeployment('stopped', 2);
-  world.addDeployment('unstarted', 0);
-  world.scale('stopped', 0);
-  world.addApp('shop', 1, { 'wake-with': 'deployment/stopped, deployment/unstarted' });
-  await world.asleep('shop');
-  world.send('shop');
-  await world.run(4);
-  expect([world.replicas('stopped'), world.replicas('unstarted')]).toEqual([0, 1]);
-  world.annotate('shop', { enabled: null });
-  await world.run(30);
-  expect(world.replicas('stopped')).toBe(0);
-});
+scenario(
+  'a worker that was stopped before an opt-in stays at 0, and one that was created at 0 wakes',
+  async (world) => {
+    world.addDeployment('stopped', 2);
+    world.addDeployment('unstarted', 0);
+    world.scale('stopped', 0);
+    world.addApp('shop', 1, { 'wake-with': 'deployment/stopped, deployment/unstarted' });
+    await world.asleep('shop');
+    world.send('shop');
+    await world.run(4);
+    expect([world.replicas('stopped'), world.replicas('unstarted')]).toEqual([0, 1]);
+    world.annotate('shop', { enabled: null });
+    await world.run(30);
+    expect(world.replicas('stopped')).toBe(0);
+  },
+);
 
 scenario('a worker that its owner scaled to 0 stays there, through a wake and an opt-out', async (world) => {
   world.addDeployment('worker', 2);

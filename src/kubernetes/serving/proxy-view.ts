@@ -36,7 +36,7 @@ export class ProxyView {
   private readonly retiredAt = new Map<ServedApp, number>();
   private proxies = 1;
   private proxyIds = new Set<string>();
-  /** The apps whose sessions are kept in the table. */
+  /** The apps whose sessions or ignored streams are kept in the table. */
   private readonly tabled = new Set<string>();
   private isRoutingDue = false;
   private readonly workerWakes: WorkerWakes;
@@ -157,8 +157,9 @@ export class ProxyView {
     this.served.set(name, served);
     served.app.shareWith(this.proxies);
     served.update(published);
-    if (served.app.affinity === 'off' || served.app.affinity === 'cookie') this.tabled.delete(name);
-    else this.tabled.add(name);
+    const bindsSessions = served.app.affinity !== 'off' && served.app.affinity !== 'cookie';
+    if (bindsSessions || Number.isFinite(published.settings.ignoreStreamsAfter)) this.tabled.add(name);
+    else this.tabled.delete(name);
     this.byBackend.set(served.backendKey, (this.byBackend.get(served.backendKey) ?? new Set()).add(served));
   }
 

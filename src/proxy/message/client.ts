@@ -32,8 +32,8 @@ export interface Client {
   sendOwn(response: OwnResponse, added?: HeaderList): void;
   /** Breaks the response off, and drops what the client has not read. */
   cut(): void;
-  /** Only HTTP/1.1 has upgrades. */
-  switchProtocols?(head: ResponseHead, added: HeaderList, app: Socket, share: Share): void;
+  /** Only HTTP/1.1 has upgrades. Returns the client's end of the tunnel. */
+  switchProtocols?(head: ResponseHead, added: HeaderList, app: Socket, share: Share): Socket;
 }
 
 /** What becomes of one request. */

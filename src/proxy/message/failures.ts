@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { describeLimit, type Limit } from '../../support/limits.js';
 import { formatDuration } from '../../support/text.js';
-import { maintenancePage, REFRESH_SECONDS, type WakeProgress, waitingPage } from './pages.js';
+import { maintenancePage, REFRESH_SECONDS, RELOAD_SCRIPT, type WakeProgress, waitingPage } from './pages.js';
 
 /** A response that Wakegate gives in place of an app's. */
 export interface OwnResponse {
@@ -72,6 +72,11 @@ export const FAILURES = {
   tooManyHeld: failure(503, 'connection_limit_reached', 'too many requests are waiting for the app', { seconds: 5 }),
   tooManyClients: failure(503, 'connection_limit_reached', 'too many connections are open', { seconds: 5 }),
   asleep: failure(503, 'destination_unavailable', 'the app is asleep, and this path does not wake it'),
+  streamClosed: failure(
+    503,
+    'destination_unavailable',
+    'the app is asleep, and an idle stream that reconnects does not wake it',
+  ),
   proxyProtocol: failure(
     400,
     'http_request_error',
@@ -81,7 +86,7 @@ export const FAILURES = {
   waking: (app: string, progress: WakeProgress, own?: string): OwnResponse => {
     const response = failure(503, 'destination_unavailable', 'the app is waking', {
       seconds: REFRESH_SECONDS,
-      page: own || waitingPage(app, progress),
+      page: (own || waitingPage(app, progress)) + RELOAD_SCRIPT,
     });
     // The user's page need not know how to reload itself.
     return own ? { ...response, headers: ['Refresh', String(REFRESH_SECONDS), ...response.headers] } : response;

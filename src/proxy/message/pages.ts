@@ -2,6 +2,9 @@ import { escapeHtml, formatDuration } from '../../support/text.js';
 
 export const REFRESH_SECONDS = 2;
 
+/** At an address with a fragment, a browser takes a refresh for a move within the page, and loads nothing. */
+export const RELOAD_SCRIPT = `<script>setTimeout(() => location.href.includes('#') && location.reload(), ${REFRESH_SECONDS * 1000})</script>\n`;
+
 export interface WakeProgress {
   readonly waitedMs: number;
   /** Why it fails is not for its visitors. */

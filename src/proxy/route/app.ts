@@ -13,6 +13,9 @@ import { Share } from '../share/share.js';
 import type { Certificate } from './certificate.js';
 import { type Ejected, ejectedOf } from './ejected.js';
 import { Meter } from './meter.js';
+import { OpenStreams } from './open-streams.js';
+import { Peak } from './peak.js';
+import { RecentClients } from './recent-clients.js';
 
 export interface AppId {
   readonly namespace: string;
@@ -34,6 +37,9 @@ export interface Endpoint {
 /** The proxy's view of one app. Its platform says where the replicas are, and is told when one is needed. */
 export class App implements Pool {
   readonly meter = new Meter(performance.now());
+  readonly clients = new RecentClients(() => this.current.cooldownPeriod);
+  readonly streams: OpenStreams = new OpenStreams(this);
+  readonly peakHeld = new Peak();
   readonly outliers = new Outliers();
   readonly share = new Share();
   readonly unready = new Map<Replica, string>();
@@ -100,6 +106,7 @@ export class App implements Pool {
 
   configure(settings: AppSettings): void {
     this.current = settings;
+    this.streams.review();
     for (const gate of this.gates.values()) {
       if (settings.maintenance) gate.turnAway(this.maintenanceResponse);
       else gate.release();
@@ -134,6 +141,7 @@ export class App implements Pool {
   }
 
   setEndpoints(endpoints: readonly Endpoint[]): void {
+    if (endpoints.length === 0 && this.endpoints.size > 0 && this.meter.inFlight === 0) this.clients.clear();
     this.endpoints = new Map(endpoints.map((endpoint) => [endpoint.id, endpoint]));
     for (const [port, gate] of this.gates) this.fill(gate, port);
     for (const replica of this.replicas.values()) this.forgetIfGone(replica);
@@ -141,7 +149,12 @@ export class App implements Pool {
     if (endpoints.length > 0) this.wakingSince = undefined;
     else if (this.current.ignorePaths.length > 0)
       for (const gate of this.gates.values()) gate.turnAway(FAILURES.asleep, ({ isIgnored = false }) => isIgnored);
+    this.streams.review();
     if (this.isStarved) this.askToWake();
+  }
+
+  hasEndpoint(id: string): boolean {
+    return this.endpoints.has(id);
   }
 
   /** Undefined for a port that nobody has called. */

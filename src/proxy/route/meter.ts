@@ -40,13 +40,18 @@ export class Meter {
   }
 
   begin(rule: RuleCount, now: number): void {
-    this.advance(now);
     this.requests++;
+    this.resume(rule, now);
+  }
+
+  /** For a stream that counts again. */
+  resume(rule: RuleCount, now: number): void {
+    this.advance(now);
     this.inFlight++;
     rule.inFlight++;
   }
 
-  /** `wasUse` is false for what turned out to be a probe. */
+  /** `wasUse` is false for what turned out to be a probe, and for a stream that has gone silent. */
   end(rule: RuleCount, now: number, wasUse = true): void {
     this.advance(now);
     this.inFlight--;

@@ -24,6 +24,7 @@ const PAGE = 2000;
 
 /**
  * The homes of sessions that carry no mark of ours. A hash alone would move some of them at each change of the replicas.
+ * The clients of ignored streams are kept here too.
  * Proxies keep their tables alike by asking each other for news. Times are milliseconds since the epoch.
  */
 export class SessionTable {
@@ -31,9 +32,9 @@ export class SessionTable {
   private readonly entries = new Map<string, { readonly entry: Entry; readonly serial: number }>();
   private serial = 0;
 
-  homeOf(key: string, now: number): string | undefined {
+  homeOf(key: string, now: number, forgetAfterMs = FORGET_AFTER_MS): string | undefined {
     const entry = this.entries.get(key)?.entry;
-    return entry && now - entry.usedAt < FORGET_AFTER_MS ? entry.home : undefined;
+    return entry && now - entry.usedAt < forgetAfterMs ? entry.home : undefined;
   }
 
   bind(key: string, home: string, now: number): void {

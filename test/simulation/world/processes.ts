@@ -100,7 +100,7 @@ export class ProxyProcess extends Process {
       queueMicrotask(() => exchange.close());
     };
     const client = {
-      peer: {},
+      peer: { address: '192.0.2.7', trusted: { has: () => true } },
       status: 0,
       takesMs,
       sendHead: ({ status }) => Object.assign(client, { status }),

@@ -120,13 +120,14 @@ export class Reply implements Client {
     else if (!socket.destroyed) socket.resetAndDestroy();
   }
 
-  switchProtocols({ reason, headers }: ResponseHead, added: HeaderList, app: Socket, share: Share): void {
+  switchProtocols({ reason, headers }: ResponseHead, added: HeaderList, app: Socket, share: Share): Socket {
     const { socket } = this.request;
     const upgrade = ['Connection', 'Upgrade', 'Upgrade', headerValue(headers, 'upgrade') ?? ''];
     const all = [...upgrade, ...added, ...responseHeaders(101, headers, false)];
     this.status = 101;
     socket.write(formatHead(101, safeReason(101, reason), all), 'latin1');
     joinSockets(socket, app, share);
+    return socket;
   }
 
   private writeHead(status: number, reason: string, headers: string[]): void {
