@@ -19,11 +19,12 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       project('quick', ['test/**/*.test.ts'], 40_000, [
-        'test/{simulation,servers,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
+        'test/{simulation,servers,browser,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
       ]),
       // Their clock is virtual, so a time limit would only measure the machine.
       project('simulation', ['test/simulation/*.test.ts'], 600_000),
       project('servers', ['test/servers/*.test.ts'], 90_000),
+      project('browser', ['test/browser/*.test.ts'], 90_000),
       project('recipes', ['test/recipes/*.test.ts'], 90_000),
       // There is one engine, and some tests take it away.
       { test: { ...project('containers', ['test/containers/*.test.ts'], 180_000).test, fileParallelism: false } },

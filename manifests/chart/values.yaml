@@ -50,6 +50,8 @@ proxy:
   replicas: 2
   # Logs a line for each request.
   accessLog: false
+  # Names a client's address in the cause of a wake, and among the clients that keep an app awake. The access log is not affected.
+  showClientAddresses: true
   # The addresses and ranges whose `X-Forwarded-*` and `Forwarded` headers are trusted; empty means all.
   trustedProxies: []
   # Further variables, as in a container. `OTEL_EXPORTER_OTLP_ENDPOINT` turns on traces.

@@ -1,14 +1,14 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Registry } from 'prom-client';
-import { z } from 'zod';
 import type { AppId } from '../proxy/index.js';
-import type { AppEvent, AppStatus, Exclusion, RecentStatuses } from '../status/index.js';
+import { parseTime, pastTime } from '../settings/time.js';
+import type { AppEvent, AppStatus, Exclusion, RecentStatuses, Report, ReportQuery } from '../status/index.js';
 import { type Address, listen } from '../support/address.js';
 import { messageOf } from '../support/errors.js';
 import { type AccessPolicy, refusalOf } from './access.js';
 import { costReport } from './costs.js';
 import { CONTENT_POLICY, dashboardFile } from './dashboard.js';
-import { LoadHistory, SAMPLE_MS } from './load-history.js';
+import { LoadHistory, OBSERVE_MS } from './load-history.js';
 
 export interface AdminSource {
   readonly registry: Registry;
@@ -21,6 +21,10 @@ export interface AdminSource {
   /** Where those can be had without the sleepers. Only then is a history kept. */
   recentStatuses?(): RecentStatuses;
   exclusions?(): readonly Exclusion[];
+  /** Those of no single app. */
+  problems?(): readonly string[];
+  withClients?(apps: readonly AppStatus[]): Promise<readonly AppStatus[]>;
+  report?(query: ReportQuery): Report;
   events(): readonly AppEvent[];
   /** Further JSON routes, by path. */
   readonly routes?: ReadonlyMap<string, (query: URLSearchParams) => unknown>;
@@ -40,16 +44,16 @@ interface Page {
 const APP_PATH = /^\/api\/v1\/apps\/([^/]+)\/([^/]+)$/;
 
 export async function openAdminPort(address: Address, source: AdminSource): Promise<AdminPort> {
-  const history = new LoadHistory();
+  const history = new LoadHistory(() => source.statuses());
   const server = createServer({ keepAliveTimeout: 75_000 }, (request, response) => {
     pageFor(request, source, history)
       .catch((error) => json({ error: messageOf(error) }, error instanceof URIError ? 400 : 500))
-      .then((page) => send(response, page));
+      .then((page) => send(request, response, page));
   });
   const bound = await listen(server, address);
   const sampler = setInterval(() => {
-    if (source.recentStatuses && !source.isStarting?.()) history.sample(source.recentStatuses().apps, Date.now());
-  }, SAMPLE_MS).unref();
+    if (source.recentStatuses && !source.isStarting?.()) history.observe(source.recentStatuses().apps, Date.now());
+  }, OBSERVE_MS).unref();
   return {
     address: bound,
     close(): void {
@@ -77,8 +81,8 @@ async function pageFor(
   if (path.startsWith('/api/') && source.isStarting?.()) return json({ error: 'still starting' }, 503);
   if (path === '/api/v1/events') return eventsSince(source.events(), query.get('since') || '1970');
   if (path === '/api/v1/history') return json(history.of(query.get('app') ?? undefined));
-  if (path === '/api/v1/apps' && query.has('recent') && source.recentStatuses) return json(source.recentStatuses());
-  if (path === '/api/v1/apps') return json({ apps: source.statuses(), left: source.exclusions?.() });
+  if (path === '/api/v1/apps') return json({ ...(await appsFor(query, source)), problems: source.problems?.() });
+  if (path === '/api/v1/report' && source.report) return reportFor(query, source.report);
   if (path === '/api/v1/costs') return json(costReport(source.statuses()));
   const file = await dashboardFile(path);
   if (file) return { status: 200, ...file };
@@ -89,29 +93,28 @@ async function pageFor(
   const status = source.statusOf
     ? source.statusOf({ namespace, name })
     : source.statuses().find((app) => app.namespace === namespace && app.name === name);
-  return status ? json(status) : json({ error: 'no such app' }, 404);
+  if (!status) return json({ error: 'no such app' }, 404);
+  return json((query.has('clients') && (await source.withClients?.([status]))?.[0]) || status);
 }
 
-/** An unencoded `+` arrives as a space. What is left out is the earliest, and with no zone it is UTC. */
-const TIME =
-  /^(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|([-+ ]\d\d):?(\d\d))?)?)?)?$/i;
+async function appsFor(query: URLSearchParams, source: AdminSource): Promise<object> {
+  if (query.has('recent') && source.recentStatuses) return source.recentStatuses();
+  const apps = (query.has('clients') && (await source.withClients?.(source.statuses()))) || source.statuses();
+  return { apps, left: source.exclusions?.() };
+}
+
+function reportFor(query: URLSearchParams, report: (query: ReportQuery) => Report): Page {
+  const read = (name: string): string | undefined => query.get(name) || undefined;
+  const [since, until] = [pastTime.safeParse(read('since') ?? '7d'), pastTime.optional().safeParse(read('until'))];
+  if (!since.success) return json({ error: `since: ${since.error.issues[0]?.message}` }, 400);
+  if (!until.success) return json({ error: `until: ${until.error.issues[0]?.message}` }, 400);
+  return json(report({ since: since.data, until: until.data, by: read('by'), namespace: read('namespace') }));
+}
 
 function eventsSince(events: readonly AppEvent[], written: string): Page {
-  const [
-    ,
-    year,
-    month = '01',
-    day = '01',
-    hour = '00',
-    minute = '00',
-    second = '00',
-    zone = '+00',
-    zoneMinutes = '00',
-  ] = TIME.exec(written) ?? [];
-  const time = `${year}-${month}-${day}T${hour}:${minute}:${second}${zone.replace(' ', '+')}:${zoneMinutes}`;
-  if (!z.iso.datetime({ offset: true }).safeParse(time).success)
-    return json({ error: 'since: expected a time such as 2027-01-31T18:00:00Z' }, 400);
-  return json({ events: events.filter((event) => Date.parse(event.time) >= Date.parse(time)) });
+  const since = parseTime(written);
+  if (since === undefined) return json({ error: 'since: expected a time such as 2027-01-31T18:00:00Z' }, 400);
+  return json({ events: events.filter((event) => Date.parse(event.time) >= since) });
 }
 
 function text(line: string, status = 200): Page {
@@ -122,8 +125,10 @@ function json(value: unknown, status = 200): Page {
   return { status, type: 'application/json', body: `${JSON.stringify(value)}\n` };
 }
 
-function send(response: ServerResponse, { status, type, body }: Page): void {
-  if (status === 401) response.setHeader('WWW-Authenticate', ['Bearer', 'Basic realm="Wakegate"']);
+function send({ headers }: IncomingMessage, response: ServerResponse, { status, type, body }: Page): void {
+  // The dashboard's script asks for the token itself. The browser's own prompt would come back at every poll.
+  const basic = 'x-requested-with' in headers ? [] : ['Basic realm="Wakegate"'];
+  if (status === 401) response.setHeader('WWW-Authenticate', ['Bearer', ...basic]);
   if (status === 405) response.setHeader('Allow', 'GET, HEAD');
   response.writeHead(status, {
     'Content-Type': type,

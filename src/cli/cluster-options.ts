@@ -25,6 +25,7 @@ export interface ProxyOptions extends ServerOptions {
   readonly tlsListen: Address;
   readonly secretNamespaces: readonly string[];
   readonly accessLog: boolean;
+  readonly showClientAddresses: boolean;
   readonly trustedProxies?: readonly Subnet[];
   readonly memoryBudget: number;
   readonly awaitNetworkPolicy: boolean;
@@ -136,6 +137,14 @@ export function withProxyOptions(command: Command): Command {
     .addOption(typed('--tls-listen <address>', 'the shared listener for TLS', address, ':8443'))
     .addOption(typed('--secret-namespaces <names>', 'where certificates may be read', listOf(objectName), ''))
     .addOption(typed('--access-log [boolean]', 'log a line for each request', boolean, 'false').preset('true'))
+    .addOption(
+      typed(
+        '--show-client-addresses <boolean>',
+        "name a client's address in a wake's cause, and in status",
+        boolean,
+        'true',
+      ),
+    )
     .addOption(
       typed(
         '--trusted-proxies <ranges>',

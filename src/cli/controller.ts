@@ -8,10 +8,12 @@ import { openAdminPort } from '../admin/server.js';
 import { ApiClient } from '../kubernetes/api/client.js';
 import { loadCredentials } from '../kubernetes/api/credentials.js';
 import { watchAggregatorTrust } from '../kubernetes/controller/aggregator-trust.js';
+import { Answers } from '../kubernetes/controller/answers.js';
 import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
 import { Controller } from '../kubernetes/controller/controller.js';
 import { Election } from '../kubernetes/controller/election.js';
 import { ENVOY_PATH, Envoys, Prometheus } from '../kubernetes/controller/load/index.js';
+import { StoredUsage } from '../kubernetes/controller/stored-usage.js';
 import { Certificate } from '../proxy/index.js';
 import { Journal } from '../status/index.js';
 import { UserError } from '../support/errors.js';
@@ -59,6 +61,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     match: options.prometheusMatch,
     sources: options.trafficSources,
   };
+  const usage = new StoredUsage(connection, scope.namespace, () => election.isLeading);
   const control = new Controller({
     cluster,
     envoys,
@@ -66,6 +69,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     election,
     unguardedApi: new ApiClient(credentials),
     journal,
+    ledger: usage.keeper.ledger,
     log,
     proxyService: `${scope.namespace}/${options.proxyService}`,
     adminToken: options.adminToken?.[0],
@@ -89,11 +93,14 @@ export async function controller(options: ControllerOptions): Promise<void> {
     statusOf,
     recentStatuses: () => control.scaling.recentStatuses(),
     exclusions: () => cluster.environments.exclusions(),
+    withClients: (apps) => control.scaling.withClients(apps),
+    report: (query) => usage.keeper.report(query),
     isReady: () => control.isReady,
     isStarting: () => !control.isReady,
     events: () => journal.events,
     routes: new Map([[ENVOY_PATH, () => envoys.sink?.snapshots() ?? []]]),
   });
+  new Answers(cluster, control, usage);
   const scaler = kedaScaler(
     (app) => (control.isReady ? control.scaling.demandOf(app) : Promise.reject(new Error('starting'))),
     journal,
@@ -107,8 +114,9 @@ export async function controller(options: ControllerOptions): Promise<void> {
   outliveFaults(log);
   collectAfterExodus(() => cluster.services.size);
 
-  const running = control.run(stopping.signal);
+  const running = usage.start().then(() => control.run(stopping.signal));
   await Promise.race([running, stopped]);
+  if (usage.keeper.ledger.hasNews) await usage.save();
   stopping.abort();
   if (control.isReady) await running;
   await grpcPort?.close();

@@ -32,7 +32,7 @@ export function withAdminOptions(command: Command): Command {
 
 export function withInstanceOptions(command: Command): Command {
   const url = new Option('--url <admin>', "its admin port (default: that of this folder's Wakegate, or else 9090)");
-  return command
+  return withKubeconfigOptions(command)
     .option('-c, --config <file>', 'the settings file that the Wakegate runs with')
     .addOption(url.argParser(parserOf(adminUrl)));
 }

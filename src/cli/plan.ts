@@ -7,6 +7,7 @@ import { printable } from '../support/text.js';
 import { settingsIn } from './options.js';
 import type { PlanOptions } from './plan-options.js';
 import { textOf } from './plan-text.js';
+import { print } from './print.js';
 import { Progress } from './progress.js';
 
 const MOST_STEPS = 500_000;
@@ -47,8 +48,5 @@ export async function plan(named: readonly string[], options: PlanOptions): Prom
     estimate: (traffic, settings) => estimate(traffic, settings, options.boot),
     onProgress: (text) => progress.show(text),
   }).finally(() => progress.clear());
-  // A pipe takes a long text in parts, and the process must not end before the last.
-  await new Promise((resolve) =>
-    process.stdout.write(`${options.json ? JSON.stringify(report, null, 2) : textOf(report)}\n`, resolve),
-  );
+  await print(options.json ? JSON.stringify(report, null, 2) : textOf(report));
 }

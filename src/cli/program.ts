@@ -1,13 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
+import { objectName } from '../settings/cluster-settings.js';
 import { address } from '../settings/network-values.js';
 import { requests } from '../settings/resources.js';
-import { duration, oneOf, whole } from '../settings/values.js';
+import { pastTime } from '../settings/time.js';
+import { duration, oneOf, positive, whole } from '../settings/values.js';
 import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
 import { UserError } from '../support/errors.js';
 import { withControllerOptions, withDetachOptions, withProxyOptions } from './cluster-options.js';
 import {
   adminTokenOption,
+  parserOf,
   setOption,
   typed,
   withAdminOptions,
@@ -15,11 +18,16 @@ import {
   withLogOptions,
 } from './options.js';
 import { withPlanOptions } from './plan-options.js';
+import { IS_KUBECTL_PLUGIN } from './target.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
+function namespaceOption(description: string): Option {
+  return new Option('-n, --namespace <name>', description).argParser(parserOf(objectName));
+}
+
 // Each command is loaded when it is called, so that none pays for the imports of another.
-export const program = new Command('wakegate')
+export const program = new Command(IS_KUBECTL_PLUGIN ? 'kubectl wakegate' : 'wakegate')
   .description('An HTTP proxy that scales services to zero, and wakes them on request')
   .version(version)
   .showHelpAfterError('(add --help for usage)');
@@ -86,23 +94,50 @@ program
   .action(async (files) => (await import('./check.js')).check(files));
 
 withInstanceOptions(program.command('status'))
-  .description('show each app, and why it is in its state')
+  .description('show each app, why it is in its state, what woke it, and who keeps it awake')
   .argument('[app]', 'only this one, as NAME or NAMESPACE/NAME')
+  .addOption(namespaceOption("the namespace to show (default: the context's)"))
+  .option('-A, --all-namespaces', 'show every namespace')
   .addOption(adminTokenOption('the token, if the admin port asks for one'))
   .option('--json', 'print JSON')
   .action(async (app, options) => (await import('./status.js')).status(app, options));
 
+withInstanceOptions(program.command('report'))
+  .description('show what was used and saved, also by apps that have gone')
+  .addOption(
+    new Option('--since <time>', 'a date, or a duration ago; the whole day counts, in UTC')
+      .argParser(parserOf(pastTime))
+      .default(pastTime.parse('7d'), '7d'),
+  )
+  .addOption(new Option('--until <time>', 'the end of the period, in the same way').argParser(parserOf(pastTime)))
+  .option(
+    '--by <label>',
+    'group by a label of the Service, the workload or the Namespace; on one machine, by app (default: by namespace)',
+  )
+  .addOption(namespaceOption('only this namespace (default: all)'))
+  .addOption(
+    typed('--cpu-price <price>', 'what one core costs for an hour, in place of replica-cost-per-hour', positive),
+  )
+  .addOption(typed('--memory-price <price>', 'the same for one GiB', positive))
+  .addOption(typed('--wakegate-namespace <name>', 'where Wakegate is installed', objectName, 'wakegate'))
+  .addOption(adminTokenOption('the token, if the admin port asks for one'))
+  .option('--json', 'print JSON')
+  .addOption(new Option('--csv', 'print CSV').conflicts('json'))
+  .action(async (options) => (await import('./report.js')).report(options));
+
 const BY_HAND = {
-  wake: 'wake an app and its dependencies, and wait until it is ready',
+  wake: 'wake an app and its dependencies, restart its cooldown, and wait until it is ready',
   sleep: 'put an app and its dependencies to sleep, once their requests have ended',
   restart: "replace an app's replicas",
 };
 for (const [action, description] of Object.entries(BY_HAND)) {
-  withInstanceOptions(program.command(action))
+  const command = withInstanceOptions(program.command(action))
     .description(description)
     .argument('<app>', 'NAME on this machine, or NAMESPACE/SERVICE in the cluster of your kubeconfig')
     .option('-n, --namespace <name>', "the Service's namespace")
     .action(async (app, options) => (await import('./command.js')).command(action, app, options));
+  if (action === 'wake')
+    command.option('--for <duration>', 'keep it awake that long; 0 ends that', parserOf(duration()));
 }
 
 program

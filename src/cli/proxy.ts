@@ -45,6 +45,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
     journal,
     metrics,
     adminToken: options.adminToken?.[0],
+    withholdsClientAddresses: !options.showClientAddresses,
     proxy: server,
     certificates: new Certificates(connection, options.secretNamespaces),
     slices: new Slices(connection, watchNamespaces, namespace),

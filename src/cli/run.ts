@@ -53,7 +53,7 @@ export async function run(options: RunOptions): Promise<void> {
       admin: instance.adminUrl,
       apps: [...instance.platform.members.keys()],
     }),
-    execute: (action, app) => executeCommand(instance.platform, action, app),
+    execute: (command) => executeCommand(instance.platform, command),
   }).catch((error) => void log.warn('%s', `wake, sleep and restart will not work: ${messageOf(error)}`));
   await instance.start().catch((error) => {
     control?.close();
@@ -82,6 +82,8 @@ class Instance {
   private readonly containers: Containers;
   private readonly source: SettingsSource;
   private adminHosts: readonly string[] = [];
+  /** Why the latest edit of the file was refused, where no app's status says so. */
+  private fileProblems: readonly string[] = [];
   private labelProblems: readonly string[] = [];
   /** Loads of the file run one at a time. */
   private loading: Promise<unknown> = Promise.resolve();
@@ -122,6 +124,9 @@ class Instance {
             access: () => ({ tokens: options.adminToken ?? [], hosts: [...options.adminHosts, ...this.adminHosts] }),
             statuses,
             recentStatuses: () => this.platform.recentStatuses(),
+            problems: () => [...this.fileProblems, ...this.labelProblems],
+            withClients: async (apps) => this.platform.withClients(apps),
+            report: (query) => this.platform.usage.report(query),
             isReady: () => this.isReady,
             events: () => journal.events,
           }),
@@ -155,10 +160,13 @@ class Instance {
   reload(): void {
     this.loading = this.loading.then(async () => {
       if (!this.isReady) return;
-      const lines = await this.load().then(
-        (problems) => formatProblems(this.file, problems),
-        (error) => [messageOf(error)],
+      const isOfApp = ({ key = '' }: FileProblem): boolean => key.startsWith('apps.');
+      const [lines = [], general = lines] = await this.load().then(
+        (problems) =>
+          [problems, problems.filter((one) => !isOfApp(one))].map((some) => formatProblems(this.file, some)),
+        (error) => [[messageOf(error)]],
       );
+      this.fileProblems = general;
       for (const line of lines) this.log.error('%s', line);
       if (lines.length > 0) this.log.warn('an app with invalid settings keeps its last good ones');
       else this.log.info('settings reloaded');

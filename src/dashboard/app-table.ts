@@ -1,37 +1,41 @@
 import { type App, keyOf } from './api.js';
-import { formatNumber, formatSavings, formatTime, make, setText } from './dom.js';
+import { make, setText } from './dom.js';
+import { formatDuration, formatNumber, formatTime } from './format.js';
 
 const COLUMNS: readonly (readonly [heading: string, className: string, read: (app: App) => string])[] = [
   ['State', 'state', (app) => app.state],
   ['Ready', 'number', ({ replicas }) => `${replicas.ready}/${replicas.desired}`],
-  ['Req/s', 'number', (app) => formatNumber(app.requestRate)],
-  ['In flight', 'number', (app) => formatNumber(app.concurrency)],
+  ['Average req/s', 'number', (app) => formatNumber(app.requestRate)],
+  ['In flight', 'number', (app) => String(app.inFlight)],
   ['Held', 'number', (app) => String(app.held)],
-  ['Last wake', 'number', ({ lastWakeMs }) => (lastWakeMs === undefined ? '' : `${formatNumber(lastWakeMs / 1000)} s`)],
-  ['Next wake', 'number', ({ nextWakeAt }) => (nextWakeAt ? formatTime(nextWakeAt) : '')],
-  ['Saved', 'number', ({ cost }) => (cost ? formatSavings(cost.replicaHoursSaved, cost.moneySaved) : '')],
-  ['Why', 'why', ({ reason, problem }) => (problem && !reason.includes(problem) ? `${reason}; ${problem}` : reason)],
+  ['Last wake', 'number', (app) => (app.lastWakeMs === undefined ? '' : formatDuration(lastWakeMsOf(app)))],
+  ['Why', 'why', whyOf],
 ];
+const WITH_PROBLEMS = 'With a problem';
 
-export function sumOf(apps: readonly App[], read: (app: App) => number | undefined): number {
-  return apps.reduce((all, app) => all + (read(app) ?? 0), 0);
+/** It begins with what is wrong. */
+export function whyOf({ reason, problem, nextWakeAt }: App): string {
+  const rest = problem === undefined ? reason : reason.replace(problem, '').replace(/^; |; $/g, '');
+  return [problem, rest, nextWakeAt && `wakes at ${formatTime(nextWakeAt)}`].filter(Boolean).join('; ');
 }
 
-/** Empty where no requests are known. */
-export function requestsSavedOf(apps: readonly App[]): string {
-  const [cores, gib] = [
-    sumOf(apps, ({ cost }) => cost?.coreHoursSaved),
-    sumOf(apps, ({ cost }) => cost?.gibHoursSaved),
-  ];
-  return cores + gib > 0 ? `${formatNumber(cores)} core hours, ${formatNumber(gib)} GiB hours` : '';
-}
-
-export function savingsOf(apps: readonly App[]): string {
-  const hasPrices = apps.some(({ cost }) => cost?.moneySaved !== undefined);
-  return formatSavings(
-    sumOf(apps, ({ cost }) => cost?.replicaHoursSaved),
-    hasPrices ? sumOf(apps, ({ cost }) => cost?.moneySaved) : undefined,
+/** Apps with a problem come first. */
+export function compareApps(a: App, b: App): number {
+  return (
+    Number(b.problem !== undefined) - Number(a.problem !== undefined) ||
+    compareText(a.namespace, b.namespace) ||
+    compareText(a.name, b.name)
   );
+}
+
+function compareText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
+/** In a cluster, `lastWakeMs` is only as exact as the controller's tick. */
+function lastWakeMsOf({ lastWakeMs = 0, lastWakePhases = {} }: App): number {
+  const timedMs = Object.values(lastWakePhases).reduce((sum, ms) => sum + ms, 0);
+  return timedMs > 0 && Math.abs(timedMs - lastWakeMs) < 2000 ? timedMs : lastWakeMs;
 }
 
 /** The apps' rows, under a row for each namespace. They are updated in place, so that the keyboard's focus stays where it is. */
@@ -46,18 +50,15 @@ export class AppTable {
     this.body = table.createTBody();
   }
 
-  /** `shown` is in order. A namespace's metrics are of all its apps, shown or not. */
+  /** `shown` is in order. A namespace's count is of all its apps, shown or not. */
   show(shown: readonly App[], chosen: string, all: readonly App[]): void {
     const before = this.rows;
     const byNamespace = Map.groupBy(all, ({ namespace }) => namespace);
     this.rows = new Map();
     for (const app of shown) {
-      const { namespace } = app;
-      if (byNamespace.size > 1 && !this.rows.has(namespace))
-        this.rows.set(
-          namespace,
-          fillGroup(before.get(namespace) ?? newGroupRow(namespace), byNamespace.get(namespace) ?? []),
-        );
+      const group = app.problem === undefined ? app.namespace : WITH_PROBLEMS;
+      if (byNamespace.size > 1 && !this.rows.has(group))
+        this.rows.set(group, fillGroup(before.get(group) ?? newGroupRow(group), byNamespace.get(group)));
       const row = before.get(keyOf(app)) ?? newRow(keyOf(app));
       this.rows.set(keyOf(app), row);
       row.dataset.state = app.state;
@@ -75,13 +76,10 @@ function newGroupRow(namespace: string): HTMLTableRowElement {
   return make('tr', 'namespace', make('th', '', namespace), Object.assign(make('td'), { colSpan: COLUMNS.length }));
 }
 
-function fillGroup(row: HTMLTableRowElement, apps: readonly App[]): HTMLTableRowElement {
-  const asleep = apps.filter(({ state }) => state === 'asleep').length;
+function fillGroup(row: HTMLTableRowElement, apps: readonly App[] | undefined): HTMLTableRowElement {
   setText(
     row.cells[1],
-    [`${asleep} of ${apps.length} asleep`, `saved ${savingsOf(apps)}`, requestsSavedOf(apps)]
-      .filter(Boolean)
-      .join('; '),
+    apps ? `${apps.filter(({ state }) => state === 'asleep').length} of ${apps.length} asleep` : '',
   );
   return row;
 }

@@ -1,5 +1,7 @@
 // Text only ever enters the page as text, so markup in a name or an error stays harmless.
 
+const shown = new WeakMap<HTMLElement, string>();
+
 export function byId<T extends HTMLElement>(id: string, kind: new () => T): T {
   const element = document.getElementById(id);
   if (!(element instanceof kind)) throw new Error(`the page has no ${id}`);
@@ -22,21 +24,10 @@ export function setText(element: Element | undefined, text: string): void {
   if (element && element.textContent !== text) element.textContent = text;
 }
 
-export function formatNumber(value: number): string {
-  return value.toLocaleString(undefined, value < 10 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 0 });
-}
-
-export function formatTime(time: string | number): string {
-  const date = new Date(time);
-  const isToday = date.toDateString() === new Date().toDateString();
-  return isToday
-    ? date.toLocaleTimeString()
-    : date.toLocaleString(undefined, { dateStyle: 'short', timeStyle: 'short' });
-}
-
-export function formatSavings(hours: number, money: number | undefined): string {
-  const time = hours < 1 ? `${formatNumber(hours * 60)} min` : `${formatNumber(hours)} h`;
-  return money === undefined
-    ? time
-    : `${time}, worth ${money.toLocaleString(undefined, { minimumFractionDigits: 2, maximumFractionDigits: 2 })}`;
+/** Rebuilds a part of the page only when its data has changed. */
+export function showIfChanged<T>(element: HTMLElement, data: T, build: (data: T) => (Node | string)[]): void {
+  const json = JSON.stringify(data);
+  if (shown.get(element) === json) return;
+  shown.set(element, json);
+  element.replaceChildren(...build(data));
 }

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DISMISSAL_MS } from '../scaling/index.js';
-import { ignore, messageOf, UserError } from '../support/errors.js';
+import { ANNOTATION_PREFIX, ownAnnotations, readAnnotations } from '../settings/cluster-settings.js';
+import { ignore, UserError } from '../support/errors.js';
 import { isSameJson } from '../support/json.js';
-import { formatDuration } from '../support/text.js';
-import { type ApiClient, ApiError, unlessMissing } from './api/client.js';
+import { formatDuration, formatTime, printable } from '../support/text.js';
+import { type ApiClient, hasStatus, unlessMissing } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
 import { type KubeObject, keyOf, type Labels, type Named } from './api/objects.js';
 import { frontName, SLEEP_ANNOTATION, WAKE_ANNOTATION } from './names.js';
@@ -30,15 +31,10 @@ const LOOK_MS = 250;
 const SLEEP_LIMIT_MS = DISMISSAL_MS + 5000;
 const START_LIMIT_MS = 5 * 60_000;
 
-/** Resolves with what has come of it. */
-export function commandInCluster(api: ApiClient, action: string, app: Named): Promise<string> {
-  return execute(api, action, app).catch((error) => {
-    if (error instanceof UserError) throw error;
-    throw new UserError(`${error instanceof ApiError ? '' : 'cannot reach the cluster: '}${messageOf(error)}`);
-  });
-}
+const AWAKE_UNTIL = `${ANNOTATION_PREFIX}awake-until`;
 
-async function execute(api: ApiClient, action: string, app: Named): Promise<string> {
+/** Resolves with what has come of it. `forMs` is how long a wake is to last. */
+export async function commandInCluster(api: ApiClient, action: string, app: Named, forMs?: number): Promise<string> {
   const { namespace } = app;
   const frontPath = pathOf(KINDS.Service, namespace, frontName(app.name));
   const restore = restoreIn(await api.call<KubeObject>({ path: frontPath }).catch(unlessMissing));
@@ -59,28 +55,42 @@ async function execute(api: ApiClient, action: string, app: Named): Promise<stri
     (await listStandbyPods(api, namespace)).some(
       ({ mark, size }) => size === 'shrunk' && isSameJson(mark?.workload, workload),
     );
-  const askController = async (annotation: string, wait: () => Promise<string>): Promise<string> => {
-    const write = (value: string | null): Promise<unknown> =>
-      api.call({ method: 'PATCH', path: frontPath, body: { metadata: { annotations: { [annotation]: value } } } });
-    await write(randomUUID());
-    return wait().finally(() => write(null).catch(ignore));
-  };
+  const annotateFront = (key: string, value: string | null): Promise<unknown> =>
+    api.call({ method: 'PATCH', path: frontPath, body: { metadata: { annotations: { [key]: value } } } });
 
   if (action === 'wake') {
-    if (await isShrunk())
-      return askController(WAKE_ANNOTATION, () => reach('awake', SLEEP_LIMIT_MS, async () => !(await isShrunk())));
-    await reach('rid of its old pods', START_LIMIT_MS, async ({ spec }) => {
-      const mustWait = spec?.replicas === 0 && workload.kind !== 'StatefulSet' && readTemplate({ spec }).forbidsOverlap;
-      return !mustWait || !spec.selector?.matchLabels || !(await hasOldPods(api, namespace, spec.selector.matchLabels));
+    const until = forMs === undefined ? undefined : formatTime(Math.ceil((Date.now() + forMs) / 1000) * 1000);
+    const awake = until && forMs ? `awake until ${until}` : 'awake';
+    // Somebody who may only scale can still wake an app, though not restart its cooldown.
+    await annotateFront(WAKE_ANNOTATION, `${randomUUID()} ${await userOf(api)}`.trim()).catch(async (error) => {
+      if (!hasStatus(error, 403) || (await isShrunk())) throw error;
     });
-    // The controller wakes the rest of its group.
-    await changeScale(api, { namespace, workload, choose: (current) => current || replicas });
-    return reach('awake', START_LIMIT_MS, ({ status }) => Boolean(status?.readyReplicas));
+    try {
+      if (until) await setAwakeUntil(api, app, forMs ? until : null);
+      if (await isShrunk()) return await reach(awake, SLEEP_LIMIT_MS, async () => !(await isShrunk()));
+      const wake = async ({ spec, status }: Counts): Promise<boolean> => {
+        if (spec?.replicas !== 0) return Boolean(status?.readyReplicas);
+        const { matchLabels } = spec.selector ?? {};
+        const forbidsOverlap = workload.kind !== 'StatefulSet' && readTemplate({ spec }).forbidsOverlap;
+        if (forbidsOverlap && matchLabels && (await hasOldPods(api, namespace, matchLabels))) return false;
+        // The controller wakes the rest of its group.
+        await changeScale(api, { namespace, workload, choose: (current) => current || replicas });
+        return false;
+      };
+      // A write of 0 may have been on its way when the controller heard of this command, so it looks a second time.
+      await reach(awake, START_LIMIT_MS, wake);
+      await sleep(LOOK_MS);
+      return await reach(awake, START_LIMIT_MS, wake);
+    } finally {
+      await annotateFront(WAKE_ANNOTATION, null).catch(ignore);
+    }
   }
   if (action === 'sleep') {
+    await setAwakeUntil(api, app, null);
     // Only a controller can have the proxies agree first.
-    return askController(SLEEP_ANNOTATION, () =>
-      reach('asleep', SLEEP_LIMIT_MS, ({ spec }) => spec?.replicas === 0 || isShrunk()),
+    await annotateFront(SLEEP_ANNOTATION, randomUUID());
+    return reach('asleep', SLEEP_LIMIT_MS, ({ spec }) => spec?.replicas === 0 || isShrunk()).finally(() =>
+      annotateFront(SLEEP_ANNOTATION, null).catch(ignore),
     );
   }
   if ((await api.call<Counts>({ path })).spec?.replicas === 0)
@@ -97,4 +107,33 @@ async function execute(api: ApiClient, action: string, app: Named): Promise<stri
       counts.every((count = 0) => count === wanted?.replicas)
     );
   });
+}
+
+async function setAwakeUntil(api: ApiClient, app: Named, until: string | null): Promise<void> {
+  const path = pathOf(KINDS.Service, app.namespace, app.name);
+  const { annotations = {} } = (await api.call<KubeObject>({ path })).metadata;
+  if (until === (annotations[AWAKE_UNTIL] ?? null)) return;
+  const written = ownAnnotations({ ...annotations, [AWAKE_UNTIL]: until ?? '' });
+  // An app with a mistake keeps its last good settings, so it would sleep all the same. A Namespace may supply what one needs.
+  const mistake =
+    until && readAnnotations(written).validationErrors?.find(({ cause }) => !cause.startsWith('it needs'));
+  if (mistake)
+    throw new UserError(
+      printable(`${keyOf(app)} takes no new setting until this is mended: ${mistake.key}: ${mistake.cause}`),
+    );
+  const body = { metadata: { annotations: { [AWAKE_UNTIL]: until } } };
+  await api.call({ method: 'PATCH', path, query: { fieldManager: 'kubectl-annotate' }, body });
+}
+
+/** Empty where the API server does not say, as before Kubernetes 1.28. */
+async function userOf(api: ApiClient): Promise<string> {
+  const [apiVersion, kind] = ['authentication.k8s.io/v1', 'SelfSubjectReview'];
+  const review = await api
+    .call<{ status?: { userInfo?: { username?: string } } }>({
+      method: 'POST',
+      path: `/apis/${apiVersion}/selfsubjectreviews`,
+      body: { apiVersion, kind },
+    })
+    .catch(ignore);
+  return review?.status?.userInfo?.username ?? '';
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import { CLIENTS_REPORT } from '../status/index.js';
 import { LIMITS } from '../support/limits.js';
 
-/** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it, and so does `?instance=I&since=AT` from an earlier report. */
+/** On a proxy's admin port. `?app=NAMESPACE/NAME` narrows it, and so does `?instance=I&since=AT` from an earlier report. `&clients` adds those. */
 export const LOAD_PATH = '/internal/v1/load';
 
 /** A wake as the proxy that made it saw it. `startedAt` is since the epoch, and the other times are since then. */
@@ -20,6 +21,8 @@ const APP_LOAD = z.object({
   idleMs: z.number(),
   inFlight: z.number(),
   held: z.number(),
+  peakHeld: z.number().optional(),
+  clients: CLIENTS_REPORT.optional(),
   /** The app's own ports that are open. */
   ports: z.array(z.number()),
   /** Since a client last came by the app's own Service. Missing if none has. */

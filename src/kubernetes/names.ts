@@ -21,8 +21,13 @@ export const INTERCEPTED_KEY = 'wakegate.dev/intercepted';
 
 /** On a front Service, while `wakegate sleep` waits. Each new value is a new wish. */
 export const SLEEP_ANNOTATION = 'wakegate.dev/sleep-asked';
-/** The same for `wakegate wake`, on an app that has a standby. */
+/** The same for `wakegate wake`. */
 export const WAKE_ANNOTATION = 'wakegate.dev/wake-asked';
+/** On any Service, followed by a random name: a command's question about the Service's namespace, and the leader's answer. */
+export const QUESTION_PREFIX = 'question.wakegate.dev/';
+export const ANSWER_PREFIX = 'answer.wakegate.dev/';
+/** On the ConfigMap of the latest day's usage. Each new value has the leader bring it up to date. */
+export const SAVE_ANNOTATION = 'wakegate.dev/save-asked';
 export const DELETION_COST_ANNOTATION = 'controller.kubernetes.io/pod-deletion-cost';
 
 /** On a starting pod. Nothing reads it: each change makes the kubelet run the pod's readiness probe. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type ClusterSettings, MODES, type Mode, readAccepted, requestedMode } from '../settings/cluster-settings.js';
 import { OBJECT_NAME, WORKLOAD_KINDS, workloadNamedBy } from '../settings/workload-names.js';
-import { TIMED_WAKE, type TimedWake } from '../status/index.js';
+import { TIMED_WAKE, type TimedWake, WAKE_CAUSE, type WakeCause } from '../status/index.js';
 import { parseJson } from '../support/json.js';
 import { Informer } from './api/informer.js';
 import { KINDS } from './api/kinds.js';
@@ -136,6 +136,8 @@ const SLEEP_RECORD = z.object({
   replacedPod: z.string().optional(),
   /** From when a node autoscaler begins to add a node for its pod, until a pod is ready. */
   awaitsNode: z.boolean().optional(),
+  /** Its pod is failing to start, which the waiting page then says. */
+  isFailing: z.boolean().optional(),
 });
 
 export type DrainMark = z.infer<typeof DRAIN_MARK>;
@@ -153,6 +155,9 @@ export interface Published extends KubeObject {
   readonly sleep: SleepRecord | undefined;
   /** The phases of the last wake that a request made. */
   readonly wake?: TimedWake | undefined;
+  readonly wakeCause?: WakeCause | undefined;
+  /** In milliseconds since the epoch. */
+  readonly createdAt?: number | undefined;
   /** Only controllers read it. */
   readonly history: string | undefined;
   readonly isLaterFormat: boolean;
@@ -173,6 +178,8 @@ export function readPublished({ metadata, data = {} }: ConfigMap): Published {
     settings: app?.annotations && readAccepted(app.annotations),
     sleep: parseJson(SLEEP_RECORD, data.sleep),
     wake: parseJson(TIMED_WAKE, data.wake),
+    wakeCause: parseJson(WAKE_CAUSE, data.cause),
+    createdAt: Date.parse(metadata.creationTimestamp ?? '') || undefined,
     history: data.history,
     isLaterFormat: Number(data.version) > Number(RECORD_VERSION),
   };

@@ -1,7 +1,8 @@
 import { DISMISSAL_MS, wakeDependenciesOf } from '../scaling/index.js';
 import { nearest } from '../settings/suggest.js';
-import { quote } from '../support/text.js';
+import { formatTime, quote } from '../support/text.js';
 import { waitUntil } from '../support/wait.js';
+import type { Command } from './control-socket.js';
 import type { LocalApp } from './local-app.js';
 
 export interface CommandedApps {
@@ -10,7 +11,7 @@ export interface CommandedApps {
 }
 
 /** Wakes, puts to sleep or restarts an app by hand. Resolves once that is done, and throws with the reason if it is not. */
-export async function executeCommand(apps: CommandedApps, action: string, name: string): Promise<string> {
+export async function executeCommand(apps: CommandedApps, { action, app: name, forMs }: Command): Promise<string> {
   const { members } = apps;
   const member = members.get(name);
   if (!member)
@@ -24,6 +25,7 @@ export async function executeCommand(apps: CommandedApps, action: string, name: 
     throw new Error(`${name} is not ${state}: ${problem ?? reason}`);
   };
   if (action === 'sleep') {
+    member.awakeUntil = undefined;
     for (const one of [name, ...wakeDependenciesOf(name, (other) => members.get(other)?.settings)])
       members.get(one)?.dismissal.ask(performance.now());
     await reach(() => replicas.desired === 0, DISMISSAL_MS + 1000, 'asleep');
@@ -36,6 +38,7 @@ export async function executeCommand(apps: CommandedApps, action: string, name: 
   } else {
     if (settings.maintenance) throw new Error(`${name} is in maintenance`);
     member.app.meter.stayActiveUntil(performance.now());
+    if (forMs !== undefined) member.awakeUntil = Date.now() + forMs;
     member.dismissal.cancel();
     member.isWokenByHand = replicas.ready === 0;
     apps.wakeWithDependencies(member, 'it was woken by hand');
@@ -44,5 +47,6 @@ export async function executeCommand(apps: CommandedApps, action: string, name: 
   const hasFailed = (): boolean => replicas.problem !== undefined && replicas.problem !== earlierProblem;
   const isUp = (): boolean => replicas.ready > 0 && (action === 'wake' || replicas.servesOnlyCurrent);
   await waitUntil(() => isUp() || hasFailed(), settings.holdTimeout + (action === 'wake' ? 0 : member.drainLimitMs));
-  return reach(isUp, 0, action === 'wake' ? 'awake' : 'restarted');
+  const awake = forMs && member.awakeUntil ? `awake until ${formatTime(member.awakeUntil)}` : 'awake';
+  return reach(isUp, 0, action === 'wake' ? awake : 'restarted');
 }

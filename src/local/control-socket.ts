@@ -21,10 +21,17 @@ export interface Running extends Description {
   readonly socket: string;
 }
 
+export interface Command {
+  readonly action: string;
+  readonly app: string;
+  /** How long a wake is to last. */
+  readonly forMs?: number | undefined;
+}
+
 export interface CommandHandler {
   describe(): Description;
   /** Resolves with what has come of it. */
-  execute(action: string, app: string): Promise<string>;
+  execute(command: Command): Promise<string>;
 }
 
 /** Only this user can enter it. It is not TMPDIR, which differs between a service and a shell. */
@@ -56,7 +63,11 @@ export async function openControlSocket(settingsFile: string, handler: CommandHa
   const server = createServer(({ url = '' }, response) => {
     const query = new URLSearchParams(url.slice('/?'.length));
     const [action, app] = [query.get('action') ?? '', query.get('app') ?? ''];
-    (action === 'describe' ? Promise.resolve(JSON.stringify(handler.describe())) : handler.execute(action, app)).then(
+    const forMs = query.has('for') ? Number(query.get('for')) : undefined;
+    (action === 'describe'
+      ? Promise.resolve(JSON.stringify(handler.describe()))
+      : handler.execute({ action, app, forMs })
+    ).then(
       (outcome) => response.end(outcome),
       (error) => response.writeHead(409).end(messageOf(error)),
     );
@@ -65,8 +76,8 @@ export async function openControlSocket(settingsFile: string, handler: CommandHa
   return { close: (): void => void server.close(ignore) };
 }
 
-export async function sendCommand(socket: string, action: string, app: string): Promise<string> {
-  const { isDone, said } = await ask(socket, action, app).catch(() => {
+export async function sendCommand(socket: string, command: Command): Promise<string> {
+  const { isDone, said } = await ask(socket, command).catch(() => {
     throw new UserError('Wakegate has stopped meanwhile');
   });
   if (!isDone) throw new UserError(said);
@@ -93,17 +104,16 @@ export async function allRunning(): Promise<Running[]> {
 
 /** One of an earlier release responds, but says nothing of itself. */
 async function describe(socket: string): Promise<Running | undefined> {
-  const reply = await ask(socket, 'describe', '', AbortSignal.timeout(DESCRIBE_MS)).catch(ignore);
+  const reply = await ask(socket, { action: 'describe', app: '' }, AbortSignal.timeout(DESCRIBE_MS)).catch(ignore);
   return reply ? { socket, file: 'an earlier release', apps: [], ...parseJson(DESCRIPTION, reply.said) } : undefined;
 }
 
 async function ask(
   socketPath: string,
-  action: string,
-  app: string,
+  { action, app, forMs }: Command,
   signal?: AbortSignal,
 ): Promise<{ isDone: boolean; said: string }> {
-  const path = `/?${new URLSearchParams({ action, app })}`;
+  const path = `/?${new URLSearchParams({ action, app, ...(forMs !== undefined && { for: String(forMs) }) })}`;
   const [reply] = await once(request({ socketPath, method: 'POST', path, signal, agent: false }).end(), 'response');
   return { isDone: reply.statusCode === 200, said: await text(reply) };
 }

@@ -5,12 +5,22 @@ import { codeOf, messageOf } from '../support/errors.js';
 import { parseJson } from '../support/json.js';
 import type { Log } from '../support/log.js';
 
-const FILE = z.object({ version: z.literal(1), apps: z.record(z.string(), z.unknown()) });
+const FILE = z.object({
+  version: z.literal(1),
+  apps: z.record(z.string(), z.unknown()),
+  usage: z.record(z.string(), z.string()).optional(),
+});
+
+interface Contents {
+  readonly histories: Map<string, History>;
+  /** By date. */
+  readonly usage: Map<string, string>;
+}
 
 /** That of 10,000 apps is at most 70 MB. */
 const MOST_BYTES = 128 * 1024 * 1024;
 
-/** Where `wakegate run` keeps what it has learned of its apps. No failure here stops anything else. */
+/** Where `wakegate run` keeps what it has learned of its apps, and the figures for the report. No failure here stops anything else. */
 export class HistoryFile {
   private writing: Promise<void> = Promise.resolve();
   private hasFailed = false;
@@ -21,30 +31,32 @@ export class HistoryFile {
   ) {}
 
   /** What is damaged is left out, and the file is copied aside. */
-  async read(): Promise<Map<string, History>> {
-    const histories = new Map<string, History>();
+  async read(): Promise<Contents> {
+    const contents = { histories: new Map<string, History>(), usage: new Map<string, string>() };
+    const { histories } = contents;
     try {
       const isReadable = (await stat(this.path)).size <= MOST_BYTES;
-      const entries = isReadable ? parseJson(FILE, await readFile(this.path, 'utf8'))?.apps : undefined;
+      const { apps: entries, usage = {} } = (isReadable && parseJson(FILE, await readFile(this.path, 'utf8'))) || {};
+      contents.usage = new Map(Object.entries(usage));
       for (const [name, stored] of Object.entries(entries ?? {})) {
         const history = HISTORY.safeParse(stored).data;
         if (history) histories.set(name, history);
       }
-      if (entries && histories.size === Object.keys(entries).length) return histories;
+      if (entries && histories.size === Object.keys(entries).length) return contents;
       await copyFile(this.path, `${this.path}.damaged`);
       this.log.warn('%s', `${this.path} is damaged, or from a later release; it is set aside as ${this.path}.damaged`);
     } catch (error) {
       if (codeOf(error) !== 'ENOENT') this.log.warn('%s', `cannot read the history: ${messageOf(error)}`);
     }
-    return histories;
+    return contents;
   }
 
   /** Replaces the file whole, so that a crash leaves the old one. */
-  write(histories: ReadonlyMap<string, History>): Promise<void> {
+  write({ histories, usage }: Contents): Promise<void> {
     const apps = Object.fromEntries([...histories].map(([name, history]) => [name, storeHistory(history)]));
     this.writing = this.writing.then(async () => {
       try {
-        await writeFile(`${this.path}.part`, JSON.stringify({ version: 1, apps }));
+        await writeFile(`${this.path}.part`, JSON.stringify({ version: 1, apps, usage: Object.fromEntries(usage) }));
         await rename(`${this.path}.part`, this.path);
         this.hasFailed = false;
       } catch (error) {

@@ -13,9 +13,10 @@ import {
   type SleepPlanner,
 } from '../scaling/index.js';
 import type { LocalSettings } from '../settings/local-settings.js';
-import type { AppStatus, Demand, Journal, TimedWake, WakeMetrics } from '../status/index.js';
+import type { AppStatus, Demand, Journal, Ledger, TimedWake, WakeCause, WakeMetrics } from '../status/index.js';
 import {
   describeEjected,
+  hourlyFigures,
   newlyEjected,
   phasesIn,
   plannedStatus,
@@ -61,6 +62,10 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   readonly dismissal = new Dismissal();
   /** Why the latest edit of its settings was not taken. */
   settingsProblem: string | undefined;
+  /** Why another app has its host and path. */
+  routeProblem: string | undefined;
+  /** From `wakegate wake --for`, in milliseconds since the epoch. */
+  awakeUntil: number | undefined;
   /** Set from `wakegate wake` until it is ready. */
   isWokenByHand = false;
   /** Why its idle check cannot tell. */
@@ -71,6 +76,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   private reason = 'no request yet';
   private isOverBudget = false;
   private lastWake: TimedWake | undefined;
+  private lastWakeCause: WakeCause | undefined;
+  private readonly labelSources: readonly Record<string, string>[];
   private ejected: readonly Ejected[] = [];
   private deafSince: number | undefined;
   /** When the first replica of this wake was ready, or had failed. The cooldown starts no earlier. */
@@ -83,6 +90,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     private readonly context: LocalContext,
     private readonly owner: AppOwner,
   ) {
+    this.labelSources = [{ app: name }];
     this.app = new App({ namespace: 'local', name }, settings, () => owner.onRequestWaits(this));
     this.replicas = new ReplicaSet(name, recipeOf(settings, context.folder), this, launcherFor(name, context));
     this.replicas.hasTurn = settings.exclusiveGroup === undefined;
@@ -138,7 +146,17 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const isQuiet = replicas > 0 && this.planner.reasonToBeAwake(this.settings, Date.now(), activity) === undefined;
     const mayStart = isStarting && !isDismissed && (this.replicas.hasTurn || this.isWaitedFor);
     const busyBecause = mayStart ? 'it is still starting' : this.workReason(isQuiet, now);
-    const apps = [{ ...this.scaled, load, inFlight: meter.inFlight, idleMs, savings: this.savings, busyBecause }];
+    const apps = [
+      {
+        ...this.scaled,
+        load,
+        inFlight: meter.inFlight,
+        idleMs,
+        savings: this.savings,
+        awakeUntil: this.awakeUntil,
+        busyBecause,
+      },
+    ];
     const awaits = replicas > 0 ? this.stopBlocker() : undefined;
     const { running } = this.replicas;
     return { apps, replicas, ready, running, restingReplicas: 1, loadSince: earlier.at, awaits, isDismissed };
@@ -191,6 +209,12 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     });
   }
 
+  /** Tells the report what it uses and saves at present. */
+  account(ledger: Ledger): void {
+    const perHour = hourlyFigures(this.replicas.running, this.savings, this.settings.replicaCostPerHour);
+    ledger.set(this.name, { namespace: this.app.id.namespace, labelSources: this.labelSources, perHour }, Date.now());
+  }
+
   /** Takes on the app's containers that run without it. Returns whether there were any. */
   pickUp(): boolean {
     const { replicas, context, settings } = this;
@@ -223,6 +247,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const { app, replicas } = this;
     const usage = this.planner.usageAt(Date.now(), replicas.running, this.savings);
     const { leaving } = replicas;
+    const now = performance.now();
     const { requestRate, concurrency } = this.loop.average;
     const status = {
       ...app.id,
@@ -237,6 +262,9 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       concurrency: round(concurrency, 3),
       inFlight: app.meter.inFlight,
       held: app.held,
+      peakHeld: app.peakHeld.read(now),
+      requests: app.meter.read(now).requests,
+      lastWakeCause: this.lastWakeCause,
       problem:
         this.settingsProblem ??
         this.certificateFiles.problem ??
@@ -244,12 +272,12 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
         this.portProblem ??
         replicas.problem ??
         this.idleProblem ??
-        this.pageFiles.problem,
+        this.pageFiles.problem ??
+        this.routeProblem,
       leaving: leaving.length > 0 ? leaving : undefined,
       ...plannedStatus(this.planner, this.settings, usage, replicas.desired === 0),
       ...wakeStatus(this.lastWake),
     };
-    const now = performance.now();
     return withLimit(withEjected(status, app.ejected(now)), app.share.limitedBy(now));
   }
 
@@ -277,6 +305,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   onEndpoints(endpoints: readonly Endpoint[]): void {
     const { app, context } = this;
+    const { hasFailedStart } = app;
     if (endpoints.length > 0) {
       this.bootedAt ??= performance.now();
       this.isWokenByHand = app.hasFailedStart = false;
@@ -286,8 +315,13 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     if (tookMs === undefined) return;
     context.metrics.onAwake(app.id, tookMs);
     context.journal.record(app.id, 'ready', `awake after ${formatDuration(tookMs)}`);
-    const phases = this.replicas.startPhases;
-    this.lastWake = phases && { startedAt: Date.now() - phasesIn(phases).reduce((sum, [, ms]) => sum + ms, 0), phases };
+    const last = this.replicas.startPhases;
+    const lastMs = phasesIn(last ?? {}).reduce((sum, [, ms]) => sum + ms, 0);
+    const failedMs = hasFailedStart ? Math.max(0, Math.round(tookMs) - lastMs) : 0;
+    this.lastWake = last && {
+      startedAt: Date.now() - lastMs - failedMs,
+      phases: failedMs > 0 ? { failedStarts: failedMs, ...last } : last,
+    };
     if (this.lastWake) context.journal.recordTimedWake(app.id, this.lastWake);
   }
 
@@ -384,6 +418,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
       // After a failure there is no boot to wait for.
       this.bootedAt = this.replicas.restarts.isPaused ? Number.NEGATIVE_INFINITY : undefined;
       metrics.onWake(id);
+      this.lastWakeCause = { time: new Date().toISOString(), message: reason };
       journal.record(id, 'wake', `waking: ${reason}`);
     } else if (replicas === 0) {
       this.isWokenByHand = this.app.hasFailedStart = false;

@@ -7,7 +7,16 @@ import type { LocalSettings } from '../settings/local-settings.js';
 import type { FileProblem } from '../settings/problem.js';
 import type { SettingsFile } from '../settings/settings-file.js';
 import { settingWarnings } from '../settings/warnings.js';
-import { type AppStatus, type Demand, RecentKeys, type RecentStatuses } from '../status/index.js';
+import {
+  type AppStatus,
+  clientsOf,
+  type Demand,
+  RecentKeys,
+  type RecentStatuses,
+  requestCause,
+  UsageKeeper,
+  withClients,
+} from '../status/index.js';
 import { messageOf } from '../support/errors.js';
 import { Pause, waitUntil } from '../support/wait.js';
 import { refusedStatus } from './explain.js';
@@ -20,10 +29,14 @@ import { ONLY_PORT } from './replicas/replica-set.js';
 
 const SLOWEST_TICK_MS = 1000;
 const SAVE_MS = 10_000;
+/** The time for which Wakegate does not run is not counted, so a crash loses what was not saved. */
+const SAVE_USAGE_MS = 10 * 60_000;
 
 /** The apps of one machine. */
 export class LocalPlatform implements AppOwner {
   drainTimeoutMs = 0;
+  readonly usage: UsageKeeper;
+  private usageDays = new Map<string, string>();
   /** Oldest first. */
   readonly members = new Map<string, LocalApp>();
   private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
@@ -49,7 +62,14 @@ export class LocalPlatform implements AppOwner {
   constructor(
     private readonly proxy: ProxyServer,
     private readonly context: LocalContext,
-  ) {}
+  ) {
+    const write = (date: string, text: string | undefined): Promise<void> => {
+      if (text === undefined) this.usageDays.delete(date);
+      else this.usageDays.set(date, text);
+      return this.saveHistory();
+    };
+    this.usage = new UsageKeeper({ days: () => this.usageDays, write }, context.log);
+  }
 
   get held(): number {
     return this.everyApp().reduce((sum, { app }) => sum + app.held, 0);
@@ -67,6 +87,14 @@ export class LocalPlatform implements AppOwner {
     const apps = this.recent.at(performance.now()).flatMap((name) => this.members.get(name)?.status() ?? []);
     const unserved = this.unserved();
     return { apps: [...apps, ...unserved], total: this.members.size + unserved.length };
+  }
+
+  withClients(statuses: readonly AppStatus[]): AppStatus[] {
+    return statuses.map((status) => {
+      const { app, settings } = this.members.get(status.name) ?? {};
+      if (!app || !settings || status.replicas.desired === 0) return status;
+      return withClients(status, [clientsOf(app, performance.now())], Number.isFinite(settings.ignoreStreamsAfter));
+    });
   }
 
   async demandOf({ namespace, name }: AppId): Promise<Demand | undefined> {
@@ -124,7 +152,9 @@ export class LocalPlatform implements AppOwner {
   }
 
   onRequestWaits(member: LocalApp): void {
-    this.wakeWithDependencies(member, 'a request arrived');
+    const isAsleep = member.replicas.desired === 0;
+    if (isAsleep) this.usage.ledger.countColdStart(member.name, Date.now());
+    this.wakeWithDependencies(member, requestCause(isAsleep ? member.app.clients.first?.caller : undefined));
   }
 
   wakeWithDependencies(member: LocalApp, reason: string): void {
@@ -155,6 +185,7 @@ export class LocalPlatform implements AppOwner {
     }
     for (const member of this.lively) {
       this.recent.touch(member.name, now);
+      member.account(this.usage.ledger);
       if (member.isDormant) this.lively.delete(member);
     }
     for (const member of this.leaving) this.windDown(member);
@@ -162,6 +193,7 @@ export class LocalPlatform implements AppOwner {
     if (now - this.savedAt > SAVE_MS) {
       this.savedAt = now;
       if (this.remembered().some(({ planner }) => planner.hasNews)) void this.saveHistory();
+      this.usage.saveIfDue(SAVE_USAGE_MS);
     }
     this.timer = setTimeout(() => this.tick(), this.tickMs);
   }
@@ -172,6 +204,7 @@ export class LocalPlatform implements AppOwner {
     clearTimeout(this.timer);
     const apps = this.everyApp();
     this.groups.setMembers([]);
+    await this.usage.save();
     await this.saveHistory();
     for (const { replicas } of apps) replicas.halt();
     await waitUntil(() => apps.every(({ replicas }) => replicas.isEmpty), Number.POSITIVE_INFINITY);
@@ -182,10 +215,12 @@ export class LocalPlatform implements AppOwner {
   private async useHistoryFile(path: string): Promise<void> {
     const isFirst = !this.historyFile;
     if (this.historyFile?.path !== path) this.historyFile = new HistoryFile(path, this.context.log);
-    if (isFirst) this.histories = await this.historyFile.read();
+    if (!isFirst) return;
+    ({ histories: this.histories, usage: this.usageDays } = await this.historyFile.read());
+    this.usage.follow();
   }
 
-  /** Nothing is written for those who use neither `auto` nor a cost. */
+  /** An app that uses neither `auto` nor a cost has no history of its own. */
   private remembered(): LocalApp[] {
     return [...this.members.values()].filter(({ settings }) => settings.isCooldownAuto || settings.replicaCostPerHour);
   }
@@ -196,8 +231,8 @@ export class LocalPlatform implements AppOwner {
       member.catchUp();
       member.planner.hasNews = false;
     }
-    if (members.length > 0)
-      await this.historyFile?.write(new Map(members.map(({ name, planner }) => [name, planner.history()])));
+    const histories = new Map(members.map(({ name, planner }) => [name, planner.history()]));
+    if (histories.size + this.usageDays.size > 0) await this.historyFile?.write({ histories, usage: this.usageDays });
   }
 
   private unserved(): AppStatus[] {
@@ -256,6 +291,7 @@ export class LocalPlatform implements AppOwner {
 
   private dismiss(member: LocalApp): void {
     this.members.delete(member.name);
+    this.usage.ledger.delete(member.name, Date.now());
     this.ownPorts.get(member)?.close();
     this.lively.delete(member);
     this.leaving.add(member);
@@ -282,10 +318,13 @@ export class LocalPlatform implements AppOwner {
   private route(): void {
     const lost = new Set<string>();
     const claims = this.proxy.setSharedRoutes(this.apps().map((app) => ({ app, port: ONLY_PORT })));
+    for (const member of this.members.values()) member.routeProblem = undefined;
     for (const { app, holder, rule } of claims) {
       // An app with a port of its own does not need the default claim on every host.
       if (rule.host === '*' && this.settingsOf(app.id.name)?.listen) continue;
       const message = describeLostClaim(rule.host, rule.path, holder.id.name);
+      const member = this.members.get(app.id.name);
+      if (member) member.routeProblem ??= message;
       lost.add(`${app.id.name} ${message}`);
       if (!this.lostClaims.has(`${app.id.name} ${message}`)) this.context.journal.record(app.id, 'problem', message);
     }

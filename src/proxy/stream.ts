@@ -25,14 +25,15 @@ const IGNORED = 'ignored';
 /** Whether a request tries to open a stream again that was closed for a sleep. */
 export function reopensStream(app: App, head: RequestHead, owner: Required<Omit<StreamOwner, 'setCounted'>>): boolean {
   if (!Number.isFinite(app.settings.ignoreStreamsAfter) || !opensStream(head)) return false;
-  const key = keyOf(app, owner.caller);
+  const key = keyOf(app, owner.caller, isSocketIo(head));
   const isKnown = owner.sessions.homeOf(key, Date.now(), RECONNECTING_MS) === IGNORED;
   if (isKnown) owner.sessions.bind(key, IGNORED, Date.now());
   return isKnown;
 }
 
-function keyOf({ id }: App, { address, userAgent, path }: Caller): string {
-  return tokenOf(JSON.stringify(['stream', id.namespace, id.name, address, userAgent, path]));
+/** socket.io reconnects by polling, for which its client for Node sends another user agent than for a WebSocket. */
+function keyOf({ id }: App, { address, userAgent, path }: Caller, isOfSocketIo: boolean): string {
+  return tokenOf(JSON.stringify(['stream', id.namespace, id.name, address, isOfSocketIo || userAgent, path]));
 }
 
 /** One stream's life: it counts while it has messages, is ignored once silent, and is then closed with its replica. */
@@ -46,6 +47,7 @@ export class WatchedStream implements Stream {
   private scanner: EventScanner | undefined;
   private closeInOrder: () => void = ignore;
   private isClosed = false;
+  private isSocketIo = false;
 
   constructor(
     private readonly app: App,
@@ -63,7 +65,8 @@ export class WatchedStream implements Stream {
 
   watchTunnel(head: RequestHead, response: HeaderList, client: Socket, app: Socket): this {
     if (headerValue(response, 'upgrade')?.toLowerCase() !== 'websocket') return this.watchBytes(client, app);
-    const [up, down] = [new FrameScanner(isSocketIo(head)), new FrameScanner(isSocketIo(head))];
+    this.isSocketIo = isSocketIo(head);
+    const [up, down] = [new FrameScanner(this.isSocketIo), new FrameScanner(this.isSocketIo)];
     client.on('data', (chunk: Buffer) => up.scan(chunk) && this.onMessage());
     app.on('data', (chunk: Buffer) => down.scan(chunk) && this.onMessage());
     this.kind = 'WebSocket';
@@ -121,7 +124,7 @@ export class WatchedStream implements Stream {
   }
 
   private note(state: string): void {
-    this.key ??= keyOf(this.app, this.caller);
+    this.key ??= keyOf(this.app, this.caller, this.isSocketIo);
     this.owner.sessions?.bind(this.key, state, Date.now());
   }
 }

@@ -2,7 +2,7 @@ import type { AppSettings } from '../settings/app-settings.js';
 import { Autoscaler } from './autoscaler.js';
 import { type Load, NO_LOAD } from './load-window.js';
 import type { Decision } from './replica-count.js';
-import { type SettingsOf, withDependencies } from './sleep.js';
+import { reasonToStayAwake, type SettingsOf, withDependencies } from './sleep.js';
 import type { Savings, SleepPlanner } from './sleep-planner.js';
 
 export interface ScaledApp {
@@ -21,6 +21,8 @@ export interface AppReading extends ScaledApp {
   readonly savings: Savings;
   /** Why clients may reach it unseen. That wakes it, and keeps it awake. */
   readonly unseenBecause?: string | undefined;
+  /** In milliseconds since the epoch. It is woken if that is ahead. */
+  readonly awakeUntil?: number | undefined;
   /** Why it must stay awake, with its dependencies, when nothing else asks for that. */
   readonly busyBecause?: string | undefined;
 }
@@ -127,13 +129,25 @@ export class ScalingLoop {
     const { apps, replicas, isDismissed, isInStandby } = reading;
     const isRunning = replicas > 0 && !isDismissed && !isInStandby;
     const total = { requestRate: 0, concurrency: 0 };
-    for (const { key, settings, planner, load, inFlight, idleMs, savings, unseenBecause, busyBecause } of apps) {
+    for (const {
+      key,
+      settings,
+      planner,
+      load,
+      inFlight,
+      idleMs,
+      savings,
+      unseenBecause,
+      awakeUntil,
+      busyBecause,
+    } of apps) {
       total.requestRate += load.requestRate;
       total.concurrency += load.concurrency;
       const hadLoad = unseenBecause !== undefined || inFlight + load.requestRate + load.concurrency > 0;
       planner.observe(settings, wallNow, { hadLoad, replicas: reading.running ?? replicas, savings });
       const why =
         unseenBecause ??
+        (settings.maintenance ? undefined : reasonToStayAwake(awakeUntil, wallNow)) ??
         (isInStandby && hadLoad
           ? 'a request arrived'
           : planner.reasonToBeAwake(settings, wallNow, { inFlight, idleMs, isRunning })) ??

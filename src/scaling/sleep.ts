@@ -1,5 +1,5 @@
 import type { AppSettings } from '../settings/app-settings.js';
-import { formatDuration } from '../support/text.js';
+import { formatDuration, formatTime } from '../support/text.js';
 
 export interface Activity {
   /** Held requests included. */
@@ -19,6 +19,10 @@ export function ownReasonToBeAwake(settings: AppSettings, activity: Activity): s
   if (!activity.isRunning || activity.idleMs >= settings.cooldownPeriod) return undefined;
   const idle = formatDuration(Math.max(0, activity.idleMs));
   return `idle for ${idle}, sleeps at ${formatDuration(settings.cooldownPeriod)}`;
+}
+
+export function reasonToStayAwake(until: number | undefined, wallNow: number): string | undefined {
+  return until !== undefined && wallNow < until ? `kept awake until ${formatTime(until)}` : undefined;
 }
 
 /** The apps that wake with this one, directly or through others. One in maintenance does not, nor leads on. */

@@ -3,6 +3,7 @@ import { quote } from '../support/text.js';
 import { APP_SCHEMA, type AppSettings, AUTOSCALING_KEYS, completeApp, type PlatformDefaults } from './app-settings.js';
 import { requests } from './resources.js';
 import { keysOf, optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
+import { time } from './time.js';
 import { SOURCE_NAME } from './traffic-sources.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
 import { isSuspendedKind, OBJECT_NAME, parseWorkload } from './workload-names.js';
@@ -89,6 +90,10 @@ export const CLUSTER_SCHEMA = z.object({
     boolean,
     'false',
     'Scale the workload down although that [would lose its data](blockers.md#data-that-would-be-lost). It may also stand on the workload.',
+  ),
+  awakeUntil: optional(
+    time,
+    'A time, such as `2027-01-31T18:00:00Z`, until which the app is kept awake. With no zone it is UTC. [`wakegate wake --for`](../how-to/troubleshoot.md#keep-an-app-awake) sets it.',
   ),
   wakeOnDeploy: setting(
     boolean,

@@ -121,7 +121,7 @@ export const SERVER_SCHEMA = z.object({
   historyFile: setting(
     argument,
     'wakegate-history.json',
-    'Where history is kept, for apps with `cooldown-period: auto` or a cost. It is read at start-up.',
+    'Where the figures of `wakegate report` are kept, and the history of apps with `cooldown-period: auto` or a cost. It is read at start-up.',
     '`wakegate-history.json` next to this file',
   ),
   drainTimeout: setting(

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 
-/** Where the time of a wake went, in milliseconds and in order. One machine has only the last three. */
+/** Where the time of a wake went, in milliseconds and in order. One machine has only the last four. */
 export const WAKE_PHASES = z
   .object({
     scaleCall: z.number(),
     scheduling: z.number(),
     image: z.number(),
+    failedStarts: z.number(),
     containerStart: z.number(),
     appStart: z.number(),
     readiness: z.number(),
@@ -26,6 +27,7 @@ export const PHASE_NAMES: Readonly<Record<WakePhase, string>> = {
   scaleCall: 'scale call',
   scheduling: 'scheduling',
   image: 'image',
+  failedStarts: 'failed starts',
   containerStart: 'container start',
   appStart: 'app start',
   readiness: 'readiness',
@@ -35,12 +37,14 @@ const IN_CLUSTER: Readonly<Record<WakePhase, string>> = {
   scaleCall: "the scale call; check the API server's latency and its admission webhooks",
   scheduling: 'scheduling; keep room for the pod on a node, or lower its requests',
   image: 'pulling the image; make it smaller, or keep it on the nodes',
+  failedStarts: 'starts that failed; read the log of its previous container',
   containerStart: 'starting the container; check its volumes and init containers, or set sleep-by: shrink',
   appStart: "the app's own start; give it more CPU, or set sleep-by: shrink",
   readiness: "readiness, after the port had opened; keep early-ready on, and shorten the probes' delay and period",
 };
 
 const ON_ONE_MACHINE: Readonly<Partial<Record<WakePhase, string>>> = {
+  failedStarts: 'starts that failed; the log has their output',
   containerStart: 'starting the container; pull its image beforehand, or set sleep-by: freeze',
   appStart: "the app's own start; set sleep-by: freeze to skip it",
   readiness: 'readiness, after the port had opened; set sleep-by: freeze to skip it',

@@ -14,6 +14,11 @@ export function formatDuration(ms: number): string {
   return parts.map(([count, unit]) => (count > 0 ? `${count}${unit}` : '')).join('');
 }
 
+/** In UTC, to the second. */
+export function formatTime(time: number | string): string {
+  return new Date(time).toISOString().replace(/\.\d+Z$/, 'Z');
+}
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

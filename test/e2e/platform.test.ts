@@ -19,6 +19,7 @@ import {
   restart,
   run,
   scale,
+  wakegate,
   wakegatePods,
 } from './support/cluster.js';
 import { reinstall, rootOf } from './support/install.js';
@@ -175,6 +176,8 @@ test('an idle cluster sees no write but the Lease, also from a new leader', asyn
     (records) => records.length === 2,
   );
   await sleep(2000);
+  // The report's figures are saved up to 30 s after a change, or at once when it is asked for.
+  await eventually(() => wakegate('report'));
   const since = auditLog().length;
   await restart('wakegate', 'wakegate-controller');
   await healthy();

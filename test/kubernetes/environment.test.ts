@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { isKnownHttp, isRelayedInFront } from '../../src/kubernetes/integrations/protocols.js';
-import { causeIn } from '../../src/kubernetes/integrations/wake-cause.js';
+import { causeIn } from '../../src/kubernetes/integrations/unready-cause.js';
 import { planEnvironment } from '../../src/kubernetes/interception/environment.js';
 import { clusterSettings, metadataOf, serviceOf } from '../support/objects.js';
 

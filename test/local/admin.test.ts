@@ -52,6 +52,8 @@ test('wakegate status prints a table or JSON, and says when nothing listens', as
   expect((await cli('status', '--url', url)).stdout).toMatch(/REASON\nlocal +app +asleep +0\/0 .* no request yet\n$/);
   expect(JSON.parse((await cli('status', '--url', url, '--json')).stdout)).toEqual({
     apps: [{ ...(await gate.status()), cost: expect.any(Object) }],
+    left: [],
+    problems: [],
   });
   expect(await cli('status', '--url', `127.0.0.1:${await closedPort()}`)).toMatchObject({
     code: 1,

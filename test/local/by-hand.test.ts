@@ -57,7 +57,11 @@ test('own pages follow their files, and a missing one is told', async () => {
   const app = { 'waiting-page': file, 'maintenance-page': `${file}.not`, env: { BOOT_MS: 30_000 } };
   const gate = await startWakegate({ app: fixtureApp(app) });
   const load = () => call(gate.port, '/', { headers: { accept: 'text/html' } });
-  expect(await load()).toMatchObject({ status: 503, text: '<h1>Un moment…</h1>', headers: { refresh: '2' } });
+  expect(await load()).toMatchObject({
+    status: 503,
+    text: expect.stringMatching(/^<h1>Un moment…<\/h1><script>/),
+    headers: { refresh: '2' },
+  });
   expect((await gate.status()).problem).toMatch(/cannot use its maintenance page: .*no such file/);
   writeFileSync(`${file}.not`, 'Fermé');
   gate.edit({ app: fixtureApp({ ...app, maintenance: true }) });

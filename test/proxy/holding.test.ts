@@ -182,10 +182,10 @@ describe('pages', () => {
 
   test('a page load gets the waiting page and wakes the app, while other calls are held', async () => {
     const rig = await startProxy({ 'waiting-page': true });
-    const page = await call(rig.port, '/<script>', browser);
+    const page = await call(rig.port, '/<script>alert(1)', browser);
     expect(page).toMatchObject({ status: 503, headers: { 'cache-control': 'no-store', 'retry-after': '2' } });
     expect(page.text).toContain('http-equiv="refresh"');
-    expect(page.text).not.toContain('<script>');
+    expect(page.text).not.toContain('alert');
     expect(rig.wakes).toBe(1);
     const others = [
       call(rig.port),

@@ -54,3 +54,47 @@ scenario('every controller shows where the time of the last wake went, also a ne
     expect(wakeAdvice).toMatch(/the app's own start/);
   }
 });
+
+scenario('every wake names its cause, in the Event and in the status of both controllers', async (world) => {
+  world.addDeployment('worker', 1);
+  world.addApp('api', 1, { 'wake-with': 'deployment/worker' });
+  world.addApp('shop', 1, { 'wake-with': 'api' });
+  const causes = async (act, ...apps) => {
+    for (const name of ['shop', 'api', 'worker']) await world.asleep(name);
+    await world.run(12);
+    await act();
+    await world.run(4);
+    return apps.map((name) => {
+      const messages = world.controllers.map(
+        ({ controller }) => controller.scaling.statusOf({ namespace: 'n', name }).lastWakeCause?.message,
+      );
+      expect([messages[1], world.events().some((event) => event.endsWith(`: ${messages[0]}`))]).toEqual([
+        messages[0],
+        true,
+      ]);
+      return messages[0];
+    });
+  };
+  expect(await causes(() => world.send('shop'), 'shop', 'api', 'deployment.worker')).toEqual([
+    'a request arrived: POST / from 192.0.2.7',
+    'awake with n/shop',
+    'awake with n/shop',
+  ]);
+  expect(await causes(() => world.deploy('shop'), 'shop', 'api')).toEqual([
+    'a new version was deployed',
+    'awake with n/shop',
+  ]);
+  expect(await causes(() => world.scale('shop', 2), 'shop')).toEqual([
+    expect.stringMatching(/^its replica count was /),
+  ]);
+  const until = new Date(Math.ceil(Date.now() / 1000) * 1000 + 200_000).toISOString().replace('.000', '');
+  expect(await causes(() => world.annotate('shop', { 'awake-until': until }), 'shop')).toEqual([
+    `kept awake until ${until}`,
+  ]);
+  await world.until(() => world.replicas('shop') === 0, 300);
+  expect(Date.now()).toBeGreaterThanOrEqual(Date.parse(until));
+  expect(await causes(() => world.annotate('shop', { schedule: '* * * * * for 2m min 1' }), 'shop')).toEqual([
+    'the schedule asks for 1',
+  ]);
+  expect(world.leader.ledger.today(Date.now()).rows).toMatchObject([{ namespace: 'n', figures: { coldStarts: 1 } }]);
+});

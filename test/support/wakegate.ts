@@ -38,12 +38,15 @@ export function folderWith(files) {
 
 export const cli = (...args) => cliIn(undefined, ...args);
 
-export function cliIn(cwd, ...args) {
+export const cliIn = (cwd, ...args) => cliWith({ cwd }, ...args);
+
+/** A command never gets the kubeconfig of whoever runs the tests. */
+export function cliWith({ cwd = undefined, env = {}, main = MAIN }, ...args) {
   return new Promise((done) => {
     execFile(
       process.execPath,
-      [MAIN, ...args],
-      { cwd, timeout: 30_000, maxBuffer: 1 << 26 },
+      [main, ...args],
+      { cwd, env: { ...process.env, KUBECONFIG: '/dev/null', ...env }, timeout: 30_000, maxBuffer: 1 << 26 },
       (error, stdout, stderr) => {
         done({ code: error ? error.code : 0, stdout, stderr });
       },

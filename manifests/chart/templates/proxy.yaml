@@ -45,6 +45,9 @@ spec:
             - --shutdown-delay={{ $proxy.shutdownDelaySeconds }}s
             - --drain-timeout={{ $drain }}s
             - --access-log={{ $proxy.accessLog }}
+            {{- if eq (toString $proxy.showClientAddresses) "false" }}
+            - --show-client-addresses=false
+            {{- end }}
             {{- with $proxy.memoryBudget }}
             - --memory-budget={{ . }}
             {{- end }}

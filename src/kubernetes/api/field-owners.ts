@@ -35,7 +35,7 @@ export function lastEditorOf({ managedFields = [] }: Metadata): string | undefin
 /** Who last wrote a workload's `replicas`, unless we did. */
 export function replicasOwnerOf({ managedFields = [] }: Metadata): string | undefined {
   const owners = managedFields.filter(ownsReplicas);
-  return owners.some(isOurs) ? undefined : owners[0]?.manager;
+  return owners.some(isOurs) ? undefined : owners.find(({ manager }) => manager !== PLACEHOLDER.manager)?.manager;
 }
 
 /** The owners with a placeholder for `replicas`, or nothing if that field has an owner or no field has. */

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BypassState, nextBypass } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
-import type { Journal } from '../../status/index.js';
+import type { Journal, Ledger } from '../../status/index.js';
 import { ignore, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { formatDuration } from '../../support/text.js';
+import { formatDuration, quote } from '../../support/text.js';
 import { type ApiClient, hasStatus } from '../api/client.js';
 import { keyOf, namedBy } from '../api/objects.js';
 import { CONTROLLER_NAME, frontName, LABELS, SLEEP_ANNOTATION, WAKE_ANNOTATION } from '../names.js';
@@ -32,6 +32,7 @@ export interface ControllerOptions {
   readonly envoys: Envoys;
   readonly prometheus: Prometheus;
   readonly journal: Journal;
+  readonly ledger: Ledger;
   readonly log: Log;
   /** The Service whose endpoints are the proxies, as `namespace/name`. */
   readonly proxyService: string;
@@ -55,6 +56,12 @@ const HEAD_START_MS = 2000;
 
 const CLOSED_PORT_RANGE =
   "the proxies' ports are closed, as the network plugin ignores endPort, so traffic goes straight to the pods. Set the chart's networkPolicy.enabled to false";
+
+/** The annotation has a random word, and then the name that the command's user has given for itself. */
+function commandCause(annotation: string): string {
+  const [, user] = /^\S+ (.+)$/s.exec(annotation) ?? [];
+  return `it was woken by hand, with wakegate wake${user ? ` as ${quote(user)}` : ''}`;
+}
 
 /** The control plane. Every replica watches, polls and decides; the one that leads also writes. */
 export class Controller {
@@ -102,7 +109,7 @@ export class Controller {
       expectsDirectClients: (app) => !cluster.isRouted(app) || cluster.isInGroup(app),
     });
     cluster.records.onChange((now) => now?.app?.isWiring && this.safetyNets.noteWiring(now.app, performance.now()));
-    this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this, log);
+    this.scaling = new WorkloadReconciler(cluster, this.fleet, this.recorder, this, log, options.ledger);
     this.context = {
       cluster,
       emit: (app, type, message) => this.recorder.emit(app, type, message),
@@ -154,7 +161,11 @@ export class Controller {
       const isAsked = (key: string): boolean =>
         ![undefined, before?.metadata.annotations?.[key]].includes(now.metadata.annotations?.[key]);
       if (isAsked(SLEEP_ANNOTATION)) this.scaling.dismiss(`${now.metadata.namespace}/${name}`);
-      if (isAsked(WAKE_ANNOTATION)) this.scaling.wake(`${now.metadata.namespace}/${name}`);
+      if (isAsked(WAKE_ANNOTATION))
+        this.scaling.wake(
+          `${now.metadata.namespace}/${name}`,
+          commandCause(now.metadata.annotations?.[WAKE_ANNOTATION] ?? ''),
+        );
     });
     cluster.slices.onChange((now, before) => {
       if ([now, before].some((slice) => slice && serviceKeyOf(slice) === proxyService)) this.followProxies([]);

@@ -2,7 +2,7 @@ import { parseDuration } from '../../settings/values.js';
 import type { WakePhases } from '../../status/index.js';
 import type { RawPod } from '../api/objects.js';
 import type { SeenWake } from '../load-report.js';
-import type { RawEvent } from './wake-cause.js';
+import type { RawEvent } from './unready-cause.js';
 
 /** A pod's status has whole seconds, so the middle of one is the best guess. */
 const HALF_SECOND_MS = 500;
@@ -35,11 +35,13 @@ export function phasesOf(seen: SeenWake, pod: RawPod | undefined, events: readon
     scheduledMs + image,
     listeningMs,
   );
+  const hasRestarted = containerStatuses.some(({ lastState }) => lastState?.terminated);
   return {
     scaleCall: scaledMs,
     scheduling: scheduledMs - scaledMs,
     image,
-    containerStart: runningMs - scheduledMs - image,
+    // Kubernetes keeps only the time of the last start, so all before it counts as failed.
+    [hasRestarted ? 'failedStarts' : 'containerStart']: runningMs - scheduledMs - image,
     appStart: listeningMs - runningMs,
     readiness: readyMs - listeningMs,
   };

@@ -100,8 +100,9 @@ export class ProxyView {
     for (const served of only.length > 0
       ? only.map((key) => this.served.get(recordName(namedBy(key))))
       : this.served.values()) {
-      if (served && (!isPartial || served.hasNewsSince(since)))
-        apps[keyOf(served.app.id)] = served.load(at, only.length > 0);
+      if (!served || (isPartial && !served.hasNewsSince(since))) continue;
+      const load = served.load(at, only.length > 0);
+      apps[keyOf(served.app.id)] = query.has('clients') ? { ...load, clients: served.clients(at) } : load;
     }
     const report = { instance, at, isReady, isCutOff: this.apiCheck.isCutOff || undefined, apps };
     if (!isPartial) return report;
@@ -207,7 +208,7 @@ export class ProxyView {
     served.wake();
     for (const other of this.dependenciesOf(served.app.id)) {
       const dependency = this.find(namespace, other);
-      if (dependency?.readyPods === 0) dependency.wake();
+      if (dependency?.readyPods === 0) dependency.wake(keyOf(served.app.id));
       else if (isWorker({ namespace, name: other })) this.workerWakes.wake({ namespace, name: other });
     }
   }

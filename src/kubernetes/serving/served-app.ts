@@ -2,7 +2,7 @@ import { App, type Destination, type OpenPort, type ProxyServer } from '../../pr
 import { type Load, type LoadCounters, loadBetween } from '../../scaling/index.js';
 import type { ClusterSettings } from '../../settings/cluster-settings.js';
 import { parseAffinity } from '../../settings/network-values.js';
-import type { Journal, WakeMetrics } from '../../status/index.js';
+import { type ClientsReport, clientsOf, type Journal, requestCause, type WakeMetrics } from '../../status/index.js';
 import { messageOf } from '../../support/errors.js';
 import { formatDuration, plural } from '../../support/text.js';
 import { type ApiClient, unlessMissing } from '../api/client.js';
@@ -36,6 +36,7 @@ export interface ProxyContext {
   readonly metrics: WakeMetrics;
   /** For the other proxies' admin ports. */
   readonly adminToken?: string;
+  readonly withholdsClientAddresses?: boolean;
 }
 
 export type Servable = Published & { readonly app: AppRecord; readonly settings: ClusterSettings };
@@ -59,6 +60,8 @@ export class ServedApp {
   private readonly ports = new Map<number, OpenPort | undefined>();
   private readonly closedPorts: OpenPort[] = [];
   private isRetired = false;
+  /** The app whose request has last asked for a wake, if it is another. */
+  private wokenWith: string | undefined;
   private changedAt = performance.now();
   private readonly drain = new Drain({
     pods: () => this.pods,
@@ -131,6 +134,7 @@ export class ServedApp {
     if (published.wake && published.wake.startedAt !== this.published.wake?.startedAt)
       this.context.journal.recordTimedWake(this.app.id, published.wake);
     this.published = published;
+    this.app.hasFailedStart = published.sleep?.isFailing ?? false;
     this.app.pages = published.app.pages ?? {};
     this.app.configure(published.settings);
     const { isHandedOff = false, blockedPorts, affinity = 'off' } = published.app;
@@ -169,7 +173,8 @@ export class ServedApp {
     this.reachabilityCheck.look();
   }
 
-  wake(): void {
+  wake(wokenWith?: string): void {
+    this.wokenWith = wokenWith;
     this.waker.ask();
     this.earlyReady.look();
   }
@@ -196,6 +201,7 @@ export class ServedApp {
       idleMs,
       inFlight: meter.inFlight,
       held,
+      peakHeld: this.app.peakHeld.read(now) || undefined,
       ports,
       ownIdleMs: usedAt?.length ? Math.floor(now - Math.max(...usedAt)) : undefined,
       leftOut: ejected.length > 0 ? ejected : undefined,
@@ -208,6 +214,10 @@ export class ServedApp {
       tlsProblem: this.tls.problem,
       limitedBy: this.app.share.limitedBy(now),
     };
+  }
+
+  clients(now: number): ClientsReport {
+    return clientsOf(this.app, now, !this.context.withholdsClientAddresses);
   }
 
   /** Takes no new connection. Those that are open are still served, and told to close. */
@@ -267,7 +277,12 @@ export class ServedApp {
     if (before > 0) return;
     this.wakeTimer.start(startedAt);
     metrics.onWake(this.app.id);
-    journal.record(this.app.id, 'wake', `waking ${workload.kind} ${workload.name} to ${plural(after, 'replica')}`);
+    const cause = this.wokenWith ? `awake with ${this.wokenWith}` : requestCause(this.clients(startedAt).first);
+    journal.record(
+      this.app.id,
+      'wake',
+      `waking ${workload.kind} ${workload.name} to ${plural(after, 'replica')}: ${cause}`,
+    );
   }
 
   private openPorts(): void {

@@ -1,7 +1,7 @@
 import { isSuspendedKind } from '../../settings/workload-names.js';
 import { KINDS } from '../api/kinds.js';
 import { controllerOf, hasLabels, type KubeObject, type Labels, type RawPod } from '../api/objects.js';
-import { describeStranded, FREE_LOST_NODE } from '../integrations/wake-cause.js';
+import { describeStranded, FREE_LOST_NODE } from '../integrations/unready-cause.js';
 import { type Blocker, type BlockerReason, OPT_IN_ITSELF } from './blockers.js';
 import type { Profile } from './profile.js';
 

@@ -10,6 +10,7 @@ import { Exchange } from '../../../src/proxy/exchange.js';
 import { SessionTable } from '../../../src/proxy/route/session-table.js';
 import { trafficSources } from '../../../src/settings/traffic-sources.js';
 import { Journal } from '../../../src/status/index.js';
+import { Ledger } from '../../../src/status/usage/ledger.js';
 import { SimulatedClient } from './api-client.js';
 import { Process } from './clock.js';
 
@@ -33,6 +34,7 @@ export class ControllerProcess extends Process {
   start(world) {
     const connection = connectionOf(world, this, () => this.election.isLeading);
     const { log, signal } = connection;
+    this.ledger = new Ledger(Date.now());
     this.election = new Election(new SimulatedClient(world, this), 'wakegate', this.name, log);
     const cluster = new Cluster(connection, {
       namespace: 'wakegate',
@@ -56,6 +58,7 @@ export class ControllerProcess extends Process {
       ),
       prometheus: new Prometheus(PROMETHEUS, cluster, log),
       journal: new Journal(log),
+      ledger: this.ledger,
       log,
       proxyService: PROXY_SERVICE,
       bypassAfterMs: 5000,

@@ -264,7 +264,7 @@ export class Cluster {
         const which =
           policy?.metadata.namespace === app.namespace
             ? `the NetworkPolicy ${policy.metadata.name}`
-            : `a NetworkPolicy in ${policy?.metadata.namespace}`;
+            : `a NetworkPolicy in ${policy?.metadata.namespace === this.scope.namespace ? "Wakegate's own" : 'another'} namespace`;
         return policy && `${which} keeps some of the app's clients from the proxies`;
       },
       routes: this.routes.concerning(app),
@@ -311,6 +311,13 @@ export class Cluster {
   primariesOf({ metadata, ref }: Workload): Published[] {
     const apps = this.recordsByWorkload(workloadKey(metadata.namespace, ref));
     return apps.flatMap(({ app }) => (app ? this.recordsWaking(keyOf(app)) : []));
+  }
+
+  /** The keys of the apps that wake one of these, directly or through others. */
+  appsWaking(appKeys: readonly string[]): string[] {
+    const found = new Set(appKeys);
+    for (const key of found) for (const { app } of this.recordsWaking(key)) if (app) found.add(keyOf(app));
+    return [...found].slice(appKeys.length);
   }
 
   /** Whether the app names others in `wake-with`, or is named there. */

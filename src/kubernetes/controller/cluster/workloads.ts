@@ -6,7 +6,7 @@ import {
   suspendChoiceIn,
 } from '../../../settings/cluster-settings.js';
 import { isSuspendedKind, type SuspendedKind, type WorkloadKind } from '../../../settings/workload-names.js';
-import { isClaimed } from '../../api/field-owners.js';
+import { isClaimed, replicasOwnerOf } from '../../api/field-owners.js';
 import { controllerOf, hasLabels, identityOf, type KubeObject, type Labels, type Named } from '../../api/objects.js';
 import { isDownscaled } from '../../integrations/other-scalers.js';
 import { rolloutServicesOf } from '../../integrations/policies.js';
@@ -71,6 +71,10 @@ export interface Workload extends KubeObject {
   readonly managingTool: ManagingTool;
   /** The program that last set its count, unless that was Wakegate, a deploy or an autoscaler. */
   readonly scaledBy: string | undefined;
+  /** The field manager of its count, unless that is Wakegate. */
+  readonly replicasOwner: string | undefined;
+  /** Its own, and not its pods'. */
+  readonly labels: Labels | undefined;
   readonly isDownscaled: boolean;
   /** For a Rollout: the Deployment that has its pod template. */
   readonly templateOf: string | undefined;
@@ -142,6 +146,8 @@ function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload)
     isClaimed: isClaimed(metadata),
     managingTool: managingToolOf(metadata),
     scaledBy: scalingProgramOf(metadata),
+    replicasOwner: replicasOwnerOf(metadata),
+    labels: metadata.labels,
     isDownscaled: isDownscaled(metadata.annotations),
     templateOf: kind === 'Rollout' && spec?.workloadRef?.kind === 'Deployment' ? spec.workloadRef.name : undefined,
     managedServices: kind === 'Rollout' ? rolloutServicesOf({ spec }) : undefined,

@@ -1,5 +1,5 @@
 import { type Load, NO_LOAD } from '../../../scaling/index.js';
-import { type NamedCause, newlyEjected } from '../../../status/index.js';
+import { type ClientsReport, type NamedCause, newlyEjected } from '../../../status/index.js';
 import type { Log } from '../../../support/log.js';
 import { keyOf, namedBy } from '../../api/objects.js';
 import type { Reporter } from '../../interception/reachability.js';
@@ -13,6 +13,9 @@ export interface Metrics {
   readonly load: Load;
   readonly inFlight: number;
   readonly held: number;
+  readonly peakHeld: number;
+  /** Since this controller began to poll the present proxies. */
+  readonly requests: number;
   readonly idleMs: number;
   /** Since a client last came by the app's own Service. */
   readonly ownIdleMs: number;
@@ -33,11 +36,15 @@ export type Agreement = 'agreed' | 'pending' | 'busy';
 /** After an outage of the API server, the proxies find it again within this time of each other. */
 const RECONNECT_MS = 5000;
 const LONG_SILENCE_MS = 10_000;
+/** Their names must fit into a URL. */
+const APPS_A_CALL = 50;
 const NEVER = Number.POSITIVE_INFINITY;
 const NO_CLIENTS: Metrics = {
   load: NO_LOAD,
   inFlight: 0,
   held: 0,
+  peakHeld: 0,
+  requests: 0,
   idleMs: NEVER,
   ownIdleMs: NEVER,
   ejected: [],
@@ -123,7 +130,7 @@ export class Fleet {
   metrics(appKey: string, now: number): Metrics {
     if (isWorker(namedBy(appKey))) return NO_CLIENTS;
     const proxies = this.living();
-    const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0 };
+    const sum = { requestRate: 0, concurrency: 0, inFlight: 0, held: 0, peakHeld: 0, requests: 0 };
     let idleMs = now - this.blindAt;
     let ownIdleMs = Number.POSITIVE_INFINITY;
     const ejected: NamedCause[] = [];
@@ -135,16 +142,18 @@ export class Fleet {
       sum.concurrency += concurrency;
       sum.inFlight += counts?.inFlight ?? 0;
       sum.held += counts?.held ?? 0;
+      sum.peakHeld += counts?.peakHeld ?? 0;
+      sum.requests += proxy.report?.requestsOf(appKey) ?? 0;
       idleMs = Math.min(idleMs, counts?.idleMs ?? 0);
       ownIdleMs = Math.min(ownIdleMs, counts?.ownIdleMs ?? ownIdleMs);
       if (counts?.leftOut) ejected.push(...newlyEjected(counts.leftOut, ejected));
       if (!proxy.isAnswering) blocker = `the proxy ${proxy.name} does not respond`;
       else if (!counts) blocker ??= `the proxy ${proxy.name} does not serve it yet`;
     }
-    const { inFlight, held, ...load } = sum;
+    const { requestRate, concurrency, ...counts } = sum;
     const unreachable = proxies.map(whyUnreachable).find(Boolean);
     const why = { blocker: unreachable ?? blocker, isProxyUnreachable: unreachable !== undefined };
-    return { load, inFlight, held, idleMs, ownIdleMs, ejected, ...why };
+    return { load: { requestRate, concurrency }, ...counts, idleMs, ownIdleMs, ejected, ...why };
   }
 
   /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
@@ -170,6 +179,24 @@ export class Fleet {
     for (const { load } of await this.askAll(apps))
       for (const [id, value] of Object.entries(load?.busyness ?? {})) sums.set(id, (sums.get(id) ?? 0) + value);
     return sums;
+  }
+
+  /** Asks the proxies that respond afresh. Each app gets one entry for each of them that serves it. */
+  async clientsOf(appKeys: readonly string[]): Promise<Map<string, (ClientsReport & { readonly held: number })[]>> {
+    const found = new Map(appKeys.map((key): [string, (ClientsReport & { held: number })[]] => [key, []]));
+    const ask = async (proxy: PolledProxy): Promise<void> => {
+      for (let from = 0; from < appKeys.length; from += APPS_A_CALL) {
+        const { apps } = await proxy.ask(appKeys.slice(from, from + APPS_A_CALL), true);
+        for (const [key, { clients, held }] of Object.entries(apps))
+          if (clients) found.get(key)?.push({ ...clients, held });
+      }
+    };
+    await Promise.allSettled(
+      this.living()
+        .filter(({ isAnswering }) => isAnswering)
+        .map(ask),
+    );
+    return found;
   }
 
   /** One entry for each proxy and app. It has no load if the proxy did not respond, or does not serve the app. */

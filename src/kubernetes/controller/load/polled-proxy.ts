@@ -88,8 +88,10 @@ export class PolledProxy {
     }
   }
 
-  ask(appKeys: readonly string[]): Promise<LoadReport> {
-    return this.fetch(new URLSearchParams(appKeys.map((key): [string, string] => ['app', key])));
+  ask(appKeys: readonly string[], hasClients = false): Promise<LoadReport> {
+    const query = new URLSearchParams(appKeys.map((key): [string, string] => ['app', key]));
+    if (hasClients) query.set('clients', '');
+    return this.fetch(query);
   }
 
   private async fetch(query: URLSearchParams): Promise<LoadReport> {

@@ -5,7 +5,10 @@ import type { AppLoad, LoadReport } from '../../load-report.js';
 export class ReportedApps {
   /** Of the latest report, by the proxy's clock. */
   at: number | undefined;
-  private readonly known = new Map<string, { readonly load: AppLoad; readonly at: number }>();
+  private readonly known = new Map<
+    string,
+    { readonly load: AppLoad; readonly at: number; readonly requests: number }
+  >();
   private rates = new Map<string, Load>();
 
   constructor(readonly instance: string) {}
@@ -17,8 +20,9 @@ export class ReportedApps {
     this.rates = new Map();
     for (const key of dropped) this.known.delete(key);
     for (const [key, load] of Object.entries(apps)) {
-      const before = this.known.get(key)?.load;
-      this.known.set(key, { load, at });
+      const { load: before, requests = 0 } = this.known.get(key) ?? {};
+      const added = this.at === undefined ? 0 : Math.max(0, load.requests - (before?.requests ?? 0));
+      this.known.set(key, { load, at, requests: requests + added });
       // Its counters stood still from its last mention to the report before this.
       if (before && this.at !== undefined && load.requests >= before.requests)
         this.rates.set(key, loadBetween({ ...before, at: this.at }, { ...load, at }));
@@ -37,6 +41,11 @@ export class ReportedApps {
       idleMs: load.idleMs + sinceMs,
       ownIdleMs: load.ownIdleMs === undefined ? undefined : load.ownIdleMs + sinceMs,
     };
+  }
+
+  /** Since the first report. */
+  requestsOf(key: string): number {
+    return this.known.get(key)?.requests ?? 0;
   }
 
   /** Between the last two reports. */

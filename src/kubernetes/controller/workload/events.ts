@@ -44,19 +44,30 @@ function standbyEvents(before: State, { phase, decision, noRoom }: State): Lifec
   if (phase.name === 'standby' && ['awake', 'intercepting'].includes(before.phase.name))
     return [{ type: 'sleep', reason: 'Standby', message: `its pod is shrunk: ${decision.reason}` }];
   if (before.phase.name === 'standby' && ['awake', 'intercepting'].includes(phase.name))
-    return [{ type: 'wake', message: `leaving standby: ${decision.reason}` }];
+    return [
+      {
+        type: 'wake',
+        message: 'leaving standby',
+        wake: { decidedBecause: decision.reason, isFromZero: false, hasNewTemplate: false },
+      },
+    ];
   return [];
 }
 
 function countEvents(
-  { replicas: before, decision }: State,
-  { workload: { replicas, ref, suspension } }: Observed,
+  { replicas: before, decision, template }: State,
+  { workload: { replicas, ref, suspension, templateHash } }: Observed,
 ): LifecycleEvent[] {
   if (replicas === before) return [];
   const why = decision.replicas === replicas ? `: ${decision.reason}` : '';
   if (replicas === 0) return [{ type: 'sleep', message: `${ref.kind} ${ref.name} is going to sleep${why}` }];
-  if (suspension) return [{ type: 'wake', message: `resuming ${ref.kind} ${ref.name}${why}` }];
+  const wake = {
+    decidedBecause: why ? decision.reason : undefined,
+    isFromZero: true,
+    hasNewTemplate: template !== templateHash,
+  };
+  if (suspension) return [{ type: 'wake', message: `resuming ${ref.kind} ${ref.name}`, wake }];
   if (before === 0)
-    return [{ type: 'wake', message: `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}${why}` }];
+    return [{ type: 'wake', message: `waking ${ref.kind} ${ref.name} to ${plural(replicas, 'replica')}`, wake }];
   return why ? [{ type: 'scale', message: `scaling from ${before} to ${plural(replicas, 'replica')}${why}` }] : [];
 }

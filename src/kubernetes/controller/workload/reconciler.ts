@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ScalingLoop, type SettingsOf, wakeDependenciesOf } from '../../../scaling/index.js';
-import type { AppStatus, Demand, RecentStatuses } from '../../../status/index.js';
-import { RecentKeys, withEjected, withLimit } from '../../../status/index.js';
+import type { AppStatus, Demand, Ledger, RecentStatuses } from '../../../status/index.js';
+import { RecentKeys, withClients, withEjected, withLimit } from '../../../status/index.js';
 import { messageOf } from '../../../support/errors.js';
 import type { Log } from '../../../support/log.js';
 import { keyOf, type Named, namedBy } from '../../api/objects.js';
@@ -21,8 +21,10 @@ import type { Member } from './member.js';
 import type { Outcome } from './state.js';
 import { statusOf } from './status.js';
 import { TrackedWorkload } from './tracked-workload.js';
+import { account } from './usage.js';
 import { ProbePrompts } from './wakes/probe-prompts.js';
 import { SlowWakes } from './wakes/slow-wakes.js';
+import { WakeCauses } from './wakes/wake-causes.js';
 import { WakeTimings } from './wakes/wake-timings.js';
 
 /** A sleeping workload is checked this seldom, in case a change was missed. */
@@ -44,6 +46,7 @@ export class WorkloadReconciler {
   private readonly slowWakes: SlowWakes;
   private readonly prompts: ProbePrompts;
   private readonly timings: WakeTimings;
+  private readonly causes: WakeCauses;
   private readonly workers = new WorkQueue(
     (key) => this.work(key),
     (key, error) => this.tracked.get(key)?.emit({ type: 'problem', message: messageOf(error) }),
@@ -56,7 +59,9 @@ export class WorkloadReconciler {
     private readonly recorder: EventRecorder,
     private readonly state: ControllerState,
     private readonly log: Log,
+    private readonly ledger: Ledger,
   ) {
+    this.causes = new WakeCauses(cluster, fleet, ledger);
     this.histories = new HistoryStore(cluster, recorder, () => state.isLeading);
     this.costs = new DeletionCosts(this.tracked, cluster, fleet);
     this.actions = new Actions(cluster, fleet, this.costs, this.workers);
@@ -94,11 +99,12 @@ export class WorkloadReconciler {
         this.tracked.get(key)?.dismissal.ask(performance.now());
   }
 
-  /** Somebody has asked that this app leave its standby. */
-  wake(appKey: string): void {
+  /** Somebody has asked that this app wake, or stay awake for another cooldown. */
+  wake(appKey: string, cause: string): void {
     for (const key of workloadKeysOf(this.cluster.published(namedBy(appKey)))) {
-      const tracked = this.tracked.get(key);
-      if (tracked) tracked.isWakeAsked = true;
+      this.tracked.get(key)?.wakeByHand(cause, performance.now());
+      this.delayed.enqueue(key);
+      this.advance(key, this.tracked.get(key));
     }
   }
 
@@ -147,8 +153,9 @@ export class WorkloadReconciler {
       if (!this.tracked.has(key)) this.workers.add(key);
   }
 
-  statuses(): AppStatus[] {
-    return this.cluster.records.values().flatMap((published) => this.statusFrom(published) ?? []);
+  statuses(namespace?: string): AppStatus[] {
+    const records = this.cluster.records.values().filter(({ app }) => [undefined, app?.namespace].includes(namespace));
+    return records.flatMap((published) => this.statusFrom(published) ?? []);
   }
 
   recentStatuses(): RecentStatuses {
@@ -159,6 +166,18 @@ export class WorkloadReconciler {
   statusOf(id: Named): AppStatus | undefined {
     const published = this.cluster.published(id);
     return published && this.statusFrom(published);
+  }
+
+  /** Asks the proxies who keeps these apps awake. */
+  async withClients(statuses: readonly AppStatus[]): Promise<AppStatus[]> {
+    const running = statuses.filter((status) => status.replicas.desired > 0 && !isWorker(status));
+    const reports = await this.fleet.clientsOf(running.map(keyOf));
+    return statuses.map((status) => {
+      const own = reports.get(keyOf(status));
+      return own
+        ? withClients(status, own, Number.isFinite(this.cluster.published(status)?.settings?.ignoreStreamsAfter))
+        : status;
+    });
   }
 
   /** What KEDA is told. While Wakegate is the one to take an app to zero, it is active for as long as it runs. */
@@ -194,6 +213,7 @@ export class WorkloadReconciler {
 
   private afterTick(key: string, tracked: TrackedWorkload, now: number): void {
     this.advance(key, tracked);
+    account(tracked, this.cluster, this.ledger);
     for (const { app, published } of tracked.members) {
       this.histories.storeIfDue(app, tracked.state.phase.name === 'asleep' && !isDraining(published.sleep));
       this.recent.touch(keyOf(app), now);
@@ -320,10 +340,17 @@ export class WorkloadReconciler {
     if (!workload || !first) {
       this.tracked.delete(key);
       this.delayed.cancel(key);
+      this.ledger.delete(key, Date.now());
       return undefined;
     }
     const tracked =
-      known ?? new TrackedWorkload(workload, [first, ...others], { cluster, recorder, controller: state }, now);
+      known ??
+      new TrackedWorkload(
+        workload,
+        [first, ...others],
+        { cluster, recorder, controller: state, causes: this.causes },
+        now,
+      );
     tracked.update(workload, [first, ...others], now);
     this.tracked.set(key, tracked);
     return tracked;

@@ -96,6 +96,8 @@ export interface SlowWake {
   readonly cause: string;
   /** Whether a node autoscaler is adding a node for it. */
   readonly awaitsNode: boolean;
+  /** False while its start is only under way. */
+  readonly isFailing: boolean;
   /** Its pods on lost nodes. Kubernetes replaces those only after five minutes. */
   readonly stranded: number;
 }
@@ -170,6 +172,15 @@ export interface LifecycleEvent {
   readonly type: EventType;
   readonly message: string;
   readonly reason?: string;
+  /** For a wake, whose message still lacks its cause: what the lifecycle knows of that. */
+  readonly wake?: WakeFacts;
+}
+
+export interface WakeFacts {
+  /** This controller's own reason, if it had decided on the wake. */
+  readonly decidedBecause: string | undefined;
+  readonly isFromZero: boolean;
+  readonly hasNewTemplate: boolean;
 }
 
 export interface Step {

@@ -45,9 +45,12 @@ export function statusOf(app: AppRecord, facts: Facts): AppStatus {
     concurrency: round(concurrency, 3),
     inFlight: metrics.inFlight,
     held: metrics.held,
+    peakHeld: metrics.peakHeld,
+    requests: metrics.requests,
     problem,
     blockers: blockers.length > 0 ? [...blockers] : undefined,
     ...planned,
+    lastWakeCause: facts.published.wakeCause,
     ...wakeStatus(facts.published.wake),
     cost: tracked && member === tracked.primary && hasPods(tracked.workload) ? planned?.cost : undefined,
   };

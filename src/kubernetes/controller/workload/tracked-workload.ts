@@ -19,7 +19,7 @@ import { wakeBlockerOf } from './blockers.js';
 import type { ControllerState } from './controller-state.js';
 import type { Member } from './member.js';
 import { observe } from './observe.js';
-import type { LifecycleEvent, Observed, SlowWake, State, Step } from './state.js';
+import type { LifecycleEvent, Observed, SlowWake, State, Step, WakeFacts } from './state.js';
 import { firstState, step } from './step.js';
 
 export type Members = readonly [Member, ...Member[]];
@@ -28,7 +28,11 @@ export interface Surroundings {
   readonly cluster: Cluster;
   readonly recorder: EventRecorder;
   readonly controller: ControllerState;
+  readonly causes: { find(tracked: TrackedWorkload, facts: WakeFacts): Promise<string> };
 }
+
+/** `wakegate wake` may wait this long for old pods before it scales. */
+const COMMAND_MS = 5 * 60_000;
 
 /** One workload, the Services that lead to it, and its state. The scaling loop tells it what its load asks for. */
 export class TrackedWorkload implements LoopOwner {
@@ -40,10 +44,12 @@ export class TrackedWorkload implements LoopOwner {
   slowWake: SlowWake | undefined;
   /** When it was last seen to have a request. */
   usedAt = Number.NEGATIVE_INFINITY;
-  /** Set from `wakegate wake` until the next tick. */
-  isWakeAsked = false;
   /** Set when ticks have been left out. It had no load then, up to the last tick of the others. */
   quietUntil: number | undefined;
+  /** The latest `wakegate wake`. `isNew` holds until the next tick, and `isUnused` until it has explained a wake, or a pod is ready. */
+  private command: { readonly at: number; readonly cause: string; isNew: boolean; isUnused: boolean } | undefined;
+  /** Set while events wait behind a wake whose cause is being found. */
+  private emitting: Promise<void> | undefined;
 
   constructor(
     public workload: Workload,
@@ -121,6 +127,26 @@ export class TrackedWorkload implements LoopOwner {
       });
   }
 
+  /** It wakes, and its cooldown starts again. A drain that is under way ends, as its demand has gone. */
+  wakeByHand(cause: string, now: number): void {
+    const isUnused =
+      this.workload.replicas === 0 ||
+      this.isInStandby ||
+      'mark' in this.state.phase ||
+      this.state.phase.name === 'waking';
+    this.command = { at: now, cause, isNew: true, isUnused };
+    this.demand = undefined;
+    this.dismissal.cancel();
+  }
+
+  /** The cause of a wake, if a command has made it. */
+  takeCommand(): string | undefined {
+    const { command } = this;
+    if (!command?.isUnused || performance.now() - command.at > COMMAND_MS) return undefined;
+    command.isUnused = false;
+    return command.cause;
+  }
+
   advance(now: number, worker?: Pick<Observed, 'canAct' | 'outcome' | 'nonce'>): Step {
     const next = step(this.state, { ...this.observe(now), ...worker }, now);
     this.state = next.state;
@@ -140,12 +166,14 @@ export class TrackedWorkload implements LoopOwner {
     if (tookMs !== undefined) this.emit({ type: 'ready', message: `awake within ${formatDuration(tookMs)}` });
     const { baseline, isOutOfSight } = this.observe(now);
     const hasCooldown = !isOutOfSight && state.phase.name !== 'waking' && state.replicas === replicas;
-    const byHand = this.isWakeAsked ? 'it was woken by hand' : undefined;
-    this.isWakeAsked = false;
+    const { command } = this;
+    const byHand = command?.isNew ? command.cause : undefined;
+    if (command) Object.assign(command, { isNew: false, isUnused: command.isUnused && (command.isNew || ready === 0) });
+    const activeAt = Math.max(state.activeAt, command?.at ?? state.activeAt);
     const apps = members.map((member) => {
       const { app, settings, planner, metrics } = member;
       const blocker = wakeBlockerOf(member, controller);
-      const idleMs = Math.min(metrics.idleMs, hasCooldown ? now - state.activeAt : 0);
+      const idleMs = Math.min(metrics.idleMs, hasCooldown ? now - activeAt : 0);
       const load = {
         load: metrics.load,
         inFlight: metrics.inFlight,
@@ -153,7 +181,7 @@ export class TrackedWorkload implements LoopOwner {
         savings: this.savingsOf(member),
       };
       const unseenBecause = blocker?.effect === 'wake' ? describeBlocker(blocker) : byHand;
-      return { key: keyOf(app), settings, planner, ...load, unseenBecause };
+      return { key: keyOf(app), settings, planner, ...load, unseenBecause, awakeUntil: settings.awakeUntil };
     });
     return {
       apps,
@@ -179,8 +207,21 @@ export class TrackedWorkload implements LoopOwner {
     this.demand = { ...decision, generation: this.workload.generation };
   }
 
-  emit({ type, message, reason }: LifecycleEvent): void {
-    for (const { app } of this.members) this.surroundings.recorder.emit(app, type, message, reason);
+  emit({ type, message, reason, wake }: LifecycleEvent): void {
+    const { members, surroundings } = this;
+    const record = (cause?: string): void => {
+      for (const { app } of members)
+        surroundings.recorder.emit(app, type, cause ? `${message}: ${cause}` : message, reason);
+    };
+    if (!wake && !this.emitting) {
+      record();
+      return;
+    }
+    const emitting = Promise.all([wake && surroundings.causes.find(this, wake), this.emitting]).then(([cause]) => {
+      if (this.emitting === emitting) this.emitting = undefined;
+      record(cause);
+    });
+    this.emitting = emitting;
   }
 
   private observe(now: number): Observed {

@@ -10,8 +10,8 @@ import {
   latestOf,
   type RawEvent,
   timeOf,
-  type WakeCause,
-} from '../../../integrations/wake-cause.js';
+  type UnreadyCause,
+} from '../../../integrations/unready-cause.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import { WorkQueue } from '../../cluster/work-queue.js';
 import type { Workload } from '../../cluster/workloads.js';
@@ -32,6 +32,7 @@ const LONGEST_PAUSE_MS = 60_000;
 const LONGEST_DETAIL = 400;
 /** Events outlive the trouble that they tell of by an hour. */
 const FRESH_EVENT_MS = 20 * 60_000;
+const UNREADABLE = 'its pods cannot be read';
 const UNDER_WAY = /^(a probe fails|its image is being pulled|.* yet)$/;
 
 const isActive = ({ metadata }: RawPod): boolean => !metadata.deletionTimestamp;
@@ -72,19 +73,24 @@ export class SlowWakes {
     const wake = tracked && this.slow.get(tracked);
     if (!tracked || !wake) return;
     const { kind, detail, stranded } = await this.examine(tracked.workload).catch((error) => ({
-      kind: 'its pods cannot be read',
+      kind: UNREADABLE,
       detail: messageOf(error),
       stranded: tracked.slowWake?.stranded ?? 0,
     }));
     if (this.slow.get(tracked) !== wake) return;
     const cause = detail ? `${kind}: ${printable(detail.trim().slice(0, LONGEST_DETAIL))}` : kind;
-    tracked.slowWake = { cause, stranded, awaitsNode: kind === AWAITS_NODE };
+    tracked.slowWake = {
+      cause,
+      stranded,
+      awaitsNode: kind === AWAITS_NODE,
+      isFailing: !UNDER_WAY.test(kind) && ![AWAITS_NODE, UNREADABLE].includes(kind),
+    };
     if (wake.emitted.has(kind) || (UNDER_WAY.test(kind) && performance.now() - wake.since < PLAIN_SLOW_MS)) return;
     wake.emitted.add(kind);
     tracked.emit({ type: 'problem', message: `no pod is ready: ${cause}` });
   }
 
-  private async examine(workload: Workload): Promise<WakeCause & { readonly stranded: number }> {
+  private async examine(workload: Workload): Promise<UnreadyCause & { readonly stranded: number }> {
     const { api, nodes } = this.cluster;
     const pods = await ownPodsOf(workload, liveReader(api));
     const lost = pods.filter(({ spec }) => nodes.isLost(spec?.nodeName));
@@ -96,7 +102,7 @@ export class SlowWakes {
     return { ...cause, stranded: lost.filter(isActive).length };
   }
 
-  private async causeOf(workload: Workload, pods: readonly RawPod[]): Promise<WakeCause> {
+  private async causeOf(workload: Workload, pods: readonly RawPod[]): Promise<UnreadyCause> {
     const {
       metadata: { namespace, name },
       refusal,

@@ -1,7 +1,7 @@
 import { KINDS, pathOf } from '../../../api/kinds.js';
 import { listAll } from '../../../api/list.js';
 import { keyOf, namedBy, type RawPod } from '../../../api/objects.js';
-import type { RawEvent } from '../../../integrations/wake-cause.js';
+import type { RawEvent } from '../../../integrations/unready-cause.js';
 import { phasesOf } from '../../../integrations/wake-timing.js';
 import type { SeenWake } from '../../../load-report.js';
 import type { Cluster } from '../../cluster/cluster.js';

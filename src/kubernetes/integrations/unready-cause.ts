@@ -10,7 +10,7 @@ export interface RawEvent {
   readonly eventTime?: string | null;
 }
 
-export interface WakeCause {
+export interface UnreadyCause {
   /** It stays the same while the details change. */
   readonly kind: string;
   readonly detail: string | undefined;
@@ -30,14 +30,14 @@ export function describeStranded({ metadata, spec }: RawPod): string {
 }
 
 /** For a workload whose controller could not create a pod. */
-export function causeOfRefusal(message: string): WakeCause {
+export function causeOfRefusal(message: string): UnreadyCause {
   if (/exceeded quota|failed quota/.test(message)) return { kind: 'a quota refuses its pod', detail: message };
   if (/service ?account.*not found/.test(message)) return { kind: 'its service account is missing', detail: message };
   return { kind: 'admission refuses its pod', detail: message };
 }
 
 /** `events` are the pod's own. */
-export function causeIn({ spec, status = {} }: RawPod, events: readonly RawEvent[]): WakeCause {
+export function causeIn({ spec, status = {} }: RawPod, events: readonly RawEvent[]): UnreadyCause {
   const latest = (...reasons: string[]): RawEvent | undefined =>
     latestOf(events.filter(({ reason = '' }) => reasons.includes(reason)));
   const scheduling = status.conditions?.find(({ type }) => type === 'PodScheduled');
@@ -76,7 +76,7 @@ export function latestOf(events: readonly RawEvent[]): RawEvent | undefined {
   return events.toSorted((a, b) => timeOf(a) - timeOf(b)).at(-1);
 }
 
-function faultOf({ name, state, lastState }: ContainerStatus): WakeCause | undefined {
+function faultOf({ name, state, lastState }: ContainerStatus): UnreadyCause | undefined {
   const { reason = '', message } = state?.waiting ?? {};
   if (PULL_FAILURES.includes(reason)) return { kind: 'its image cannot be pulled', detail: message ?? reason };
   if (SETUP_FAILURES.includes(reason)) return { kind: 'its container cannot be created', detail: message ?? reason };
