@@ -1,8 +1,10 @@
 #!/usr/bin/env node
 import { UserError } from '../support/errors.js';
-import { flushLog } from '../support/log.js';
-import { program } from './program.js';
 
+// As a container's first process, it would ignore a SIGTERM that comes before a command has begun to listen for one.
+if (process.pid === 1) process.on('SIGTERM', () => process.listenerCount('SIGTERM') === 1 && process.exit(143));
+
+const [{ program }, { flushLog }] = await Promise.all([import('./program.js'), import('../support/log.js')]);
 try {
   await program.parseAsync();
 } catch (error) {
