@@ -1,5 +1,5 @@
 import { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { codeOf } from '../../../support/errors.js';
 import type { Handling, Listener } from '../../message/client.js';
 import { asLastMessage, FAILURES, type OwnResponse } from '../../message/failures.js';
@@ -138,8 +138,14 @@ export class Connection {
     socket.end().once('finish', () => {
       const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
       socket.once('close', () => clearTimeout(timer));
+      socket.end = endAgain;
     });
   }
+}
+
+/** node:http ends a socket once more when the client closes, and Node would make an error for that which nobody reads. */
+function endAgain(this: Socket, ...args: unknown[]): Socket {
+  return args.length === 0 ? this : Reflect.apply(Socket.prototype.end, this, args);
 }
 
 /** Undefined when nobody is there to read a response. */
