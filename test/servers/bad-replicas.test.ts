@@ -44,6 +44,8 @@ test.runIf(process.platform === 'linux')(
     const command = ['sh', '-c', 'ulimit -n 128 && exec "$@"', '-', process.execPath, MAIN];
     const gate = await startWakegate({ app: fixtureApp({ env: { BOOT_MS: 1000 } }) }, {}, { command });
     const clients = await Promise.all(Array.from({ length: 130 }, () => rawClient(gate.port)));
+    // The kernel completes a connection before the proxy accepts it. One with a request would count as the app's.
+    await gate.says(/refusing connections: .* raise the limit of open files/);
     for (const { socket } of clients) socket.write(head('GET /?ms=100', 'Connection: close'));
     expect((await call(gate.admin, '/healthz')).status).toBe(200);
     const statuses = (await Promise.all(clients.map(({ closed }) => closed))).map(
@@ -51,7 +53,6 @@ test.runIf(process.platform === 'linux')(
     );
     expect(new Set(statuses)).toEqual(new Set(['200', '503']));
     expect(statuses.filter((status) => status === '200').length).toBeGreaterThan(40);
-    await gate.says(/refusing connections: .* raise the limit of open files/);
     expect([(await call(gate.port)).status, gate.events('problem')]).toEqual([200, []]);
   },
 );

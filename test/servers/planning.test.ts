@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { call, sleep } from '../support/sockets.js';
 import { cli, fixtureApp, startWakegate, steadyLoad, tempFile } from '../support/wakegate.js';
@@ -93,5 +93,6 @@ test('a trace gives the same wakes and peak replicas in run and in simulate', as
   const [name, requests, , wakes, , , , simulatedPeak] = stdout.split('\n')[1].split(/ +/);
   expect([name, +requests, +wakes, +simulatedPeak]).toEqual(['app', 52, gate.events('wake').length, peak]);
   expect(stderr).toMatch(/^.*an app is its name \(52 requests\)\n.*ignored: \d+ other lines\n$/);
-  expect([+wakes, peak, existsSync(history)]).toEqual([3, 3, false]);
+  // The file has the figures for the report. Without prewarm, nothing is learned of the app.
+  expect([+wakes, peak, JSON.parse(readFileSync(history, 'utf8')).apps]).toEqual([3, 3, {}]);
 });
