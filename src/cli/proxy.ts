@@ -7,7 +7,8 @@ import { Slices } from '../kubernetes/pods.js';
 import { recordInformer } from '../kubernetes/record.js';
 import { awaitPolicy } from '../kubernetes/serving/await-policy.js';
 import { Certificates } from '../kubernetes/serving/certificates.js';
-import { awaitDeparture } from '../kubernetes/serving/departure.js';
+import { CREDITS_PATH } from '../kubernetes/serving/credit-peers.js';
+import { awaitDeparture, ownAddresses } from '../kubernetes/serving/departure.js';
 import { ProxyView } from '../kubernetes/serving/proxy-view.js';
 import { SESSIONS_PATH } from '../kubernetes/serving/session-sharing.js';
 import { ProxyServer } from '../proxy/index.js';
@@ -46,6 +47,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
     metrics,
     adminToken: options.adminToken?.[0],
     withholdsClientAddresses: !options.showClientAddresses,
+    ownAddresses: ownAddresses(),
     proxy: server,
     certificates: new Certificates(connection, options.secretNamespaces),
     slices: new Slices(connection, watchNamespaces, namespace),
@@ -67,6 +69,7 @@ export async function proxy(options: ProxyOptions): Promise<void> {
     events: () => journal.events,
     routes: new Map<string, (query: URLSearchParams) => unknown>([
       [LOAD_PATH, (query) => view.report(query)],
+      [CREDITS_PATH, (query) => view.credits(query)],
       [SESSIONS_PATH, (query) => view.sharing.newsFor(query)],
     ]),
   });

@@ -63,13 +63,14 @@ export async function commandInCluster(api: ApiClient, action: string, app: Name
     const awake = until && forMs ? `awake until ${until}` : 'awake';
     // Somebody who may only scale can still wake an app, though not restart its cooldown.
     await annotateFront(WAKE_ANNOTATION, `${randomUUID()} ${await userOf(api)}`.trim()).catch(async (error) => {
-      if (!hasStatus(error, 403) || (await isShrunk())) throw error;
+      if (!hasStatus(error, 403) || restore.awaitsTurn || (await isShrunk())) throw error;
     });
     try {
       if (until) await setAwakeUntil(api, app, forMs ? until : null);
       if (await isShrunk()) return await reach(awake, SLEEP_LIMIT_MS, async () => !(await isShrunk()));
       const wake = async ({ spec, status }: Counts): Promise<boolean> => {
         if (spec?.replicas !== 0) return Boolean(status?.readyReplicas);
+        if (restore.awaitsTurn) return false;
         const { matchLabels } = spec.selector ?? {};
         const forbidsOverlap = workload.kind !== 'StatefulSet' && readTemplate({ spec }).forbidsOverlap;
         if (forbidsOverlap && matchLabels && (await hasOldPods(api, namespace, matchLabels))) return false;

@@ -35,6 +35,10 @@ const APP_LOAD = z.object({
   busyness: z.record(z.string(), z.number()).optional(),
   /** The drain mark for which this proxy forwards nothing. */
   drained: z.string().optional(),
+  /** While it holds new requests for the end of the app's turn: how many are still on the pods. */
+  requestsLeft: z.number().optional(),
+  /** Its fallback has taken requests that wanted a start. */
+  isAwaited: z.boolean().optional(),
   /** Requests wait for a pod that this proxy cannot probe itself. */
   awaitsKubelet: z.boolean().optional(),
   wake: SEEN_WAKE.optional(),

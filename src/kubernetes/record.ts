@@ -58,6 +58,8 @@ const APP_RECORD = z.object({
   foreignPods: z.array(z.string()).optional(),
   /** The `affinity` that its Service or its routes ask for. */
   affinity: z.string().optional(),
+  /** Its `fallback`, if that admits every client that it does. */
+  fallback: z.string().optional(),
   /** What it was granted on the shared listener. */
   claims: z.array(z.object({ host: z.string(), path: z.string(), headers: z.string().optional() })),
   /** The hosts of its routes, which the shared listener serves for no other namespace. */
@@ -136,6 +138,8 @@ const SLEEP_RECORD = z.object({
   replacedPod: z.string().optional(),
   /** From when a node autoscaler begins to add a node for its pod, until a pod is ready. */
   awaitsNode: z.boolean().optional(),
+  /** Its turn in its exclusive-group is over, so the proxies hold its new requests. */
+  isYielding: z.boolean().optional(),
   /** Its pod is failing to start, which the waiting page then says. */
   isFailing: z.boolean().optional(),
 });

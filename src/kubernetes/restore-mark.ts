@@ -15,6 +15,8 @@ const RESTORE = z.object({
   atLeast: z.number().int(),
   /** Only with `sleep-by: shrink`: the counts above zero that are Wakegate's doing, and so are restored too. */
   standbyCounts: z.array(z.number()).optional(),
+  /** It is in an exclusive-group, so only a controller may wake it. */
+  awaitsTurn: z.boolean().optional(),
   /** The workloads that wake with it, and have no front Service to carry a mark. */
   companions: z.array(z.object({ workload: WORKLOAD_REF, replicas: z.number().int().min(1) })).optional(),
 });
@@ -32,7 +34,8 @@ export function restoreOf(published: Published | undefined, front?: KubeObject):
   const { scaled = [] } = published.sleep ?? {};
   const hasStandby = published.settings?.sleepBy === 'shrink' || scaled.includes(1);
   const standbyCounts = hasStandby ? scaled.filter((count) => count > 0) : undefined;
-  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast, standbyCounts };
+  const awaitsTurn = published.settings?.exclusiveGroup !== undefined || undefined;
+  return { version: 1, backend, workload, replicas: wakeReplicas(published), atLeast, standbyCounts, awaitsTurn };
 }
 
 /** The count that a workload gets when Wakegate stops looking after it. */

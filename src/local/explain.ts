@@ -5,20 +5,30 @@ import type { ReplicaSet } from './replicas/replica-set.js';
 
 type Replicas = Pick<
   ReplicaSet,
-  'desired' | 'ready' | 'problem' | 'progress' | 'leaving' | 'isEmpty' | 'isFrozen' | 'hasTurn' | 'workWhileDraining'
+  | 'desired'
+  | 'ready'
+  | 'problem'
+  | 'progress'
+  | 'leaving'
+  | 'isEmpty'
+  | 'isFrozen'
+  | 'hasTurn'
+  | 'workWhileDraining'
+  | 'settings'
 >;
 
 export function stateOf({ desired, ready, problem, isEmpty, isFrozen, hasTurn }: Replicas): AppState {
   if (desired === 0) return isEmpty || isFrozen ? 'asleep' : 'draining';
   if (ready > 0) return 'awake';
-  if (!hasTurn) return isEmpty ? 'waking' : 'draining';
+  if (!hasTurn) return isEmpty || isFrozen ? 'waking' : 'draining';
   return problem === undefined ? 'waking' : 'error';
 }
 
 /** Adds what is seen of the replicas to the reason for their count. `rival` runs in its place in its exclusive-group. */
 export function explain(replicas: Replicas, reason: string, rival: string | undefined): string {
   const { desired, ready, problem, progress, leaving, isFrozen, hasTurn, workWhileDraining: work } = replicas;
-  if (isFrozen) return `frozen; ${reason}`;
+  if (isFrozen && desired === 0)
+    return `${replicas.settings.sleepBy === 'command' ? 'asleep by its sleep-command' : 'frozen'}; ${reason}`;
   const parts = [
     stateOf(replicas) === 'error' ? problem : reason,
     desired > 0 && (hasTurn ? progress : `waiting for its turn${rival === undefined ? '' : `, after ${rival}`}`),

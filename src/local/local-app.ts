@@ -45,7 +45,7 @@ export interface AppOwner {
   readonly drainTimeoutMs: number;
   onRequestWaits(app: LocalApp): void;
   hasPredecessor(app: LocalApp): boolean;
-  /** The name of the app that it waits for in its exclusive-group. */
+  /** The names of the apps that it waits for in its exclusive-group. */
   rivalOf(app: LocalApp): string | undefined;
 }
 
@@ -107,7 +107,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     this.app.configure(settings);
     this.app.setLinks(() => ({ protocol, trust: undefined }));
     // Its group gives it a turn. One that runs already keeps that for now.
-    const hasTurn = settings.exclusiveGroup === undefined || (this.replicas.hasTurn && !this.replicas.isEmpty);
+    const hasTurn = settings.exclusiveGroup === undefined || (this.replicas.hasTurn && this.replicas.running > 0);
     if (hasTurn !== this.replicas.hasTurn) this.replicas.setTurn(hasTurn);
     this.replicas.setRecipe(recipeOf(settings, folder));
     await this.pageFiles.follow(folder);
@@ -179,7 +179,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   get isWaitedFor(): boolean {
     const { app, replicas } = this;
     return (
-      !replicas.restarts.isPaused && (app.held > 0 || this.isWokenByHand || app.meter.idleMs(performance.now()) < 0)
+      !replicas.restarts.isPaused &&
+      (app.held > 0 || app.isAwaited || this.isWokenByHand || app.meter.idleMs(performance.now()) < 0)
     );
   }
 

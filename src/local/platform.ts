@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { App, AppId, ProxyServer } from '../proxy/index.js';
+import type { App, AppId, Destination, ProxyServer } from '../proxy/index.js';
 import { BusyMinutes, type History, ScalingLoop, SleepPlanner, wakeDependenciesOf } from '../scaling/index.js';
 import { claimsOf } from '../settings/app-settings.js';
 import type { LocalSettings } from '../settings/local-settings.js';
@@ -170,7 +170,12 @@ export class LocalPlatform implements AppOwner {
   }
 
   rivalOf(member: LocalApp): string | undefined {
-    return this.groups.rivalOf(member)?.name;
+    return (
+      this.groups
+        .rivalsOf(member)
+        .map(({ name }) => name)
+        .join(' or ') || undefined
+    );
   }
 
   /** Decides now, and from then on at the pace of the finest granularity. */
@@ -275,6 +280,10 @@ export class LocalPlatform implements AppOwner {
           `has a port of its own at ${member.settings.protocol === 'tcp' ? url.replace('http', 'tcp') : url}`,
         ),
     );
+    member.app.fallbackOf = (): Destination | undefined => {
+      const { app } = this.members.get(member.settings.fallback ?? '') ?? {};
+      return app && { app, port: ONLY_PORT };
+    };
     await member.configure(settings);
     this.members.set(name, member);
     this.lively.add(member);

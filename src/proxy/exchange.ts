@@ -18,6 +18,7 @@ import { REFRESH_SECONDS } from './message/pages.js';
 import type { RequestHead } from './message/request-head.js';
 import type { Hold, Outcome } from './outcome.js';
 import { type Affinity, affinityOf } from './route/affinity.js';
+import { fallbackRoute, SERVED_BY } from './route/fallback.js';
 import { type HealthCheck, healthCheckOf } from './route/health-check.js';
 import { slashedLocation, withoutPrefix } from './route/prefix.js';
 import type { Route } from './route/router.js';
@@ -32,6 +33,8 @@ const BROKEN = { untrusted: FAILURES.untrusted, unanswered: FAILURES.noResponse,
 const FAULTS = { untrusted: 'garbles', unanswered: 'closes', garbled: 'garbles' } as const;
 const MAX_RETRIES = 2;
 const SLOW_CONNECT_MS = 500;
+/** How often a held request looks whether its fallback can take it. */
+const FALLBACK_MS = 250;
 const MOST_HOLDS = 8;
 /** For how long a client may read none of its response. */
 const UNREAD_MS = 15 * 60_000;
@@ -54,7 +57,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
   readonly buffers: Buffers;
   private resume: () => void = ignore;
   private isOver = false;
-  private readonly startedAt = performance.now();
+  readonly startedAt = performance.now();
   private readonly healthCheck: HealthCheck | undefined;
   private readonly location: string | undefined;
   private isCounted = false;
@@ -67,6 +70,9 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
   private target: Target | undefined;
   private attempt: Attempt | undefined;
   private permit: Permit | undefined;
+  private fallbackTimer: NodeJS.Timeout | undefined;
+  /** Set once the fallback has taken the request. It then stands in for this exchange. */
+  private successor: Exchange | undefined;
   private stream: WatchedStream | undefined;
   /** The deadline for a replica while held, and for the response while forwarded. */
   private timer: NodeJS.Timeout | undefined;
@@ -77,14 +83,16 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     readonly client: Client,
     readonly sessions: SessionTable,
     private readonly onEnded: (outcome: Outcome) => void,
-    unreadMs = UNREAD_MS,
+    private readonly unreadMs = UNREAD_MS,
+    /** A fallback gets the request as the first app would have, and passes it on to no other. */
+    private readonly isFallback = false,
   ) {
     const head = received;
-    this.healthCheck = healthCheckOf(route.app.settings, head);
+    this.healthCheck = isFallback ? undefined : healthCheckOf(route.app.settings, head);
     this.binding =
       this.healthCheck === undefined || this.isIgnored ? affinityOf(route.app, sessions, client.peer, head) : undefined;
     const { stripPrefix, pathPrefixes } = route.app.settings;
-    const own = stripPrefix ? withoutPrefix(head, pathPrefixes) : head;
+    const own = stripPrefix && !isFallback ? withoutPrefix(head, pathPrefixes) : head;
     this.location = own === head ? undefined : slashedLocation(head, own);
     this.head = this.binding?.forApp(own) ?? own;
     this.login = Login.of(client.peer, head);
@@ -118,7 +126,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     // It may have ended while it waited for its turn.
     if (this.isOver) return;
     this.buffers.releaseRequest();
-    if (tlsNamespace !== undefined && (!app.isTlsOnly || tlsNamespace !== app.id.namespace))
+    if (tlsNamespace !== undefined && !this.isFallback && (!app.isTlsOnly || tlsNamespace !== app.id.namespace))
       this.fail(FAILURES.misdirected);
     else if (this.isHealthCheck && !this.isIgnored) this.passHealthCheck();
     else if (app.isTlsOnly && tlsNamespace === undefined) this.fail(FAILURES.needsTls);
@@ -138,9 +146,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
       gate.usedAt = this.startedAt;
       const target = gate.admit(this);
       if (target) this.forward(target);
-      else if (app.settings.waitingPage && this.head.isPageLoad && !gate.isOpen) this.showWaitingPage();
-      else if (app.held >= app.settings.maxHeld) this.fail(FAILURES.tooManyHeld);
-      else this.hold(false);
+      else this.wait();
     }
   }
 
@@ -179,12 +185,20 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
   }
 
   fail(response: OwnResponse): void {
+    if (this.successor) {
+      this.successor.fail(response);
+      return;
+    }
     this.isOver = true;
     this.letGo();
-    this.client.sendOwn(response, this.timing());
+    this.client.sendOwn(response, this.addedHeaders());
   }
 
   close(): void {
+    if (this.successor) {
+      this.successor.close();
+      return;
+    }
     const now = performance.now();
     const { app, rule } = this.route;
     // Clients that give up before the connection times out would otherwise keep going to a pod on a lost node.
@@ -236,7 +250,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.verdict?.onHead(head.status);
     this.login?.onHead(head);
     try {
-      this.client.sendHead(this.binding?.forClient(head) ?? head, this.timing());
+      this.client.sendHead(this.binding?.forClient(head) ?? head, this.addedHeaders());
     } catch {
       this.verdict?.blame('garbles');
       this.fail(FAILURES.badResponse);
@@ -274,7 +288,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.noteOpenEnded();
     const socket = this.client.switchProtocols?.(
       this.binding?.forClient(head) ?? head,
-      this.timing(),
+      this.addedHeaders(),
       app,
       this.route.app.share,
     );
@@ -315,6 +329,44 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
 
   onUploadSilent(): void {
     this.fail(FAILURES.uploadTimeout(this.route.app.settings.uploadIdleTimeout));
+  }
+
+  private wait(): void {
+    const { app, gate } = this.route;
+    const { waitingPage, maxHeld, fallback, fallbackAfter } = app.settings;
+    const hasFallback = fallback !== undefined && !this.isFallback;
+    const isFull = app.held >= maxHeld;
+    if (hasFallback && (isFull || (!gate.isOpen && fallbackAfter === 0)) && this.fallBack()) return;
+    if (waitingPage && this.head.isPageLoad && !gate.isOpen) this.showWaitingPage();
+    else if (isFull) this.fail(FAILURES.tooManyHeld);
+    else {
+      if (hasFallback) this.fallBackLater(fallbackAfter || FALLBACK_MS);
+      this.hold(false);
+    }
+  }
+
+  /** Only while it is held for the first time, so that no app has seen any of it. */
+  private fallBackLater(ms: number): void {
+    this.fallbackTimer = setTimeout(() => {
+      if (this.route.gate.isOpen || !this.fallBack()) this.fallBackLater(FALLBACK_MS);
+    }, ms);
+  }
+
+  private fallBack(): boolean {
+    const { received, client } = this;
+    const { app, gate, rule } = this.route;
+    const route = fallbackRoute(this.route, received, client.peer);
+    if (!route) return false;
+    const now = performance.now();
+    if (!gate.isOpen) app.awaitStart(now);
+    this.isOver = true;
+    this.letGo();
+    this.buffers.close();
+    app.meter.end(rule, now);
+    const head = app.settings.stripPrefix ? withoutPrefix(received, app.settings.pathPrefixes) : received;
+    this.successor = new Exchange(head, route, client, this.sessions, this.onEnded, this.unreadMs, true);
+    this.successor.start();
+    return true;
   }
 
   private watch(): WatchedStream | undefined {
@@ -363,8 +415,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     const isGuarded = maintenance || (app.isTlsOnly && this.client.peer.tlsNamespace === undefined);
     const isStatic =
       healthcheckResponse === 'static' || (app.isTlsOnly && !app.certificate) || (isGuarded && !isByPath);
-    const limit = isByPath ? Number.POSITIVE_INFINITY : app.limitPerReplica;
-    const target = isStatic ? undefined : pickTarget(gate.usable, limit);
+    const target = isStatic ? undefined : pickTarget(gate.usable, isByPath);
     if (target) this.forward(target);
     else this.client.sendOwn(this.healthCheck === 'scraper' ? NO_METRICS : HEALTHY);
   }
@@ -406,7 +457,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     this.timer = setTimeout(() => this.onHoldTimeout(holdTimeout), Math.max(1, Math.ceil(leftMs)));
     this.buffers.holdRequest();
     gate.hold(this, hasReturned);
-    app.peakHeld.note(app.held, now);
+    app.onHeld(now);
     // In the queue before its old place is given up, so that no younger request takes that place.
     if (hasReturned) this.leaveTarget();
     // Those ahead of it may be waiting for other replicas than it needs.
@@ -423,6 +474,7 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
 
   private stopWaiting(): void {
     clearTimeout(this.timer);
+    clearTimeout(this.fallbackTimer);
     this.buffers.releaseRequest();
     if (this.heldSince === undefined) return;
     const { gate } = this.route;
@@ -451,7 +503,9 @@ export class Exchange implements Handling, Waiter, Outgoing, UploadOwner, Buffer
     permit?.release();
   }
 
-  private timing(): HeaderList {
-    return this.heldMs >= 0.5 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
+  private addedHeaders(): HeaderList {
+    const { id, settings } = this.route.app;
+    const timing = this.heldMs >= 0.5 ? ['Server-Timing', `wake;dur=${Math.round(this.heldMs)}`] : NO_HEADERS;
+    return this.isFallback || settings.fallback !== undefined ? [...timing, SERVED_BY, id.name] : timing;
   }
 }

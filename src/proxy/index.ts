@@ -1,8 +1,9 @@
+export type { Replica } from './forward/replica.js';
 export { CALLER, type Caller, describeCaller } from './message/caller.js';
 export { SERVING } from './message/grpc.js';
 export type { Outcome } from './outcome.js';
 export { type OpenPort, ProxyServer } from './proxy.js';
-export { App, type AppId, type Endpoint } from './route/app.js';
+export { App, type AppId, type Arbiter, type Endpoint } from './route/app.js';
 export { Certificate, type Pem } from './route/certificate.js';
 export type { Ejected } from './route/ejected.js';
 export { healthCheckOf } from './route/health-check.js';

@@ -28,7 +28,7 @@ export class Relay implements Waiter {
   readonly mayTry = false;
   readonly status = 0;
   private stream: WatchedStream | undefined;
-  private readonly startedAt = performance.now();
+  readonly startedAt = performance.now();
   private isCounted = false;
   private target: Target | undefined;
   private upstream: Socket | undefined;
@@ -124,7 +124,7 @@ export class Relay implements Waiter {
     this.wait ??= new Wait(app.share, () => this.fail());
     this.wait.begin(READ_BYTES);
     gate.hold(this, hasReturned);
-    app.peakHeld.note(app.held, performance.now());
+    app.onHeld(performance.now());
     this.leaveTarget();
     if (gate.isOpen) gate.release();
     else app.askToWake();

@@ -9,3 +9,4 @@ export { safetyNetLingerMs, wantsSafetyNet } from './safety-net.js';
 export { type LoopOwner, primaryOf, type Reading, type ScaledApp, ScalingLoop } from './scaling-loop.js';
 export { type SettingsOf, wakeDependenciesOf, withDependencies } from './sleep.js';
 export { type Savings, SleepPlanner } from './sleep-planner.js';
+export { type Contender, planTurns, TurnClock } from './turns.js';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import {
   affinity,
+  appName,
   dependency,
   exactPath,
   headerMatch,
@@ -73,7 +74,7 @@ export const APP_SCHEMA = z.object({
   stopAfter: setting(
     durationOrNever,
     'never',
-    'With `sleep-by: shrink` or `freeze`: how long the app stays that way before it is [scaled to zero](../how-to/fast-wakes.md#go-on-to-zero).',
+    'With `sleep-by: shrink`, `freeze` or `command`: how long the app stays that way before it is [scaled to zero](../how-to/fast-wakes.md#go-on-to-zero).',
   ),
   idlePath: optional(
     idlePath,
@@ -96,7 +97,25 @@ export const APP_SCHEMA = z.object({
   ),
   holdTimeout: setting(duration(1), '2m', 'The longest wait for a replica; then 504.'),
   maxHeld: setting(whole(1), '10000', 'Waiting requests for each app and proxy; then 503 with `Retry-After`.'),
-  maxConcurrency: setting(limitOrOff, 'off', 'A hard cap on requests in flight per replica. The rest wait in order.'),
+  maxConcurrency: setting(
+    limitOrOff,
+    'off',
+    'A hard cap on requests in flight per replica, [over all proxies](../how-to/model-servers.md#limit-the-requests-that-a-replica-takes). The rest wait in order.',
+  ),
+  exclusiveGroup: optional(
+    appName,
+    'Apps with the same name here [take turns](../how-to/model-servers.md#share-gpus), as when they share a GPU. In a cluster, a group belongs to its namespace. On one machine, each app has one replica.',
+  ),
+  groupSize: optional(
+    whole(1),
+    'How many apps of the `exclusive-group` may be awake at once. If they differ, the lowest that is set holds.',
+    '`1`',
+  ),
+  fallback: optional(
+    appName,
+    'Another app of the namespace, which [takes the requests](../how-to/model-servers.md#fall-back-to-a-smaller-model) that would wait for a start, or find the queue full.',
+  ),
+  fallbackAfter: setting(duration(), '0s', 'How long a request waits for a start before it goes to the `fallback`.'),
   responseTimeout: setting(
     duration(1),
     '5m',
@@ -215,6 +234,8 @@ export function completeApp<Own extends Parsed>(
       key: 'hosts',
       cause: 'a TCP connection names no host, so it cannot use the shared listener',
     });
+  if (parsed.protocol === 'tcp' && parsed.fallback !== undefined)
+    validationErrors.push({ key: 'fallback', cause: 'only HTTP requests can go to another app' });
   if (validationErrors.length > 0) return { validationErrors };
   const autoscale = AUTOSCALING_KEYS.some((key) => written.has(key));
   // Requests beyond the cap only wait, so a higher target would never be reached in time.
@@ -247,4 +268,10 @@ export interface Claim {
 export function claimsOf({ hosts, pathPrefixes, matchHeaders }: AppSettings): Claim[] {
   const headers = matchHeaders.toSorted().join() || undefined;
   return hosts.flatMap((host) => pathPrefixes.map((path) => ({ host, path, headers })));
+}
+
+/** The lowest that one of a group's apps sets. */
+export function groupSizeOf(members: readonly Pick<AppSettings, 'groupSize'>[]): number {
+  const sizes = members.flatMap(({ groupSize }) => groupSize ?? []);
+  return sizes.length > 0 ? Math.min(...sizes) : 1;
 }

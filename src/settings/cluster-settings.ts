@@ -140,6 +140,8 @@ export const UNINHERITED_KEYS: readonly string[] = [
   'tls-secret-name',
   'idle-path',
   'external-proxy-metric-key',
+  'exclusive-group',
+  'fallback',
 ];
 export const UNINHERITED = 'it belongs on a Service, and a Namespace does not pass it on';
 
@@ -217,6 +219,19 @@ export function readAnnotations(written: Written): Reading<ClusterSettings> {
   if (requestedMode(settings) === 'metrics-only' && !settings.safetyNet)
     return {
       validationErrors: [{ key: 'safety-net', cause: 'in metrics-only mode, only the safety net can wake the app' }],
+    };
+  if (settings.exclusiveGroup !== undefined && settings.sleepBy === 'shrink')
+    return {
+      validationErrors: [{ key: 'sleep-by', cause: 'a pod in standby would keep what its exclusive-group shares' }],
+    };
+  if (settings.exclusiveGroup !== undefined && (handOff || requestedMode(settings) === 'metrics-only'))
+    return {
+      validationErrors: [
+        {
+          key: 'exclusive-group',
+          cause: 'its turns need every request to pass the proxies, so neither hand-off nor metrics-only mode',
+        },
+      ],
     };
   return completeApp(settings, written, CLUSTER_DEFAULTS);
 }

@@ -9,7 +9,7 @@ import { boolean, listOf, text } from './values.js';
 export const LABEL_PREFIX = 'wakegate.dev/';
 /**
  * An image's labels become its containers'. So a label must not run a program, or read a file, where Wakegate runs.
- * `ready-command` and `idle-command` run inside the container.
+ * `ready-command`, `idle-command`, `sleep-command` and `wake-command` run inside the container.
  */
 const FILE_ONLY = [
   'command',

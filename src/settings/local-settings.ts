@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { APP_SCHEMA, type AppSettings, completeApp } from './app-settings.js';
 import { invisibleIn } from './invisible.js';
-import { address, appName, hostPattern, pathWithQuery, subnet } from './network-values.js';
+import { address, hostPattern, pathWithQuery, subnet } from './network-values.js';
 import { DEFAULT_MEMORY_BUDGET, memoryBudget } from './resources.js';
 import { optional, type Reading, readerOf, setting, type ValidationError, type Written } from './schema.js';
 import { boolean, duration, LIST_SHAPE, listOf, oneOf, SCALAR_SHAPE, scalar, shaped, text, whole } from './values.js';
@@ -65,15 +65,16 @@ export const PROCESS_SCHEMA = z.object({
     'Never two copies: the old one ends, requests are held, and the new one starts.',
     "with `container`, a command's `port`, or a `stop-command` without `$PORT`",
   ),
-  exclusiveGroup: optional(
-    appName,
-    'Apps with the same name here [take turns](../how-to/share-a-gpu.md), as when they share a GPU. Each has one replica.',
-  ),
   sleepBy: setting(
-    oneOf('stop', 'freeze'),
+    oneOf('stop', 'freeze', 'command'),
     'stop',
-    '`freeze` [pauses](../how-to/servers.md#freezing) the last replica, which keeps its memory.',
+    '`freeze` [pauses](../how-to/servers.md#freezing) the last replica, which keeps its memory. `command` leaves it running, and [has it give up its GPU](../how-to/model-servers.md#keep-the-process-and-free-the-gpu).',
   ),
+  sleepCommand: optional(
+    command,
+    'With `sleep-by: command`: it frees the GPU within `stop-timeout`. It runs as `ready-command` does.',
+  ),
+  wakeCommand: optional(command, 'With `sleep-by: command`: it undoes that, within half of `hold-timeout`.'),
   readyPath: optional(
     pathWithQuery,
     'A replica is ready once a GET here returns 200 to 399, and is [replaced](../concepts/replicas.md#failing-replicas) if it stops.',
@@ -163,6 +164,18 @@ export function readLocalApp(written: Written): Reading<LocalSettings> {
     return {
       validationErrors: [{ key: 'sleep-by', cause: 'a frozen app would keep what its exclusive-group shares' }],
     };
+  const unmatched = ['sleep-command', 'wake-command'].filter(
+    (key) => written.has(key) !== (settings.sleepBy === 'command'),
+  );
+  if (unmatched.length > 0)
+    return {
+      validationErrors: unmatched.map((key) => ({
+        key,
+        cause: written.has(key) ? 'it needs sleep-by: command' : 'sleep-by: command needs this key',
+      })),
+    };
+  if (settings.groupSize !== undefined && settings.exclusiveGroup === undefined)
+    return { validationErrors: [{ key: 'group-size', cause: 'it needs exclusive-group' }] };
   const isTcp = settings.protocol === 'tcp';
   if (isTcp && !settings.listen)
     return { validationErrors: [{ key: 'protocol', cause: 'tcp needs "listen", an address of the app\'s own' }] };
@@ -196,7 +209,7 @@ function validationErrorsOfKind(written: Written): ValidationError[] {
 }
 
 /** Why two copies must never run, if that is so. */
-function singleBecause(settings: ProcessSettings): string | undefined {
+function singleBecause(settings: ProcessSettings & Pick<AppSettings, 'exclusiveGroup'>): string | undefined {
   const { command, container, port, exclusive, exclusiveGroup, stopCommand } = settings;
   if (exclusiveGroup !== undefined) return '"exclusive-group"';
   if (container !== undefined) return '"container"';

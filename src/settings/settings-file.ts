@@ -1,5 +1,6 @@
 import { formatAddress } from '../support/address.js';
 import { quote } from '../support/text.js';
+import { groupSizeOf } from './app-settings.js';
 import { type LocalSettings, readLocalApp, readServer, SERVER_SCHEMA, type ServerSettings } from './local-settings.js';
 import { appName } from './network-values.js';
 import type { FileProblem } from './problem.js';
@@ -117,9 +118,18 @@ function checkAcrossApps(
       report(['apps', name, 'wake-with'], `no app is named ${quote(stranger)}${hint}`);
     }
     const group = settings?.exclusiveGroup;
-    const rival = settings?.wakeWith.find(
-      (other) => other !== name && group !== undefined && apps.get(other)?.exclusiveGroup === group,
-    );
+    const inGroup = (other: string): boolean => group !== undefined && apps.get(other)?.exclusiveGroup === group;
+    const together = settings?.wakeWith.filter((other) => other !== name && inGroup(other)) ?? [];
+    const size =
+      together.length > 0 ? groupSizeOf([...apps.keys()].filter(inGroup).flatMap((other) => apps.get(other) ?? [])) : 1;
+    const rival = together[size - 1];
+    const { fallback } = settings ?? {};
+    const hasBadFallback = fallback !== undefined && (fallback === name || !apps.has(fallback));
+    if (hasBadFallback)
+      report(
+        ['apps', name, 'fallback'],
+        fallback === name ? 'it names the app itself' : `no app is named ${quote(fallback)}`,
+      );
     if (rival !== undefined)
       report(
         ['apps', name, 'wake-with'],
@@ -127,6 +137,6 @@ function checkAcrossApps(
       );
     const fixed = settings?.command && settings.port ? { host: '127.0.0.1', port: settings.port } : undefined;
     const hasAddresses = claim(['apps', name, 'listen'], settings?.listen) && claim(['apps', name, 'port'], fixed);
-    if (!hasAddresses || (stranger ?? rival) !== undefined) apps.set(name, undefined);
+    if (!hasAddresses || hasBadFallback || (stranger ?? rival) !== undefined) apps.set(name, undefined);
   }
 }

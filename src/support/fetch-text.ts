@@ -9,7 +9,7 @@ const agents = { http: new http.Agent(AGENT_OPTIONS), https: new https.Agent(AGE
 
 export class StatusError extends Error {
   constructor(
-    status: number | undefined,
+    readonly status: number | undefined,
     readonly body: string,
   ) {
     super(`it answered ${status}`);

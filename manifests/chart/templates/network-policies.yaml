@@ -23,7 +23,7 @@ spec:
             matchLabels:
               {{- include "wakegate.selector" "controller" | nindent 14 }}
         {{- if eq $component "proxy" }}
-        # The proxies share their sessions.
+        # The proxies share their sessions, and max-concurrency.
         - podSelector:
             matchLabels:
               {{- include "wakegate.selector" "proxy" | nindent 14 }}

@@ -130,7 +130,8 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
 function dependenciesOf({ app, settings }: Published): string[] {
   if (!app) return [];
   const { namespace, name, backend, workload, selector } = app;
-  const services = [name, frontName(name), backend, ...(settings?.wakeWith ?? [])];
+  const fallback = settings?.fallback === undefined ? [] : [settings.fallback, frontName(settings.fallback)];
+  const services = [name, frontName(name), backend, ...(settings?.wakeWith ?? []), ...fallback];
   return [
     namespace,
     ...(app.mode === 'takeover' || app.causes?.includes('TakeoverUnsafe') ? [CHOSEN_MODE] : []),

@@ -1,9 +1,11 @@
+import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import type { AffinityKind } from '../../settings/network-values.js';
 import { parseJson } from '../../support/json.js';
 import { isClaimed } from '../api/field-owners.js';
 import { identityOf, type KubeObject, keyOf, type Named } from '../api/objects.js';
 import { escapePointer, find, rootOf } from '../api/paths.js';
+import { copiedAnnotations } from '../integrations/annotations.js';
 import { type IngressFacts, readGatewayRoute, readIngress } from '../integrations/ingress-controllers.js';
 import { type Scheme, schemeOf } from '../integrations/protocols.js';
 import { type ManagingTool, managingToolOf } from '../integrations/reverts.js';
@@ -31,6 +33,8 @@ export interface Route extends KubeObject {
   /** Its mark is damaged, or of a later format. */
   readonly isMarkUnreadable: boolean;
   readonly hasAnnotations: boolean;
+  /** Short hashes of an Ingress's class and annotations, any of which may be an access control. */
+  readonly settings: readonly string[];
   readonly isClaimed: boolean;
   readonly managingTool: ManagingTool;
   readonly scheme: Scheme | undefined;
@@ -51,11 +55,18 @@ export function readRoute(kind: RouteKind, raw: KubeObject): Route {
     wired: mark?.backends ?? [],
     isMarkUnreadable: !mark && WIRED_ANNOTATION in annotations,
     hasAnnotations: Object.keys(annotations).length > 0,
+    settings: kind === 'Ingress' ? settingsOf(raw) : [],
     isClaimed: isClaimed(raw.metadata),
     managingTool: managingToolOf(raw.metadata),
     scheme: schemeOf(annotations),
     stickiness: stickinessOf(raw),
   };
+}
+
+function settingsOf(raw: KubeObject): string[] {
+  const className = find(rootOf(raw), 'spec/ingressClassName').map(({ value }) => value);
+  const all = [className, ...Object.entries(copiedAnnotations(raw.metadata.annotations))];
+  return all.map((one) => createHash('sha256').update(JSON.stringify(one)).digest('base64').slice(0, 16));
 }
 
 export function describeRoute({ kind, metadata }: Route): string {

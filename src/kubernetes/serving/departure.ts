@@ -12,7 +12,7 @@ const PATIENCE = 4;
  * With thousands of apps the controller takes minutes to rewrite every slice.
  */
 export async function awaitDeparture(slices: Slices, delayMs: number, limitMs: number): Promise<void> {
-  const own = new Set(Object.values(networkInterfaces()).flatMap((all = []) => all.map(({ address }) => address)));
+  const own = new Set(ownAddresses());
   const namesUs = (slice: EndpointSlice | undefined): boolean =>
     slice !== undefined &&
     isOurSlice(slice) &&
@@ -28,4 +28,8 @@ export async function awaitDeparture(slices: Slices, delayMs: number, limitMs: n
   const leftMs = (): number =>
     Math.min(releasedAt + delayMs * (naming > 0 ? PATIENCE : 1), startedAt + limitMs) - performance.now();
   while (leftMs() > 0) await sleep(Math.min(LOOK_MS, leftMs()));
+}
+
+export function ownAddresses(): string[] {
+  return Object.values(networkInterfaces()).flatMap((all = []) => all.map(({ address }) => address));
 }

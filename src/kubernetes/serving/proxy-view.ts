@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { App } from '../../proxy/index.js';
+import type { App, Destination } from '../../proxy/index.js';
 import { wakeDependenciesOf } from '../../scaling/index.js';
+import { groupSizeOf } from '../../settings/app-settings.js';
 import type { AppStatus } from '../../status/index.js';
 import { withEjected, withLimit } from '../../status/index.js';
+import { isSameSecret } from '../../support/bearer.js';
 import { isSameJson } from '../../support/json.js';
 import type { Log } from '../../support/log.js';
 import { waitUntil } from '../../support/wait.js';
@@ -11,14 +13,18 @@ import { keyOf, type Named, namedBy } from '../api/objects.js';
 import type { LoadReport } from '../load-report.js';
 import { recordName } from '../names.js';
 import { type Pod, serviceKeysOf } from '../pods.js';
-import { isWorker, type Published, type Records } from '../record.js';
+import { isWorker, type Published, proxyPortsOf, type Records } from '../record.js';
 import { ApiCheck } from './api-check.js';
-import { type ProxyContext, type Servable, ServedApp } from './served-app.js';
+import { CreditPeers, creditAskIn, type Holdings } from './credit-peers.js';
+import { Credits, claimsOf } from './credits.js';
+import { type ProxyContext, type Servable, ServedApp, type Surroundings } from './served-app.js';
 import { SessionSharing } from './session-sharing.js';
 import { WorkerWakes } from './worker-wakes.js';
 
 /** How long an app that has left is still served on the connections that were open. */
 const RETIRE_MS = 60_000;
+/** Every controller polls each second. */
+const NO_CONTROLLER_MS = 10_000;
 const SECRETS_LIMIT_MS = 10_000;
 /** When clients connect anew after a proxy has joined. It first has to appear in the slices. */
 const SPREAD_MS = [5000, 30_000] as const;
@@ -34,13 +40,20 @@ export class ProxyView {
   private readonly served = new Map<string, ServedApp>();
   private readonly byBackend = new Map<string, Set<ServedApp>>();
   private readonly retiredAt = new Map<ServedApp, number>();
-  private proxies = 1;
+  private readonly peers: CreditPeers;
+  /** When a controller last asked for a report. */
+  private polledAt = performance.now();
   private proxyIds = new Set<string>();
   /** The apps whose sessions or ignored streams are kept in the table. */
   private readonly tabled = new Set<string>();
   private isRoutingDue = false;
   private readonly workerWakes: WorkerWakes;
   private readonly apiCheck: ApiCheck;
+  private readonly surroundings: Surroundings = {
+    onRequestWaits: (served) => this.wake(served),
+    hasController: () => performance.now() - this.polledAt < NO_CONTROLLER_MS && !this.apiCheck.isCutOff,
+    hasRoomInGroup: (served) => this.hasRoomInGroup(served),
+  };
 
   constructor(
     private readonly context: ProxyContext,
@@ -49,6 +62,7 @@ export class ProxyView {
     private readonly proxyService: string,
     private readonly log: Log,
   ) {
+    this.peers = new CreditPeers(({ host }) => context.ownAddresses.includes(host), log, context.adminToken);
     this.apiCheck = new ApiCheck(context.api);
     this.workerWakes = new WorkerWakes(context.api, context.journal, (name) => this.recordNamed(name));
     const peers = (): Pod[] => (this.tabled.size > 0 ? context.slices.pods(proxyService) : []);
@@ -94,6 +108,7 @@ export class ProxyView {
     const { instance, isReady } = this;
     const at = performance.now();
     const only = query.getAll('app');
+    if (query.has('instance')) this.polledAt = at;
     const since = query.get('instance') === instance ? Number(query.get('since')) : 0;
     const isPartial = only.length === 0 && since > 0 && since > at - RETIRE_MS / 2;
     const apps: LoadReport['apps'] = {};
@@ -108,6 +123,18 @@ export class ProxyView {
     if (!isPartial) return report;
     const gone = [...this.retiredAt].flatMap(([served, time]) => (time >= since ? [keyOf(served.app.id)] : []));
     return { ...report, isPartial, gone };
+  }
+
+  /** Answers another proxy's ask for a share of `max-concurrency`. */
+  async credits(query: URLSearchParams): Promise<Holdings> {
+    const ask = creditAskIn(query);
+    const served = ask && this.served.get(recordName(ask.app));
+    if (!ask || !served || !isSameSecret(ask.secret, served.published.metadata.uid)) return { claims: {} };
+    const { arbiter } = served.app;
+    const isStranger = !this.peers.has(ask.from);
+    return arbiter instanceof Credits && !isStranger
+      ? arbiter.answer(ask)
+      : { claims: claimsOf(served.app), isStranger };
   }
 
   /** As this proxy alone sees them. The controllers have the whole picture. */
@@ -152,11 +179,13 @@ export class ProxyView {
   }
 
   private serve(name: string, published: Servable, known: ServedApp | undefined): void {
-    const served = known ?? new ServedApp(published, this.context, (waiting) => this.wake(waiting));
+    const served = known ?? new ServedApp(published, this.context, this.surroundings);
     served.app.extraHoldMs = () => this.extraHoldMs(served);
     this.unindex(served);
     this.served.set(name, served);
-    served.app.shareWith(this.proxies);
+    served.app.fallbackOf = (port) => this.fallbackOf(served, port);
+    if (!Number.isFinite(published.settings.maxConcurrency)) served.app.arbiter = undefined;
+    else served.app.arbiter ??= new Credits(served.app, this.peers, () => served.published.metadata.uid);
     served.update(published);
     const bindsSessions = served.app.affinity !== 'off' && served.app.affinity !== 'cookie';
     if (bindsSessions || Number.isFinite(published.settings.ignoreStreamsAfter)) this.tabled.add(name);
@@ -193,9 +222,7 @@ export class ProxyView {
       .map(({ id }) => id);
     if (this.isReady && ids.some((id) => !this.proxyIds.has(id))) this.context.proxy.spreadConnections(...SPREAD_MS);
     this.proxyIds = new Set(ids);
-    if (this.proxies === Math.max(1, ids.length)) return;
-    this.proxies = Math.max(1, ids.length);
-    for (const { app } of this.served.values()) app.shareWith(this.proxies);
+    this.peers.setPods(this.context.slices.pods(serviceKey));
   }
 
   private route(): void {
@@ -211,6 +238,29 @@ export class ProxyView {
       if (dependency?.readyPods === 0) dependency.wake(keyOf(served.app.id));
       else if (isWorker({ namespace, name: other })) this.workerWakes.wake({ namespace, name: other });
     }
+  }
+
+  /** The controller has checked that the fallback admits the app's clients. A port goes to the one with its name, or the first to the first. */
+  private fallbackOf({ app, published }: ServedApp, port: string): Destination | undefined {
+    const {
+      fallback,
+      ports: [first],
+    } = published.app;
+    const other = fallback === undefined ? undefined : this.find(app.id.namespace, fallback);
+    const name = proxyPortsOf(published.app).find(({ proxyPort }) => String(proxyPort) === port)?.name;
+    const { ports = [] } = other?.published.app ?? {};
+    const target = ports.find((one) => one.name === name) ?? (name === first?.name ? ports[0] : undefined);
+    return other && target && { app: other.app, port: String(target.proxyPort) };
+  }
+
+  /** With no controller to decide the turns, a proxy takes a place that it sees to be free. */
+  private hasRoomInGroup({ app, published }: ServedApp): boolean {
+    const isMember = (one: ServedApp): boolean =>
+      one.app.id.namespace === app.id.namespace &&
+      one.published.settings.exclusiveGroup === published.settings.exclusiveGroup;
+    const members = [...this.served.values()].filter(isMember);
+    const running = members.filter(({ hasPods }) => hasPods).map((one) => JSON.stringify(one.published.app.workload));
+    return new Set(running).size < groupSizeOf(members.map((one) => one.published.settings));
   }
 
   private extraHoldMs({ app, published }: ServedApp): number {

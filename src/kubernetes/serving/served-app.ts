@@ -26,6 +26,7 @@ import { EarlyReady } from './early-ready.js';
 import { ReachabilityCheck } from './reachability-check.js';
 import { WakeTimer } from './wake-timer.js';
 import { Waker } from './waker.js';
+import { Yielding } from './yielding.js';
 
 export interface ProxyContext {
   readonly api: ApiClient;
@@ -37,6 +38,15 @@ export interface ProxyContext {
   /** For the other proxies' admin ports. */
   readonly adminToken?: string;
   readonly withholdsClientAddresses?: boolean;
+  /** By these a proxy finds itself among the others. */
+  readonly ownAddresses: readonly string[];
+}
+
+/** What one app needs to know of the proxy's other apps, and of the controllers. */
+export interface Surroundings {
+  onRequestWaits(app: ServedApp): void;
+  hasController(): boolean;
+  hasRoomInGroup(app: ServedApp): boolean;
 }
 
 export type Servable = Published & { readonly app: AppRecord; readonly settings: ClusterSettings };
@@ -73,6 +83,10 @@ export class ServedApp {
     },
     onChange: () => this.offerPods(),
   });
+  private readonly yielding = new Yielding(
+    () => this.published.sleep?.isYielding === true && this.surroundings.hasController(),
+    () => this.offerPods(),
+  );
   private readonly earlyReady = new EarlyReady({
     probes: () => {
       const { settings, app } = this.published;
@@ -100,10 +114,10 @@ export class ServedApp {
   constructor(
     public published: Servable,
     private readonly context: ProxyContext,
-    onRequestWaits: (app: ServedApp) => void,
+    private readonly surroundings: Surroundings,
   ) {
     const { namespace, name } = published.app;
-    this.app = new App({ namespace, name }, published.settings, () => onRequestWaits(this));
+    this.app = new App({ namespace, name }, published.settings, () => surroundings.onRequestWaits(this));
     this.tls = new AppTls(this.app, context.certificates);
   }
 
@@ -115,13 +129,17 @@ export class ServedApp {
     return this.usable;
   }
 
+  get hasPods(): boolean {
+    return this.pods.length > 0;
+  }
+
   get isOpening(): boolean {
     return [...this.ports.values()].includes(undefined);
   }
 
   /** Whether its report may differ from that at an earlier time, other than by a longer idleness. */
   hasNewsSince(time: number): boolean {
-    if (this.app.share.limitedBy(time - SETTLING_MS)) return true;
+    if (this.app.isAwaited || this.app.share.limitedBy(time - SETTLING_MS)) return true;
     return this.pods.length > 0 || Math.max(this.changedAt, this.app.meter.touchedAt) > time - SETTLING_MS;
   }
 
@@ -141,7 +159,8 @@ export class ServedApp {
     this.app.isShedding = isHandedOff || blockedPorts?.length === backendPortsOf(published.app).length;
     this.app.impliedAffinity = parseAffinity(affinity) ?? 'off';
     this.refreshCertificate();
-    this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0);
+    this.yielding.follow(published.sleep?.isYielding === true);
+    this.drain.see(published.sleep?.drain, this.app.meter.inFlight === 0 || this.yielding.requestsLeft(this.app) === 0);
     if (this.drain.agreed !== undefined) {
       this.wakeTimer.cancel();
       this.app.wakingSince = undefined;
@@ -208,6 +227,8 @@ export class ServedApp {
       busyness: busyness ? Object.fromEntries(busyness) : undefined,
       reach: this.reachabilityCheck.reach,
       drained: this.drain.agreed,
+      isAwaited: this.app.isAwaited || undefined,
+      requestsLeft: this.yielding.requestsLeft(this.app),
       awaitsKubelet: this.earlyReady.awaitsKubelet || undefined,
       wake: this.wakeTimer.recent,
       vacated: this.withheld !== undefined && this.app.inFlightOn(this.withheld) === 0 ? this.withheld : undefined,
@@ -223,6 +244,7 @@ export class ServedApp {
   /** Takes no new connection. Those that are open are still served, and told to close. */
   retire(): void {
     this.isRetired = true;
+    this.yielding.follow(false);
     for (const number of [...this.ports.keys()]) this.closePort(number);
   }
 
@@ -243,7 +265,7 @@ export class ServedApp {
     const ready = this.pods.filter((pod) => (pod.isReady || this.earlyReady.passes(pod)) && this.drain.allows(pod));
     const { replacedPod } = this.published.sleep ?? {};
     this.withheld = ready.some(({ id }) => id !== replacedPod) ? replacedPod : undefined;
-    const usable = ready.filter(({ id }) => id !== this.withheld);
+    const usable = this.yielding.isOn ? [] : ready.filter(({ id }) => id !== this.withheld);
     if (usable.length === 0 && this.usable > 0) this.waker.hurry();
     this.usable = usable.length;
     // The proxy knows a port by our own number for it, which stays the same when the port is renamed.
@@ -269,6 +291,12 @@ export class ServedApp {
     const { api, metrics, journal } = this.context;
     const { namespace, workload, scaler, recreateGraceMs } = this.published.app;
     if (!workload || this.published.settings.maintenance || isPaused(scaler, 'out')) return;
+    const { surroundings } = this;
+    if (
+      this.published.settings.exclusiveGroup !== undefined &&
+      (surroundings.hasController() || !surroundings.hasRoomInGroup(this))
+    )
+      return;
     // Kubernetes does not keep the pods of a sleep and a wake apart. The end of the old pods hurries the next try.
     if (recreateGraceMs !== undefined && (await this.readPods()).length > 0) return;
     const startedAt = performance.now();

@@ -41,6 +41,8 @@ export const SEVERITIES = {
   ClientsRunning: undefined,
   PodsTerminating: undefined,
   PodStarting: undefined,
+  WaitingForTurn: undefined,
+  RequestsInFlight: undefined,
   DataStoreStarting: undefined,
   SafetyNetSettling: undefined,
   Bypassed: undefined,

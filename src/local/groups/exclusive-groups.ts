@@ -1,7 +1,8 @@
 import type { App } from '../../proxy/index.js';
+import { planTurns, TurnClock } from '../../scaling/index.js';
+import { groupSizeOf } from '../../settings/app-settings.js';
 import type { LocalSettings } from '../../settings/local-settings.js';
 import type { ReplicaSet } from '../replicas/replica-set.js';
-import { isTurnOver, nextInTurn } from './turns.js';
 
 export interface GroupMember {
   readonly name: string;
@@ -14,19 +15,12 @@ export interface GroupMember {
   onNews(message: string): void;
 }
 
-interface Times {
-  /** When its turn began, or it began to wait for one. */
-  readonly since: number;
-  readyAt?: number;
-  hasBacklog: boolean;
-}
-
 const STEP_MS = 5;
 
-/** Lets one app of each exclusive-group run at a time. The next starts only when nothing is left of the last. */
+/** Carries out the turns of each exclusive-group. The next app starts only when nothing of the last uses the device. */
 export class ExclusiveGroups {
   private groups = new Map<string, GroupMember[]>();
-  private readonly times = new WeakMap<GroupMember, Times>();
+  private readonly clocks = new WeakMap<GroupMember, TurnClock>();
   private timer: NodeJS.Timeout | undefined;
   private soon: NodeJS.Immediate | undefined;
 
@@ -39,10 +33,10 @@ export class ExclusiveGroups {
     this.step();
   }
 
-  /** The other app of its group that runs, or is about to. */
-  rivalOf(member: GroupMember): GroupMember | undefined {
-    const group = this.groups.get(member.settings.exclusiveGroup ?? '');
-    return group?.find((other) => other !== member && (other.replicas.hasTurn || !other.replicas.isEmpty));
+  /** The other apps of its group that run, or are about to. */
+  rivalsOf(member: GroupMember): GroupMember[] {
+    const group = this.groups.get(member.settings.exclusiveGroup ?? '') ?? [];
+    return group.filter((other) => other !== member && (other.replicas.hasTurn || other.replicas.running > 0));
   }
 
   /** For a caller that may be inside a step, as a request is that loses its replica. */
@@ -61,60 +55,44 @@ export class ExclusiveGroups {
   }
 
   private stepGroup(members: readonly GroupMember[], now: number): boolean {
-    const holders = (): GroupMember[] => members.filter(({ replicas }) => replicas.hasTurn);
-    const waiting = (): GroupMember[] => members.filter(({ replicas }) => !replicas.hasTurn && replicas.desired > 0);
-    const awaited = waiting().filter(({ isWaitedFor }) => isWaitedFor);
     for (const member of members) {
       const { replicas } = member;
       if (replicas.desired === 0) {
-        this.times.delete(member);
+        this.clocks.delete(member);
         if (replicas.hasTurn) replicas.setTurn(false);
-      } else if (!replicas.hasTurn) {
+      } else if (!replicas.hasTurn && replicas.workWhileDraining) {
         // It has begun some work in its last request, and must be able to tell of that.
-        if (replicas.workWhileDraining) this.setTurn(member, true, now);
-        else if (!replicas.isEmpty) replicas.setTurn(false);
-      } else if (this.isOver(member, holders()[0] === member ? awaited : [...awaited, member], now)) {
-        member.onNews(`its turn in the group ${member.settings.exclusiveGroup} is over`);
-        this.setTurn(member, false, now);
-      }
+        this.setTurn(member, true, now);
+      } else if (!replicas.hasTurn && replicas.running > 0) replicas.setTurn(false);
     }
-    const candidates = waiting().map((member) => ({
-      member,
-      isWaitedFor: member.isWaitedFor,
-      ...this.timesOf(member, now),
-    }));
-    const next = nextInTurn(candidates)?.member;
-    if (next && !this.rivalOf(next)) this.setTurn(next, true, now);
-    return holders().length > 1 || waiting().some(({ isWaitedFor }) => isWaitedFor || holders().length === 0);
-  }
-
-  /** Several have a turn if they were found running, or have only just been put in one group. */
-  private isOver(member: GroupMember, rivals: readonly GroupMember[], now: number): boolean {
-    const { app, replicas, isWaitedFor } = member;
-    const times = this.timesOf(member, now);
-    times.readyAt = replicas.ready > 0 ? (times.readyAt ?? now) : undefined;
-    times.hasBacklog &&= app.held > 0;
-    if (rivals.length === 0) return false;
-    const turn = {
-      ageMs: now - times.since,
-      readyMs: times.readyAt && now - times.readyAt,
-      isWaitedFor,
-      isPaused: replicas.restarts.isPaused,
-      idleMs: app.meter.idleMs(now),
-      hasBacklog: times.hasBacklog,
-      patienceMs: Math.min(...rivals.map(({ settings }) => settings.holdTimeout)) / rivals.length,
-    };
-    return isTurnOver(turn) && member.mayYield(now);
+    const contenders = members.map((member) => {
+      const { app, replicas, settings, isWaitedFor } = member;
+      const clock = this.clocks.get(member) ?? new TurnClock(now);
+      if (replicas.desired > 0) this.clocks.set(member, clock);
+      return {
+        member,
+        hasTurn: replicas.hasTurn,
+        isRunning: replicas.running > 0,
+        wantsTurn: replicas.desired > 0,
+        isWaitedFor,
+        isFailing: replicas.restarts.isPaused,
+        idleMs: app.meter.idleMs(now),
+        holdTimeoutMs: settings.holdTimeout,
+        mayYield: (): boolean => member.mayYield(now),
+        ...clock.read(replicas.ready > 0, app.held, now),
+      };
+    });
+    const { begin, end, isContested } = planTurns(contenders, groupSizeOf(members.map(({ settings }) => settings)));
+    for (const { member } of end) {
+      member.onNews(`its turn in the group ${member.settings.exclusiveGroup} is over`);
+      this.setTurn(member, false, now);
+    }
+    for (const { member } of begin) this.setTurn(member, true, now);
+    return isContested;
   }
 
   private setTurn(member: GroupMember, hasTurn: boolean, now: number): void {
-    this.times.set(member, { since: now, hasBacklog: true });
+    this.clocks.set(member, new TurnClock(now));
     member.replicas.setTurn(hasTurn);
-  }
-
-  private timesOf(member: GroupMember, now: number): Times {
-    const times = this.times.get(member) ?? { since: now, hasBacklog: true };
-    this.times.set(member, times);
-    return times;
   }
 }

@@ -69,7 +69,7 @@ export class ReplicaSet implements ReplicaOwner {
 
   /** Those that use the machine, whatever is desired. */
   get running(): number {
-    return this.replicas.size - this.inState('frozen').length;
+    return this.replicas.size - this.inState('frozen').filter(({ isFallingAsleep }) => !isFallingAsleep).length;
   }
 
   /** What the latest idle check has found on a replica that is kept only for that. */
@@ -88,7 +88,7 @@ export class ReplicaSet implements ReplicaOwner {
   }
 
   get isFrozen(): boolean {
-    return this.replicas.size === 1 && this.inState('frozen').length === 1;
+    return this.replicas.size === 1 && this.running === 0;
   }
 
   /** Of the first replica that is ready. */
@@ -238,7 +238,7 @@ export class ReplicaSet implements ReplicaOwner {
     const isOverdue = this.inState('frozen').some(({ frozenAt = now }) => now - frozenAt >= settings.stopAfter);
     const plan = planReplicas(
       [...this.replicas].map((replica) => this.assess(replica, now)),
-      { desired, isExclusive: settings.exclusive, sleepsFrozen: settings.sleepBy === 'freeze' && !isOverdue },
+      { desired, isExclusive: settings.exclusive, sleepsFrozen: settings.sleepBy !== 'stop' && !isOverdue },
     );
     for (const { replica } of plan.serve) {
       replica.state = 'ready';

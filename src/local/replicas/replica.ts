@@ -39,7 +39,10 @@ export class Replica implements InstanceOwner {
   /** Or thawed. */
   startedAt = performance.now();
   readyAt: number | undefined;
+  /** With `sleep-by: command` too, a replica that sleeps counts as frozen. */
   frozenAt: number | undefined;
+  /** Set while its sleep-command runs, and it may still use the device. */
+  isFallingAsleep = false;
   /** Set while it is to be replaced. It serves until its successor is ready. */
   isSick = false;
   /** Since when it has had a successor or been unwanted, and no new request. */
@@ -52,6 +55,8 @@ export class Replica implements InstanceOwner {
   private readonly readyPath: ReadyPath | undefined;
   private watch: StartWatch | undefined;
   private clues = '';
+  /** Set while it sleeps by command, since the settings may change meanwhile. */
+  private wakeCommand: readonly string[] | undefined;
   /** A thaw or a stop waits for the freeze before it. */
   private settled: Promise<void> = Promise.resolve();
 
@@ -125,17 +130,29 @@ export class Replica implements InstanceOwner {
   freeze(): void {
     this.state = 'frozen';
     this.frozenAt = performance.now();
+    const { sleepCommand, wakeCommand, stopTimeout } = this.owner.settings;
+    this.wakeCommand = wakeCommand;
+    this.isFallingAsleep = sleepCommand !== undefined;
     this.settled = this.settled
-      .then(() => this.instance.freeze())
-      .catch((error) => this.fail(`could not be frozen: ${messageOf(error)}`));
+      .then(() => (sleepCommand ? this.runOrStop('sleep-command', sleepCommand, stopTimeout) : this.instance.freeze()))
+      .catch((error) => this.fail(`could not be frozen: ${messageOf(error)}`))
+      .finally(() => {
+        this.isFallingAsleep = false;
+      });
   }
 
   thaw(): void {
     this.state = 'thawing';
     this.startedAt = performance.now();
     this.clues = '';
+    const { wakeCommand } = this;
+    this.wakeCommand = undefined;
     this.settled = this.settled
-      .then(() => this.instance.thaw())
+      .then(() =>
+        wakeCommand
+          ? this.runOrStop('wake-command', wakeCommand, this.owner.settings.holdTimeout / 2)
+          : this.instance.thaw(),
+      )
       .catch((error) => this.fail(`could not be thawed: ${messageOf(error)}`));
     void this.settled.then(async () => {
       // What it needs may have gone meanwhile, or be starting beside it.
@@ -146,11 +163,20 @@ export class Replica implements InstanceOwner {
     });
   }
 
+  /** A stop is the one way left to free the device. The next wake then starts a new replica at once. */
+  private async runOrStop(name: string, command: readonly string[], timeoutMs: number): Promise<void> {
+    const result = this.state === 'stopping' ? undefined : await this.instance.execute(command, timeoutMs);
+    if (!result || result.code === 0 || this.state === 'stopping') return;
+    this.owner.onSlow(`${this.id} is stopped, as its ${name} ${result.how}`, true);
+    this.stop();
+  }
+
   private async end(isParting: boolean): Promise<void> {
     const { instance } = this;
     await this.settled;
     const timeoutMs = this.owner.settings.stopTimeout;
-    await (isParting && instance.leave ? instance.leave(timeoutMs) : instance.stop(timeoutMs));
+    // A container that sleeps by command would be left running, and unable to serve.
+    await (isParting && instance.leave && !this.wakeCommand ? instance.leave(timeoutMs) : instance.stop(timeoutMs));
   }
 
   private async start(): Promise<void> {
@@ -165,6 +191,10 @@ export class Replica implements InstanceOwner {
       takesRequests,
     );
     await this.watch.untilReady(() => this.state === 'starting');
+    const { wakeCommand, holdTimeout } = this.owner.settings;
+    // A container may have been found asleep, after a crash of Wakegate. One that is awake may refuse the command.
+    if (wakeCommand && this.recipe.kind !== 'process' && this.state === 'starting')
+      await this.instance.execute(wakeCommand, holdTimeout / 2);
     this.address = this.watch.address;
     this.becomeReady('starting');
     if (this.readyPath || this.instance.checkHealth) await this.followHealth();

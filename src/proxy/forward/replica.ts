@@ -10,6 +10,8 @@ export function tokenOf(text: string): string {
 /** One replica, over all of its ports. */
 export class Replica {
   inFlight = 0;
+  /** How many requests this proxy may have on it. */
+  limit = Number.POSITIVE_INFINITY;
   /** Those of them that need never end: tunnels, TCP connections, and requests that do not count. */
   openEnded = 0;
   /** How many answers it has begun. */

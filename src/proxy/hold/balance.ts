@@ -25,7 +25,6 @@ export interface Wish {
 
 /** One app's replicas, as far as a choice among them needs to know. */
 export interface Pool {
-  readonly limitPerReplica: number;
   readonly outliers: Outliers;
   /** Those that fail their platform's own check, and how. */
   readonly unready: ReadonlyMap<Replica, string>;
@@ -44,14 +43,14 @@ export function usableTargets(targets: readonly Target[], { outliers, unready }:
 /** Undefined when the request has to wait. If it is to try an ejected replica, that is noted. */
 export function chooseTarget(targets: readonly Target[], pool: Pool, wish: Wish): Target | undefined {
   const { binding, login, avoided, isRepeatable } = wish;
-  const { limitPerReplica: limit, outliers, unready } = pool;
-  if (!binding && !login && !avoided && outliers.ejected.size + unready.size === 0) return pickTarget(targets, limit);
+  const { outliers, unready } = pool;
+  if (!binding && !login && !avoided && outliers.ejected.size + unready.size === 0) return pickTarget(targets);
   const now = performance.now();
   const usable = usableTargets(targets, pool);
   const isUntried = ({ replica, isSuspended }: Target): boolean => !isSuspended && !avoided?.includes(replica);
   // For a retry, even one that is left out is better than one that has just failed.
   const choice = [usable.filter(isUntried), targets.filter(isUntried)].find(({ length }) => length > 0) ?? usable;
-  const withRoom = (target: Target): Target | undefined => (target.replica.inFlight < limit ? target : undefined);
+  const withRoom = (target: Target): Target | undefined => (hasRoom(target) ? target : undefined);
   const home =
     targets.find((target) => login?.isHome(target)) ??
     (binding?.firmHome && targets.find(({ replica }) => replica.token === binding.firmHome));
@@ -67,21 +66,27 @@ export function chooseTarget(targets: readonly Target[], pool: Pool, wish: Wish)
   const ejection = tried && outliers.ejected.get(tried.replica);
   if (ejection) ejection.trial = wish;
   const hashed = tried ?? byKey(choice, binding?.key);
-  return hashed ? withRoom(hashed) : pickTarget(choice, limit);
+  return hashed ? withRoom(hashed) : pickTarget(choice);
 }
 
 /** The less busy of two at random; if neither has room, the least busy of all that has. */
-export function pickTarget(targets: readonly Target[], limit: number): Target | undefined {
+export function pickTarget(targets: readonly Target[], ignoresLimit = false): Target | undefined {
   const count = targets.length;
   const first = Math.floor(Math.random() * count);
   const second = (first + 1 + Math.floor(Math.random() * (count - 1))) % count;
-  const picked = lessBusy(lessBusy(undefined, targets[first], limit), targets[second], limit);
-  return picked ?? targets.reduce<Target | undefined>((best, target) => lessBusy(best, target, limit), undefined);
+  const picked = lessBusy(lessBusy(undefined, targets[first], ignoresLimit), targets[second], ignoresLimit);
+  return (
+    picked ?? targets.reduce<Target | undefined>((best, target) => lessBusy(best, target, ignoresLimit), undefined)
+  );
 }
 
-function lessBusy(best: Target | undefined, other: Target | undefined, limit: number): Target | undefined {
-  if (!other || other.isSuspended) return best;
-  return other.replica.inFlight < (best?.replica.inFlight ?? limit) ? other : best;
+export function hasRoom({ replica }: Target): boolean {
+  return replica.inFlight < replica.limit;
+}
+
+function lessBusy(best: Target | undefined, other: Target | undefined, ignoresLimit: boolean): Target | undefined {
+  if (!other || other.isSuspended || !(ignoresLimit || hasRoom(other))) return best;
+  return !best || other.replica.inFlight < best.replica.inFlight ? other : best;
 }
 
 /** Rendezvous hashing: the same replica in every proxy, and a change of replicas moves few keys. */

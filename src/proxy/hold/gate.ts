@@ -2,10 +2,11 @@ import type { Link } from '../forward/link.js';
 import type { Target } from '../forward/target.js';
 import type { OwnResponse } from '../message/failures.js';
 import type { Share } from '../share/share.js';
-import { chooseTarget, type Pool, usableTargets, type Wish } from './balance.js';
+import { chooseTarget, hasRoom, type Pool, usableTargets, type Wish } from './balance.js';
 import { Pacer, type Permit } from './pacer.js';
 
 export interface Waiter extends Wish {
+  readonly startedAt: number;
   /** It waits only for its turn, and never for a wake. */
   readonly isIgnored?: boolean;
   forward(target: Target, permit: Permit): void;
@@ -37,6 +38,12 @@ export class Gate {
 
   get held(): number {
     return this.waiting.size + this.returned.size;
+  }
+
+  /** When the request at its head arrived. Infinity while it is empty. */
+  get heldSince(): number {
+    const [[returned], [waiting]] = [this.returned, this.waiting];
+    return (returned ?? waiting)?.startedAt ?? Number.POSITIVE_INFINITY;
   }
 
   get targets(): readonly Target[] {
@@ -98,7 +105,7 @@ export class Gate {
       if (home !== undefined && full?.has(home)) continue;
       const target = chooseTarget(this.current, this.pool, waiter);
       if (target) return { waiter, target };
-      if (!full && !this.usable.some(({ replica }) => replica.inFlight < this.pool.limitPerReplica)) return undefined;
+      if (!full && !this.usable.some(hasRoom)) return undefined;
       full ??= new Set();
       if (home !== undefined && this.usable.some(({ replica }) => replica.token === home)) full.add(home);
     }

@@ -34,6 +34,12 @@ export interface Endpoint {
   readonly ports: ReadonlyMap<string, number>;
 }
 
+/** Sets each replica's `limit`, where several proxies share `max-concurrency`. */
+export interface Arbiter {
+  /** The queue, the replicas or their requests have changed. */
+  onChange(): void;
+}
+
 /** The proxy's view of one app. Its platform says where the replicas are, and is told when one is needed. */
 export class App implements Pool {
   readonly meter = new Meter(performance.now());
@@ -57,8 +63,12 @@ export class App implements Pool {
   hasFailedStart = false;
   /** Asked when a request has been held for `hold-timeout`: how much longer it is worth holding. */
   extraHoldMs = (): number => 0;
+  arbiter: Arbiter | undefined;
+  /** The app and port that take a request for this port while there is no replica. */
+  fallbackOf = (_port: string): { readonly app: App; readonly port: string } | undefined => undefined;
+  /** Until when a request that has gone to the fallback still asks for a replica. */
+  private awaitedUntil = 0;
   private linkOf: (port: string) => Link = () => ({ protocol: undefined, trust: undefined });
-  private proxies = 1;
   private readonly gates = new Map<string, Gate>();
   private endpoints = new Map<string, Endpoint>();
   /** The listed replicas, and those that still have requests. */
@@ -89,8 +99,21 @@ export class App implements Pool {
     return FAILURES.waking(this.id.name, { waitedMs, isFailing: this.hasFailedStart }, this.pages.waiting);
   }
 
-  get limitPerReplica(): number {
-    return Math.max(1, Math.floor(this.current.maxConcurrency / this.proxies));
+  /** Those that are listed, and those that still have requests. */
+  get allReplicas(): Iterable<Replica> {
+    return this.replicas.values();
+  }
+
+  /** When its oldest held request arrived. Infinity while none is held. */
+  get heldSince(): number {
+    let since = Number.POSITIVE_INFINITY;
+    for (const gate of this.gates.values()) since = Math.min(since, gate.heldSince);
+    return since;
+  }
+
+  /** Whether a start is wanted for requests that the fallback has taken. */
+  get isAwaited(): boolean {
+    return this.awaitedUntil > 0 && performance.now() < this.awaitedUntil;
   }
 
   get held(): number {
@@ -101,12 +124,30 @@ export class App implements Pool {
 
   /** Whether requests wait for a replica to come, and not just for their turn. */
   get isStarved(): boolean {
-    return [...this.gates.values()].some((gate) => gate.held > 0 && !gate.isOpen);
+    return this.isAwaited || [...this.gates.values()].some((gate) => gate.held > 0 && !gate.isOpen);
+  }
+
+  /** The wake goes on for as long as the request would have waited for it. */
+  awaitStart(now: number): void {
+    if (this.endpoints.size === 0) this.awaitedUntil = now + this.current.holdTimeout;
+    this.askToWake();
+  }
+
+  onHeld(now: number): void {
+    this.peakHeld.note(this.held, now);
+    this.arbiter?.onChange();
+  }
+
+  release(): void {
+    for (const gate of this.gates.values()) gate.release();
   }
 
   configure(settings: AppSettings): void {
     this.current = settings;
     this.streams.review();
+    if (settings.maintenance) this.awaitedUntil = 0;
+    if (this.arbiter) this.arbiter.onChange();
+    else for (const replica of this.replicas.values()) replica.limit = settings.maxConcurrency;
     for (const gate of this.gates.values()) {
       if (settings.maintenance) gate.turnAway(this.maintenanceResponse);
       else gate.release();
@@ -121,12 +162,6 @@ export class App implements Pool {
       const { protocol, trust, relaysOthers } = gate.link;
       if (link.protocol !== protocol || link.trust !== trust || link.relaysOthers !== relaysOthers) gate.link = link;
     }
-  }
-
-  /** With several proxies, each may use its share of `max-concurrency`. */
-  shareWith(proxies: number): void {
-    this.proxies = proxies;
-    for (const gate of this.gates.values()) gate.release();
   }
 
   gate(port: string): Gate {
@@ -145,8 +180,9 @@ export class App implements Pool {
     this.endpoints = new Map(endpoints.map((endpoint) => [endpoint.id, endpoint]));
     for (const [port, gate] of this.gates) this.fill(gate, port);
     for (const replica of this.replicas.values()) this.forgetIfGone(replica);
-    for (const gate of this.gates.values()) gate.release();
-    if (endpoints.length > 0) this.wakingSince = undefined;
+    this.arbiter?.onChange();
+    this.release();
+    if (endpoints.length > 0) [this.wakingSince, this.awaitedUntil] = [undefined, 0];
     else if (this.current.ignorePaths.length > 0)
       for (const gate of this.gates.values()) gate.turnAway(FAILURES.asleep, ({ isIgnored = false }) => isIgnored);
     this.streams.review();
@@ -194,11 +230,13 @@ export class App implements Pool {
   vacate(replica: Replica): void {
     if (--replica.inFlight === 0) this.forgetIfGone(replica);
     this.share.addForwarded(-1);
-    for (const gate of this.gates.values()) gate.release();
+    this.arbiter?.onChange();
+    this.release();
   }
 
   remove(): void {
     this.isRemoved = true;
+    this.awaitedUntil = 0;
     for (const gate of this.gates.values()) gate.turnAway(FAILURES.removed);
     this.setEndpoints([]);
   }
@@ -216,7 +254,9 @@ export class App implements Pool {
     for (const { id, name = id, unready, host, ports } of this.endpoints.values()) {
       const port = ports.get(portName);
       if (port === undefined) continue;
-      const replica = this.replicas.get(id) ?? new Replica(id, name);
+      const replica =
+        this.replicas.get(id) ??
+        Object.assign(new Replica(id, name), { limit: this.arbiter ? 0 : this.current.maxConcurrency });
       if (unready === undefined) this.unready.delete(replica);
       else this.unready.set(replica, unready);
       this.replicas.set(id, replica);

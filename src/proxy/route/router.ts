@@ -9,6 +9,8 @@ export interface Route {
   readonly app: App;
   readonly gate: Gate;
   readonly rule: RuleCount;
+  /** The name of the gate's port. */
+  readonly port: string;
 }
 
 /** An app, and the name of its port that requests go to. */
@@ -65,7 +67,7 @@ export class Router implements Routes {
     const all = [...destinations];
     for (const { app, port, claims = claimsOf(app.settings) } of all) {
       for (const { host, path, headers = '' } of claims)
-        this.claim({ app, gate: app.gate(port), rule: app.meter.rule(host, path) }, headers);
+        this.claim({ app, port, gate: app.gate(port), rule: app.meter.rule(host, path) }, headers);
     }
     for (const { app, reservedHosts = [] } of all) for (const host of reservedHosts) this.reserve(host, app);
   }
@@ -133,7 +135,7 @@ function firstMatch(candidates: readonly Candidate[] | undefined, request: Sough
 }
 
 /** A CORS preflight has none of the headers of the request that it asks about, and lists only their names. */
-function hasHeader({ method, headers }: Sought, name: string, value: string | undefined): boolean {
+export function hasHeader({ method, headers }: Sought, name: string, value: string | undefined): boolean {
   return headers.some((one, index) => {
     const [own, text = ''] = [index % 2 === 0 && one.toLowerCase(), headers[index + 1]];
     if (own === name) return value === undefined || text === value;
@@ -174,7 +176,7 @@ export class OwnPortRoutes implements Routes {
 
   get whole(): Route {
     const { app, port } = this.destination;
-    this.anyHost ??= { app, gate: app.gate(port), rule: app.meter.rule('*', '/') };
+    this.anyHost ??= { app, port, gate: app.gate(port), rule: app.meter.rule('*', '/') };
     return this.anyHost;
   }
 

@@ -22,6 +22,11 @@ export class Invariants {
   readonly ownerCounts = new Map();
   /** The Deployments that their owners have scaled to 0, and that no request has woken since. */
   readonly stoppedByOwner = new Set();
+  /** The requests that are on a pod now. */
+  readonly attempts = new Set();
+  /** By a Deployment's name: the `max-concurrency` that must hold, and the size of the group that it is in. */
+  readonly caps = new Map();
+  readonly groups = new Map();
   /** By a pod's uid. */
   private readonly forwardedAt = new Map();
   private readonly zeroWrittenAt = new Map();
@@ -45,6 +50,14 @@ export class Invariants {
     this.forwardedAt.set(uid, this.world.clock.now);
     if (this.stopped.has(uid))
       this.fail(`(1) ${this.world.clock.process.name} forwarded to ${uid} after it was stopped`);
+  }
+
+  onAttempt(attempt) {
+    this.attempts.add(attempt);
+    const [name, cap] =
+      [...this.caps].find(([one]) => this.world.podsOf(one).some(({ metadata }) => metadata.uid === attempt.pod)) ?? [];
+    if (name && [...this.attempts].filter(({ pod, proxy }) => pod === attempt.pod && !proxy.isDead).length > cap)
+      this.fail(`(13) a pod of ${name} has more than ${cap} requests`);
   }
 
   onDirectConnection({ metadata }, ms) {
@@ -104,6 +117,11 @@ export class Invariants {
     }
     if (replicas === 0) return this.onSleep(object, services);
     if (before.spec.replicas === 0) this.onWake(object, by);
+    const occupants = [...this.groups.keys()].filter(
+      (one) => this.world.replicas(one) + this.world.podsOf(one).length > 0,
+    );
+    if (before.spec.replicas === 0 && occupants.length > this.groups.get(name))
+      this.fail(`(14) ${by.name} has woken ${name}, so that ${occupants} run at once`);
     // With late watches, a controller cannot know yet that the selector has changed.
     const isUnused = services.length === 0 && !this.world.hasApiFaults && /^(blue|green)$/.test(name);
     if (wasStopped && by.role === 'controller' && isUnused)
@@ -149,7 +167,11 @@ export class Invariants {
     }
     this.checkAgreement(namespace, name, services);
     if (status.updatedReplicas < status.replicas) this.fail(`(2) ${name} was stopped in the middle of a rollout`);
-    if (clock.now - this.startingSince.get(`${namespace}/${name}`) < spec.progressDeadlineSeconds * 1000)
+    // In a group, a start that fails or that nobody waits for gives way.
+    if (
+      !this.groups.has(name) &&
+      clock.now - this.startingSince.get(`${namespace}/${name}`) < spec.progressDeadlineSeconds * 1000
+    )
       this.fail(`(3) ${name} was stopped while a pod was starting`);
     for (const { metadata } of kubernetes.podsOf(namespace, name))
       if (!metadata.deletionTimestamp) this.zeroWrittenAt.set(metadata.uid, clock.now);

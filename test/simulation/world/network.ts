@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
+import { CREDITS_PATH } from '../../../src/kubernetes/serving/credit-peers.js';
 import { Target } from '../../../src/proxy/forward/target.js';
 
 const CONNECT_TIMEOUT_MS = 2000;
@@ -23,10 +24,10 @@ export function installNetwork(world) {
     },
   });
 
-  // A controller's call for a proxy's load, or for Prometheus' series.
+  // A controller's call for a proxy's load or for Prometheus' series, and a proxy's call for credits.
   clock.replace(http, {
     request(url) {
-      const { hostname, searchParams } = new URL(url);
+      const { hostname, pathname, searchParams } = new URL(url);
       const request = Object.assign(new EventEmitter(), { end() {}, destroy() {} });
       const [controller, proxy] = [clock.process, world.proxyAt(hostname)];
       const respond = (body) => {
@@ -42,7 +43,10 @@ export function installNetwork(world) {
       if (isDropped(hostname)) return request;
       if (hostname === 'prometheus') respond({ data: { result: [FRESH_SCRAPE, ...world.series] } });
       else if (!proxy || proxy.isDead) clock.after(1, () => request.emit('error', refusal()));
-      else if (!proxy.isCutOff) clock.after(1, () => respond(proxy.view.report(searchParams)), proxy);
+      else if (proxy.isCutOff) return request;
+      else if (pathname === CREDITS_PATH)
+        clock.after(world.lags.peerMs(), () => proxy.view.credits(searchParams).then(respond), proxy);
+      else clock.after(1, () => respond(proxy.view.report(searchParams)), proxy);
       return request;
     },
   });
@@ -61,7 +65,14 @@ export function installNetwork(world) {
       const timer = isAccepted
         ? clock.after(exchange.client.takesMs, respond)
         : clock.after(isDropped(host) ? CONNECT_TIMEOUT_MS : 1, () => exchange.onBroken('unsent'));
-      return { cancel: () => clearTimeout(timer) };
+      const attempt = { pod: this.replica.id, proxy: clock.process };
+      if (isAccepted) world.invariants.onAttempt(attempt);
+      return {
+        cancel() {
+          clearTimeout(timer);
+          world.invariants.attempts.delete(attempt);
+        },
+      };
     },
   });
 }

@@ -88,6 +88,7 @@ export class ProxyProcess extends Process {
       proxy: { openOwnPort, sessions: this.sessions, setSharedRoutes: ignore, spreadConnections: ignore },
       certificates: new Certificates(connection, []),
       slices: new Slices(connection, undefined, 'wakegate'),
+      ownAddresses: [this.ip],
     };
     this.view = new ProxyView(context, recordInformer(connection, 'wakegate'), PROXY_SERVICE, connection.log);
     void this.view.start();
@@ -111,7 +112,7 @@ export class ProxyProcess extends Process {
       end: close,
     };
     const patience = patienceMs && setTimeout(close, patienceMs);
-    const route = { app, gate: app.gate(destination.port), rule: app.meter.rule('', '') };
+    const route = { app, port: destination.port, gate: app.gate(destination.port), rule: app.meter.rule('', '') };
     const exchange = new Exchange(HEAD, route, client, this.sessions, ({ status, heldMs }) => onEnd(status, heldMs));
     exchange.start();
   }

@@ -48,7 +48,7 @@ export class World {
   readonly editedAt = new Map();
   readonly faults = noFaults();
   /** How long other systems take to follow a change. */
-  readonly lags = { workloadsMs: () => 0, kubeProxyMs: () => 0, ingressMs: () => 0 };
+  readonly lags = { workloadsMs: () => 0, kubeProxyMs: () => 0, ingressMs: () => 0, peerMs: () => 1 };
   readonly history = [];
   /** Wakegate's own, other than to the Lease. */
   readonly writes = [];

@@ -156,12 +156,14 @@ export class Fleet {
     return { load: { requestRate, concurrency }, ...counts, idleMs, ownIdleMs, ejected, ...why };
   }
 
-  /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. */
-  async agreement(all: readonly AppRecord[], markId: string, idleMs: number): Promise<Agreement> {
+  /** Asks every proxy afresh whether it has agreed to a drain mark, with no request for `idleMs`. At the end of a turn, requests may be held. */
+  async agreement(all: readonly AppRecord[], markId: string, idleMs: number | 'yields'): Promise<Agreement> {
     const apps = all.filter((app) => !isWorker(app));
     if (apps.length === 0) return 'agreed';
     const loads = await this.askAll(apps);
-    if (loads.some(({ load }) => load && (load.inFlight > 0 || load.idleMs < idleMs))) return 'busy';
+    const isBusy = (load: AppLoad): boolean =>
+      idleMs === 'yields' ? load.requestsLeft !== 0 : load.inFlight > 0 || load.idleMs < idleMs;
+    if (loads.some(({ load }) => load && isBusy(load))) return 'busy';
     const isAgreed =
       loads.length > 0 && loads.every(({ app, load }) => load?.drained === markId && hasPorts(load, app.ports));
     return isAgreed ? 'agreed' : 'pending';
@@ -182,13 +184,15 @@ export class Fleet {
   }
 
   /** Asks the proxies that respond afresh. Each app gets one entry for each of them that serves it. */
-  async clientsOf(appKeys: readonly string[]): Promise<Map<string, (ClientsReport & { readonly held: number })[]>> {
-    const found = new Map(appKeys.map((key): [string, (ClientsReport & { held: number })[]] => [key, []]));
+  async clientsOf(
+    appKeys: readonly string[],
+  ): Promise<Map<string, (ClientsReport & { readonly isWaiting: boolean })[]>> {
+    const found = new Map(appKeys.map((key): [string, (ClientsReport & { isWaiting: boolean })[]] => [key, []]));
     const ask = async (proxy: PolledProxy): Promise<void> => {
       for (let from = 0; from < appKeys.length; from += APPS_A_CALL) {
         const { apps } = await proxy.ask(appKeys.slice(from, from + APPS_A_CALL), true);
-        for (const [key, { clients, held }] of Object.entries(apps))
-          if (clients) found.get(key)?.push({ ...clients, held });
+        for (const [key, { clients, held, isAwaited = false }] of Object.entries(apps))
+          if (clients) found.get(key)?.push({ ...clients, isWaiting: held > 0 || isAwaited });
       }
     };
     await Promise.allSettled(
@@ -200,7 +204,7 @@ export class Fleet {
   }
 
   /** One entry for each proxy and app. It has no load if the proxy did not respond, or does not serve the app. */
-  private async askAll(apps: readonly AppRecord[]): Promise<{ app: AppRecord; load: AppLoad | undefined }[]> {
+  async askAll(apps: readonly AppRecord[]): Promise<{ app: AppRecord; load: AppLoad | undefined }[]> {
     this.refresh();
     const reports = await Promise.all(this.living().map((proxy) => proxy.ask(apps.map(keyOf)).catch(() => undefined)));
     return reports.flatMap((report) => apps.map((app) => ({ app, load: report?.apps[keyOf(app)] })));

@@ -23,6 +23,7 @@ import { backendsNaming, describeRoute, isWiredFor } from '../../routes/route.js
 import { recordedReadiness } from '../../workloads/probes.js';
 import type { Cluster, Worker } from '../cluster/cluster.js';
 import { type Workload, workloadKey } from '../cluster/workloads.js';
+import { whyNoFallback } from './fallback.js';
 import { backendPortOf } from './services.js';
 import { ignoredObjectOf, whyEnvoyKeyRefused } from './tenancy.js';
 
@@ -95,6 +96,10 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
     const problem = whyNotWoken({ namespace, name: other }, cluster);
     if (problem) record.problems.push(`wake-with names ${other}, ${problem}`);
   }
+  const { fallback } = settings;
+  const noFallback = fallback === undefined ? undefined : whyNoFallback(service, fallback, cluster);
+  if (noFallback) record.problems.push(printable(`fallback names ${fallback}, ${noFallback}`));
+  else record.fallback = fallback;
   const fronted = frontedPorts(settings, service.spec);
   for (const port of backend ? fronted.filter((one) => !backendPortOf(one, backend)) : []) {
     record.problems.push(`the Service ${backendName} has no port with the name or number of port ${port.port}`);

@@ -86,8 +86,10 @@ export class SafetyNets {
     for (const { members, workload, dismissal, state } of workloads) {
       // One that is to sleep at once, is being stopped or is in standby needs its safety net as a sleeping app does.
       const isBlocked = state.blockers.some(isLasting);
+      // So does one in an exclusive-group, whose turn may end at any time.
+      const mayStopAtOnce = dismissal.isAsked || members.some(({ settings }) => settings.exclusiveGroup !== undefined);
       const replicas =
-        (dismissal.isAsked && !isBlocked) || 'mark' in state.phase || state.phase.name === 'standby'
+        (mayStopAtOnce && !isBlocked) || 'mark' in state.phase || state.phase.name === 'standby'
           ? 0
           : workload.replicas;
       for (const member of members) this.follow(member, replicas, isBlocked, now);

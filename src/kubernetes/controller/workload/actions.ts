@@ -64,7 +64,10 @@ export class Actions {
         const cooldowns = members.map(({ planner, settings }) => planner.shortestCooldown(settings));
         const idleMs = Math.min(...cooldowns, dismissal.isAsked ? DISMISSED_IDLE_MS : Infinity);
         const apps = members.map(({ app }) => app);
-        return { kind: 'ask', agreement: await this.fleet.agreement(apps, action.markId, idleMs) };
+        return {
+          kind: 'ask',
+          agreement: await this.fleet.agreement(apps, action.markId, tracked.turn?.isOver ? 'yields' : idleMs),
+        };
       }
       case 'scale': {
         const choose = (current: number): number => (current === action.from ? action.to : current);

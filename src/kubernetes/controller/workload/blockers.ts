@@ -44,7 +44,7 @@ export function missingMetricsOf(members: readonly ObservedMember[], unread: str
 
 /** Every deploy and every wake passes through these, so they count only once a sleep is due. */
 export function lifecycleBlockers(state: State, observed: Observed, now: number): Blocker[] {
-  const { workload, isIntercepted, isDismissed } = observed;
+  const { workload, isIntercepted, isDismissed, turn } = observed;
   const undone = isDismissed ? undefined : undoneSleepsBlocker(state.undoneSleeps, workload, now);
   if (undone) return [undone];
   if (workload.isRollingOut) {
@@ -52,9 +52,23 @@ export function lifecycleBlockers(state: State, observed: Observed, now: number)
       'its rollout has not finished, and a sleep would remove the pods that work. Fix the rollout, or run kubectl rollout undo';
     return [noSleep('RolloutUnfinished', message)];
   }
-  if (isStarting(state, observed, now) && !isDismissed)
+  if (isStarting(state, observed, now) && !isDismissed && !turn?.isOver)
     return [noSleep('PodStarting', 'a pod is not ready yet. If that lasts, look at its Events')];
-  return isIntercepted ? [] : [noSleep('SafetyNetSettling', 'its safety net was only just added. This ends by itself')];
+  if (!isIntercepted) return [noSleep('SafetyNetSettling', 'its safety net was only just added. This ends by itself')];
+  return turn?.isOver && !turn.isDrained
+    ? [noSleep('RequestsInFlight', 'its turn is over, and it is finishing its requests')]
+    : [];
+}
+
+export function turnBlockers({ turn, workload }: Observed, askedReplicas: number): Blocker[] {
+  if (!turn || turn.isGiven || workload.replicas > 0 || askedReplicas === 0) return [];
+  return [
+    {
+      reason: 'WaitingForTurn',
+      message: `waiting for its turn${turn.after && `, after ${turn.after}`}`,
+      effect: 'no-wake',
+    },
+  ];
 }
 
 export function isStarting({ startingSince }: State, { workload }: Observed, now: number): boolean {

@@ -2,7 +2,7 @@ import type { Decision } from '../../../scaling/index.js';
 import { isPaused } from '../../record.js';
 import { forbidsStandby } from '../../standby/blockers.js';
 import { type Blocker, describeBlocker, forbids } from '../../workloads/blockers.js';
-import { lifecycleBlockers } from './blockers.js';
+import { lifecycleBlockers, turnBlockers } from './blockers.js';
 import { decideStandby, isStopDue, type Verdict, withReplacement } from './standby.js';
 import type { Observed, State } from './state.js';
 
@@ -27,6 +27,7 @@ export function decide(state: State, observed: Observed, now: number): Verdict {
   const asked = isStopping
     ? { replicas: 0, reason: demand.idleBecause ?? '' }
     : withReplacement(withoutStranded(askedOf(state, observed), observed), state, observed);
+  known.push(...turnBlockers(observed, asked.replicas));
   const isAllowed = (blocker: Blocker): boolean => !forbids(blocker, current, asked.replicas);
   const mayHarm = asked.replicas < current || (current === 0 && asked.replicas > 0 && recreateGraceMs !== undefined);
   const toInspect = mayHarm && known.every(isAllowed) ? asked.replicas : undefined;

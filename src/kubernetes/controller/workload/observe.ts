@@ -10,7 +10,7 @@ import { baselineOf } from './baseline.js';
 import { missingMetricsOf, trafficBlockersOf } from './blockers.js';
 import type { TrafficState } from './controller-state.js';
 import type { ObservedMember } from './member.js';
-import type { Observed, SlowWake, Standby } from './state.js';
+import type { Observed, SlowWake, Standby, Turn } from './state.js';
 import { resumeBlockers, suspensionBlockers } from './suspension-blockers.js';
 
 export interface Subject {
@@ -22,7 +22,11 @@ export interface Subject {
   readonly demand: (Decision & { readonly generation: number }) | undefined;
   readonly dismissal: { readonly isAsked: boolean };
   readonly slowWake?: SlowWake | undefined;
+  readonly turn?: Turn | undefined;
 }
+
+const NO_TURN: Turn = { isGiven: false, isOver: false, isDrained: false, after: '' };
+const GIVING_WAY = 'another app of its group is needed';
 
 /** Turns the caches and the load into the one value that a step decides on. */
 export function observe(tracked: Subject, cluster: Cluster, controller: TrafficState, now: number): Observed {
@@ -47,7 +51,11 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
   const profile = cluster.environments.profileOf(workload);
   const blockers = specBlockers(profile);
   const awakeReplicas = wakeReplicas({ ...primary.published, sleep: { replicas: baseline.replicas } });
+  const turn = settings.some(({ exclusiveGroup }) => exclusiveGroup !== undefined)
+    ? (tracked.turn ?? NO_TURN)
+    : undefined;
   return {
+    turn,
     isWorker: hasNoService,
     isAutoscaled,
     isLeading: controller.isLeading,
@@ -55,7 +63,12 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     nonce: '',
     workload,
     ready: tracked.ready,
-    demand: demand?.generation === workload.generation ? demand : undefined,
+    demand: withTurn(
+      demand?.generation === workload.generation ? demand : undefined,
+      turn,
+      workload.replicas,
+      awakeReplicas,
+    ),
     baseline,
     wakeReplicas: awakeReplicas,
     records,
@@ -80,6 +93,19 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     slowWake: tracked.ready === 0 ? tracked.slowWake : undefined,
     isReplaceable: !scaler && blockers.length === 0 && isStateless(workload, profile),
   };
+}
+
+/** A turn begins and ends between two ticks, and ends whatever the load asks for. */
+function withTurn(
+  demand: Decision | undefined,
+  turn: Turn | undefined,
+  replicas: number,
+  wakeReplicas: number,
+): Decision | undefined {
+  if (turn?.isOver && replicas > 0) return { replicas, reason: GIVING_WAY, idleBecause: GIVING_WAY };
+  return turn?.isGiven && replicas === 0 && !demand?.replicas
+    ? { replicas: wakeReplicas, reason: 'its turn has come' }
+    : demand;
 }
 
 /** If any of its Services asks for a standby, the workload gets one. */

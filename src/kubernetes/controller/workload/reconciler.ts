@@ -16,6 +16,7 @@ import { Actions } from './actions.js';
 import type { ControllerState } from './controller-state.js';
 import { DelayingQueue } from './delaying-queue.js';
 import { DeletionCosts } from './deletion-costs.js';
+import { ExclusiveGroups } from './exclusive-groups.js';
 import { HistoryStore } from './history-store.js';
 import type { Member } from './member.js';
 import type { Outcome } from './state.js';
@@ -47,6 +48,7 @@ export class WorkloadReconciler {
   private readonly prompts: ProbePrompts;
   private readonly timings: WakeTimings;
   private readonly causes: WakeCauses;
+  private readonly groups: ExclusiveGroups;
   private readonly workers = new WorkQueue(
     (key) => this.work(key),
     (key, error) => this.tracked.get(key)?.emit({ type: 'problem', message: messageOf(error) }),
@@ -62,6 +64,15 @@ export class WorkloadReconciler {
     private readonly ledger: Ledger,
   ) {
     this.causes = new WakeCauses(cluster, fleet, ledger);
+    this.groups = new ExclusiveGroups(
+      cluster,
+      fleet,
+      (one) => this.tracked.get(one.key) === one && this.gather(one.key, performance.now()) === one,
+      (one) => {
+        this.delayed.enqueue(one.key);
+        this.advance(one.key, one);
+      },
+    );
     this.histories = new HistoryStore(cluster, recorder, () => state.isLeading);
     this.costs = new DeletionCosts(this.tracked, cluster, fleet);
     this.actions = new Actions(cluster, fleet, this.costs, this.workers);
@@ -222,6 +233,7 @@ export class WorkloadReconciler {
     this.slowWakes.follow(key, tracked, now);
     this.prompts.follow(tracked, now);
     this.timings.follow(tracked);
+    this.groups.follow(tracked);
     // Jitter, so that sleeping workloads are not all checked in the same tick.
     this.delayed.enqueueAfter(key, now + Math.min(tracked.dormantForMs, SLEEPER_MS * (0.5 + Math.random())));
   }

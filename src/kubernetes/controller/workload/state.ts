@@ -102,6 +102,17 @@ export interface SlowWake {
   readonly stranded: number;
 }
 
+/** How it stands in its exclusive-group. */
+export interface Turn {
+  /** It may be woken. */
+  readonly isGiven: boolean;
+  /** It is to be stopped for another app, and then whether every proxy has let its requests run out. */
+  readonly isOver: boolean;
+  readonly isDrained: boolean;
+  /** For people: the apps that have the places. */
+  readonly after: string;
+}
+
 /** All that a step knows of the world. */
 export interface Observed {
   readonly isLeading: boolean;
@@ -134,6 +145,8 @@ export interface Observed {
   /** True while requests may be arriving unseen, so idle time does not count. */
   readonly isOutOfSight: boolean;
   readonly isDismissed: boolean;
+  /** Missing unless it is in an exclusive-group. */
+  readonly turn?: Turn | undefined;
   readonly standby: Standby;
   readonly slowWake: SlowWake | undefined;
   /** Whether a further pod may run beside one that is shrunk or stranded, and take its place. */

@@ -227,6 +227,7 @@ function storeAction(state: State, observed: Observed, intent?: number): Action 
     drain,
     replacedPod: replacedPodToStore(state, observed, stored?.replacedPod),
     awaitsNode: (workload.replicas > 0 && ready === 0 && (stored?.awaitsNode || slowWake?.awaitsNode)) || undefined,
+    isYielding: (observed.turn?.isOver && workload.replicas > 0) || undefined,
     isFailing: (workload.replicas > 0 && ready === 0 && (slowWake ?? stored)?.isFailing) || undefined,
   };
   return records.every((one) => isSameJson(one, record)) ? undefined : { kind: 'store', record };

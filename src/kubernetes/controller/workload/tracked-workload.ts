@@ -19,7 +19,7 @@ import { wakeBlockerOf } from './blockers.js';
 import type { ControllerState } from './controller-state.js';
 import type { Member } from './member.js';
 import { observe } from './observe.js';
-import type { LifecycleEvent, Observed, SlowWake, State, Step, WakeFacts } from './state.js';
+import type { LifecycleEvent, Observed, SlowWake, State, Step, Turn, WakeFacts } from './state.js';
 import { firstState, step } from './step.js';
 
 export type Members = readonly [Member, ...Member[]];
@@ -42,6 +42,7 @@ export class TrackedWorkload implements LoopOwner {
   /** From the last tick, with the workload's generation then. */
   demand: (Decision & { readonly generation: number }) | undefined;
   slowWake: SlowWake | undefined;
+  turn: Turn | undefined;
   /** When it was last seen to have a request. */
   usedAt = Number.NEGATIVE_INFINITY;
   /** Set when ticks have been left out. It had no load then, up to the last tick of the others. */
@@ -139,10 +140,15 @@ export class TrackedWorkload implements LoopOwner {
     this.dismissal.cancel();
   }
 
+  /** Whether `wakegate wake` waits for it. */
+  get isAskedFor(): boolean {
+    return this.command?.isUnused === true && performance.now() - this.command.at < COMMAND_MS;
+  }
+
   /** The cause of a wake, if a command has made it. */
   takeCommand(): string | undefined {
     const { command } = this;
-    if (!command?.isUnused || performance.now() - command.at > COMMAND_MS) return undefined;
+    if (!command || !this.isAskedFor) return undefined;
     command.isUnused = false;
     return command.cause;
   }

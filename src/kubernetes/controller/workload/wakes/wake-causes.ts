@@ -48,13 +48,13 @@ export class WakeCauses {
     { decidedBecause, isFromZero }: WakeFacts,
   ): Promise<string | undefined> {
     const hasLoad = tracked.members.some(({ metrics }) => metrics.inFlight + metrics.load.requestRate > 0);
-    if (decidedBecause !== undefined && !hasLoad) return undefined;
+    if (decidedBecause !== undefined && !hasLoad && !tracked.turn) return undefined;
     const own = tracked.members.map(({ app }) => keyOf(app));
     const reports = await this.fleet.clientsOf([...new Set([...own, ...this.cluster.appsWaking(own)])]);
     const [earliest] = [...reports]
       .flatMap(([key, all]) =>
-        all.flatMap(({ first, held }) =>
-          first && (held > 0 || first.agoMs < FRESH_REQUEST_MS) ? [{ key, first }] : [],
+        all.flatMap(({ first, isWaiting }) =>
+          first && (isWaiting || first.agoMs < FRESH_REQUEST_MS) ? [{ key, first }] : [],
         ),
       )
       .sort((a, b) => b.first.agoMs - a.first.agoMs);
