@@ -1,19 +1,16 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { call } from '../support/sockets.js';
+import { tinyModel } from '../support/tiny-model.js';
 import { projectWith, recipesIn, startIn } from './support.js';
 
 test('two llama.cpp servers that need one device serve calls that come at once, and neither crashes', async () => {
-  const folder = projectWith({});
-  const apps = recipesIn('share-a-gpu');
-  for (const [name, app] of Object.entries(apps)) {
-    execFileSync('venv/bin/python', [`${import.meta.dirname}/tiny-model.py`, `${name}.gguf`], { cwd: folder });
-    app.command = `flock --nonblock --no-fork device ${app.command}`;
-  }
-  const gate = await startIn(folder, apps);
+  const folder = projectWith({ 'chat.gguf': tinyModel(), 'code.gguf': tinyModel() });
+  const { chat, code } = recipesIn('model-servers');
+  for (const app of [chat, code]) app.command = `flock --nonblock --no-fork device ${app.command}`;
+  const gate = await startIn(folder, { chat, code });
   const complete = async (name) => {
     const body = JSON.stringify({ prompt: 'hello', max_tokens: 8, grammar: 'root ::= [a-z]+' });
     const { text } = await call(gate.port, '/v1/completions', {

@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { parse } from 'yaml';
+import { parseAllDocuments } from 'yaml';
 import { folderWith, isRunning, ROOT, startWakegate } from '../support/wakegate.js';
 
 /** The apps in the examples of a page of docs/how-to. */
 export function recipesIn(page) {
   const blocks = [...readFileSync(`${ROOT}/docs/how-to/${page}.md`, 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
-  return Object.assign({}, ...blocks.map(([, text]) => parse(text).apps));
+  return Object.assign({}, ...blocks.map(([, text]) => parseAllDocuments(text)[0].toJS().apps));
 }
 
 export function projectWith(files) {

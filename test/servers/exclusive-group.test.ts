@@ -53,6 +53,24 @@ test('a long request is finished first, status says who waits, and the queue of 
   expect([group.turns(), group.overlaps()]).toEqual([['a', 'b', 'c'], []]);
 });
 
+test('with group-size 2, apps stay while there is room, and then the idlest gives way', async () => {
+  const appOf = (NAME) => ({ 'group-size': 2, env: { NAME, DEVICES: 2 } });
+  const group = await startGroup({ a: appOf('a'), b: appOf('b'), c: appOf('c') });
+  for (const name of 'abacab') expect((await group.ask(name)).text).toBe(name);
+  expect([group.turns(), group.events('problem')]).toEqual([['a', 'b', 'c', 'b'], []]);
+  await group.reaches({ state: 'asleep' }, 'c');
+});
+
+test('a fallback serves while an app waits for its turn and starts, and the app then takes over', async () => {
+  const small = { command: fixtureApp().command, 'exclusive-group': undefined, 'min-replicas': 1 };
+  const group = await startGroup({ a: {}, b: { fallback: 'small' }, small });
+  await Promise.all([group.ask('a'), group.ask('small')]);
+  const servedBy = async () => (await group.ask('b')).headers['wakegate-served-by'];
+  expect(await servedBy()).toBe('small');
+  await group.reaches({ state: 'awake' }, 'b');
+  expect([await servedBy(), group.overlaps()]).toEqual(['b', []]);
+});
+
 test('an app that cannot start does not keep the others waiting', async () => {
   const group = await startGroup({ a: { command: 'exit 3', 'hold-timeout': '5s' }, b: {} });
   const doomed = group.ask('a');
