@@ -188,6 +188,8 @@ prometheus:
   url: ""
   # A Secret in Wakegate's namespace, with a bearer token for Prometheus under the key `token`.
   tokenSecret: ""
+  # The tenant in Mimir or Cortex, which is sent as `X-Scope-OrgID`.
+  tenant: ""
   # How often Prometheus scrapes the ingress or the mesh.
   scrapeInterval: 30s
   # Labels that every series must have, such as `{cluster: eu-1}` in a store of several clusters.

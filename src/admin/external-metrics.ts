@@ -13,6 +13,9 @@ export interface ExternalMetricsPort {
   trust(trust: AggregatorTrust | undefined): void;
 }
 
+/** As KEDA is told. */
+type IsActive = (app: AppStatus) => Promise<boolean>;
+
 const API_VERSION = 'external.metrics.k8s.io/v1beta1';
 const METRIC_PATH = /^\/apis\/external\.metrics\.k8s\.io\/v1beta1\/namespaces\/([^/]+)\/([^/]+)$/;
 const SELECTOR = /^(?:app|service)(?:==?([\w.-]+)| in \(([\w.-]+)\))$/;
@@ -26,13 +29,14 @@ export async function openExternalMetrics(
   address: Address,
   { cert, key }: Pem,
   statusOf: StatusOf,
+  isActive: IsActive,
 ): Promise<ExternalMetricsPort> {
   let trusted: AggregatorTrust | undefined;
   const server = createServer(
     { cert, key, ca: [], requestCert: true, rejectUnauthorized: false },
-    (request, response) => {
+    async (request, response) => {
       const [code, body] = isAggregator(request, trusted)
-        ? responseTo(request, statusOf)
+        ? await responseTo(request, statusOf, isActive)
         : failure(401, 'only the API server may ask');
       // A connection keeps the verdict of its handshake, so one that was refused must make a new one.
       response.writeHead(code, { 'Content-Type': 'application/json', ...(code === 401 && { Connection: 'close' }) });
@@ -55,7 +59,11 @@ function isAggregator({ socket }: IncomingMessage, trusted: AggregatorTrust | un
   return typeof name === 'string' && (trusted.names.length === 0 || trusted.names.includes(name));
 }
 
-function responseTo({ method, url = '' }: IncomingMessage, statusOf: StatusOf): [number, object] {
+async function responseTo(
+  { method, url = '' }: IncomingMessage,
+  statusOf: StatusOf,
+  isActive: IsActive,
+): Promise<[number, object]> {
   const [path = '', query] = url.split('?', 2);
   if (method !== 'GET') return failure(405, 'metrics can only be read');
   if (path === `/apis/${API_VERSION}`) {
@@ -75,12 +83,13 @@ function responseTo({ method, url = '' }: IncomingMessage, statusOf: StatusOf): 
   if (name === undefined) return failure(400, "the metric's selector must name one app, as app=NAME");
   const app = statusOf({ namespace: namespace ?? '', name: name ?? '' });
   if (!app) return failure(404, `Wakegate has no app ${name} in this namespace`);
+  const mayStop = !(await isActive(app).catch(() => true));
   const item = {
     metricName,
     metricLabels: { app: name },
     timestamp: new Date().toISOString(),
-    // Never 0 while it runs: an HPA with `minReplicas: 0` would stop the last pod without the handshake.
-    value: `${Math.max(Math.sign(app.replicas.desired), Math.ceil(read(app) * 1000))}m`,
+    // At 0, an HPA with `minReplicas: 0` stops the last pod without the handshake.
+    value: `${mayStop ? 0 : Math.max(Math.sign(app.replicas.desired), Math.ceil(read(app) * 1000))}m`,
   };
   return [200, { kind: 'ExternalMetricValueList', apiVersion: API_VERSION, metadata: {}, items: [item] }];
 }

@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import { warningsAbout } from '../kubernetes/check/files.js';
 import { type Manifest, manifestsIn } from '../kubernetes/check/manifest.js';
 import { fileWarnings } from '../local/file-warnings.js';
+import { checkCompose, isComposeFile } from '../settings/compose.js';
 import { checkManifests, isManifest } from '../settings/manifests.js';
 import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
 import { DEFAULT_FILE, readSettingsSource } from '../settings/settings-file.js';
@@ -63,6 +64,10 @@ async function checkSource(source: YamlSource, folder: string): Promise<Findings
         },
       ],
     };
+  if (isComposeFile(source.documents)) {
+    const { services, problems } = checkCompose(source.documents);
+    return { found: plural(services, 'labelled Compose service'), problems: [...source.problems, ...problems] };
+  }
   if (!source.documents.some(isManifest)) {
     const file = readSettingsSource(source);
     return {

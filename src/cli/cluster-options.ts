@@ -36,6 +36,7 @@ export interface ProxyOptions extends ServerOptions {
 export interface PrometheusOptions {
   readonly prometheusUrl?: string;
   readonly prometheusToken?: string;
+  readonly prometheusTenant?: string;
   readonly prometheusMatch: Readonly<Record<string, string>>;
   readonly trafficSources: Readonly<Record<string, TrafficSource>>;
 }
@@ -115,10 +116,16 @@ export function withClusterOptions(command: Command): Command {
     .addOption(typed('--argo-cd-namespace <name>', 'where argocd-cm is read', objectName, 'argocd'));
 }
 
+/** By Mimir's rules. Several are joined with `|`. */
+const tenantId = scalar('a tenant such as team-a', (written) =>
+  /^[\w!.*'()|-]+$/.test(written) ? written : undefined,
+);
+
 export function withPrometheusOptions(command: Command, meaning: string): Command {
   return command
     .addOption(typed('--prometheus-url <url>', meaning, httpUrl))
     .addOption(typed('--prometheus-token <token>', 'a bearer token for Prometheus', text.trim()))
+    .addOption(typed('--prometheus-tenant <id>', 'sent as X-Scope-OrgID, for Mimir and Cortex', tenantId))
     .addOption(typed('--prometheus-match <json>', 'labels that every series must have', labelValues, '{}'))
     .addOption(typed('--traffic-sources <json>', 'further traffic sources, by name', trafficSources, '{}'));
 }

@@ -57,6 +57,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
   const prometheusOptions = {
     url: options.prometheusUrl,
     token: options.prometheusToken,
+    tenant: options.prometheusTenant,
     scrapeMs: options.prometheusScrapeInterval,
     match: options.prometheusMatch,
     sources: options.trafficSources,
@@ -109,7 +110,13 @@ export async function controller(options: ControllerOptions): Promise<void> {
     options.scalerListen && (await openGrpcPort(options.scalerListen, envoys.sink ? [scaler, envoys.sink] : [scaler]));
   if (options.externalMetricsListen) {
     const { pem } = new Certificate({ cert: options.externalMetricsCert ?? '', key: options.externalMetricsKey ?? '' });
-    watchAggregatorTrust(connection, (await openExternalMetrics(options.externalMetricsListen, pem, statusOf)).trust);
+    const port = await openExternalMetrics(
+      options.externalMetricsListen,
+      pem,
+      statusOf,
+      async (app) => !control.isReady || ((await control.scaling.demandOf(app))?.isActive ?? true),
+    );
+    watchAggregatorTrust(connection, port.trust);
   }
   outliveFaults(log);
   collectAfterExodus(() => cluster.services.size);

@@ -42,7 +42,14 @@ export async function plan(named: readonly string[], options: PlanOptions): Prom
     history:
       url === undefined
         ? undefined
-        : { url, token: options.prometheusToken, match: options.prometheusMatch, spanMs, stepMs },
+        : {
+            url,
+            token: options.prometheusToken,
+            tenant: options.prometheusTenant,
+            match: options.prometheusMatch,
+            spanMs,
+            stepMs,
+          },
     sources: options.trafficSources,
     prices: { cores: options.cpuPrice, gib: options.memoryPrice },
     estimate: (traffic, settings) => estimate(traffic, settings, options.boot),

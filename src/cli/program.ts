@@ -89,7 +89,7 @@ program
 
 program
   .command('check')
-  .description('validate a settings file, or the annotations in Kubernetes manifests')
+  .description('validate a settings file, the labels in a Compose file, or the annotations in Kubernetes manifests')
   .argument('[file...]', 'or - for standard input (default: wakegate.yaml)')
   .action(async (files) => (await import('./check.js')).check(files));
 

@@ -182,7 +182,7 @@ class Instance {
     await proxy.stopAccepting();
     log.info(`${signal}: stopping after ${plural(proxy.openRequests, 'open request')}`);
     // Held requests have a deadline of their own. The drain's begins when they are through.
-    await waitUntil(() => platform.held === 0, Number.POSITIVE_INFINITY);
+    await waitUntil(() => platform.heldRequests === 0, Number.POSITIVE_INFINITY);
     const isDrained = await proxy.whenIdle(platform.drainTimeoutMs);
     if (!isDrained) log.warn(`cutting ${plural(proxy.openRequests, 'request')} still open at drain-timeout`);
     proxy.destroy();

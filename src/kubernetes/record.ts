@@ -79,6 +79,7 @@ const APP_RECORD = z.object({
       kind: z.string(),
       name: z.string(),
       minReplicas: z.number(),
+      /** `keda` also stands for an HPA that goes to zero by a metric of its own. */
       zeroBy: z.enum(['wakegate', 'keda', 'nobody']).optional(),
       /** The directions in which its owner has paused scaling. */
       paused: z.enum(['both', 'in', 'out']).optional(),

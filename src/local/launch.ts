@@ -14,7 +14,8 @@ export interface Means {
 
 export function recipeOf(settings: LocalSettings, folder: string): Recipe {
   const { command = [], stopCommand, container, image, cwd, env, port, readyPath, protocol } = settings;
-  const common = { port, readyPath, isHttp2: protocol === 'h2c' && readyPath !== undefined };
+  const tcpPorts = settings.tcpPorts?.length ? [...new Set(settings.tcpPorts.map((one) => one.port))] : undefined;
+  const common = { port, readyPath, tcpPorts, isHttp2: protocol === 'h2c' && readyPath !== undefined };
   if (container !== undefined) return { kind: 'container', container, ...common };
   if (image !== undefined) return { kind: 'image', image, env, ...common };
   return { kind: 'process', command, stopCommand, cwd: resolve(folder, cwd), env, ...common };

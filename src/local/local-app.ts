@@ -31,7 +31,7 @@ import { launcherFor, type Means, recipeOf } from './launch.js';
 import { PageFiles } from './page-files.js';
 import { describeWork } from './replicas/idle-check.js';
 import type { Ending } from './replicas/instance.js';
-import { ONLY_PORT, ReplicaSet, type ReplicaSetOwner } from './replicas/replica-set.js';
+import { MAIN_PORT, ReplicaSet, type ReplicaSetOwner } from './replicas/replica-set.js';
 
 export interface LocalContext extends Means {
   readonly journal: Journal;
@@ -105,7 +105,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
     const { folder } = this.context;
     this.settings = settings;
     this.app.configure(settings);
-    this.app.setLinks(() => ({ protocol, trust: undefined }));
+    this.app.setLinks((port) => ({ protocol: port === MAIN_PORT ? protocol : 'tcp', trust: undefined }));
     // Its group gives it a turn. One that runs already keeps that for now.
     const hasTurn = settings.exclusiveGroup === undefined || (this.replicas.hasTurn && this.replicas.running > 0);
     if (hasTurn !== this.replicas.hasTurn) this.replicas.setTurn(hasTurn);
@@ -364,7 +364,8 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
   }
 
   private get portProblem(): string | undefined {
-    const isPortless = this.app.held > 0 && this.replicas.ready > 0 && this.app.gate(ONLY_PORT).targets.length === 0;
+    const gate = this.app.gate(MAIN_PORT);
+    const isPortless = gate.held > 0 && this.replicas.ready > 0 && gate.targets.length === 0;
     return isPortless ? 'its container exposes no port; set "port"' : undefined;
   }
 
@@ -398,7 +399,7 @@ export class LocalApp implements LoopOwner, ReplicaSetOwner {
 
   /** A server may die under a wrapper that lives on. */
   private replaceIfDeaf(now: number): void {
-    const gate = this.app.gate(ONLY_PORT);
+    const gate = this.app.gate(MAIN_PORT);
     const isDeaf = gate.targets.length > 0 && !gate.isOpen;
     this.deafSince = isDeaf ? (this.deafSince ?? now) : undefined;
     const { holdTimeout, stopCommand } = this.settings;

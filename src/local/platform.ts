@@ -17,15 +17,14 @@ import {
   UsageKeeper,
   withClients,
 } from '../status/index.js';
-import { messageOf } from '../support/errors.js';
 import { Pause, waitUntil } from '../support/wait.js';
 import { refusedStatus } from './explain.js';
 import { describeLostClaim } from './file-warnings.js';
 import { ExclusiveGroups } from './groups/exclusive-groups.js';
 import { HistoryFile } from './history-file.js';
 import { type AppOwner, LocalApp, type LocalContext } from './local-app.js';
-import { MovablePort } from './movable-port.js';
-import { ONLY_PORT } from './replicas/replica-set.js';
+import { OwnPorts } from './own-ports.js';
+import { MAIN_PORT } from './replicas/replica-set.js';
 
 const SLOWEST_TICK_MS = 1000;
 const SAVE_MS = 10_000;
@@ -39,7 +38,7 @@ export class LocalPlatform implements AppOwner {
   private usageDays = new Map<string, string>();
   /** Oldest first. */
   readonly members = new Map<string, LocalApp>();
-  private readonly ownPorts = new WeakMap<LocalApp, MovablePort>();
+  private readonly ownPorts = new WeakMap<LocalApp, OwnPorts>();
   /** Apps that have left the file, but still have requests to finish. */
   private readonly leaving = new Set<LocalApp>();
   private readonly dismissedAt = new WeakMap<LocalApp, number>();
@@ -71,8 +70,10 @@ export class LocalPlatform implements AppOwner {
     this.usage = new UsageKeeper({ days: () => this.usageDays, write }, context.log);
   }
 
-  get held(): number {
-    return this.everyApp().reduce((sum, { app }) => sum + app.held, 0);
+  /** Without TCP connections, which a shutdown gives only `drain-timeout`, held or not. */
+  get heldRequests(): number {
+    const gates = this.everyApp().map(({ app }) => app.gate(MAIN_PORT));
+    return gates.reduce((sum, { held, link }) => sum + (link.protocol === 'tcp' ? 0 : held), 0);
   }
 
   apps(): App[] {
@@ -126,10 +127,8 @@ export class LocalPlatform implements AppOwner {
       const member = this.members.get(name);
       await pause.ifDue();
       if (!settings || !member) continue;
-      await this.ownPorts
-        .get(member)
-        ?.moveTo(settings.listen)
-        .catch((error) => problems.push(file.problemAt(['apps', name, 'listen'], messageOf(error))));
+      for (const { key, cause } of (await this.ownPorts.get(member)?.follow(settings)) ?? [])
+        problems.push(file.problemAt(['apps', name, key], cause));
     }
     const all = [...file.problems, ...problems];
     this.refused = [];
@@ -271,28 +270,19 @@ export class LocalPlatform implements AppOwner {
     const planner = new SleepPlanner(Date.now(), this.histories.get(name), () => this.neighbourhood);
     this.histories.delete(name);
     const member = new LocalApp(name, settings, planner, this.context, this);
-    const port = new MovablePort(
-      (address) => this.proxy.openOwnPort(address, { app: member.app, port: ONLY_PORT }),
-      (url) =>
-        log.info(
-          { app: name, url },
-          '%s',
-          `has a port of its own at ${member.settings.protocol === 'tcp' ? url.replace('http', 'tcp') : url}`,
-        ),
-    );
     member.app.fallbackOf = (): Destination | undefined => {
       const { app } = this.members.get(member.settings.fallback ?? '') ?? {};
-      return app && { app, port: ONLY_PORT };
+      return app && { app, port: MAIN_PORT };
     };
     await member.configure(settings);
     this.members.set(name, member);
     this.lively.add(member);
-    this.ownPorts.set(member, port);
+    this.ownPorts.set(member, new OwnPorts(member.app, this.proxy, log));
     const rules = claimsOf(settings).map(
       ({ host, path, headers }) => host + path + (headers ? ` with ${headers}` : ''),
     );
     const awaited =
-      rules.length > 0 || settings.listen
+      rules.length > 0 || settings.listen || settings.tcpPorts?.length
         ? `a request for ${rules.join(', ') || 'its own port'}`
         : 'another app wakes it';
     journal.record(member.app.id, 'settings', `asleep until ${awaited}`);
@@ -326,7 +316,7 @@ export class LocalPlatform implements AppOwner {
 
   private route(): void {
     const lost = new Set<string>();
-    const claims = this.proxy.setSharedRoutes(this.apps().map((app) => ({ app, port: ONLY_PORT })));
+    const claims = this.proxy.setSharedRoutes(this.apps().map((app) => ({ app, port: MAIN_PORT })));
     for (const member of this.members.values()) member.routeProblem = undefined;
     for (const { app, holder, rule } of claims) {
       // An app with a port of its own does not need the default claim on every host.

@@ -46,12 +46,14 @@ export function isOptedIn(labels: Labels): boolean {
 
 /** `others` are the apps of the settings file, which keep their names. */
 export function readLabelledApps(all: readonly LabelledApp[], others: ReadonlySet<string>): LabelledSettings {
-  const wakeDependenciesOf = ({ labels, project }: LabelledApp): string[] =>
-    (listOf(text).safeParse(labels[`${LABEL_PREFIX}wake-with`] ?? '').data ?? []).map((written) => {
-      const name = written.trim();
-      const sibling = all.find((one) => project !== undefined && one.name === `${project}-${name}`);
-      return (sibling ?? all.find(({ containerName }) => containerName === name))?.name ?? name;
-    });
+  const namedBy = ({ project }: LabelledApp, name: string): LabelledApp | undefined =>
+    all.find((one) => project !== undefined && one.name === `${project}-${name}`) ??
+    all.find((one) => one.containerName === name) ??
+    all.find((one) => one.name === name);
+  const wakeDependenciesOf = (app: LabelledApp): string[] =>
+    (listOf(text).safeParse(app.labels[`${LABEL_PREFIX}wake-with`] ?? '').data ?? []).map(
+      (written) => namedBy(app, written.trim())?.name ?? written.trim(),
+    );
   const companions = new Set(all.flatMap(wakeDependenciesOf));
   const apps = new Map<string, LocalSettings | undefined>();
   const problems: FileProblem[] = [];
@@ -66,7 +68,15 @@ export function readLabelledApps(all: readonly LabelledApp[], others: ReadonlySe
     }
     const wakeWith = wakeDependenciesOf(app);
     const { settings, validationErrors } = readApp(app, wakeWith, companions.has(name));
-    apps.set(name, validationErrors.length > 0 ? undefined : settings);
+    // An image's label must not send its clients to somebody else's app.
+    const named = settings?.fallback === undefined ? undefined : namedBy(app, settings.fallback);
+    const fallback = named !== app && named?.project === app.project ? named?.name : undefined;
+    apps.set(name, validationErrors.length > 0 ? undefined : settings && { ...settings, fallback });
+    if (settings?.fallback !== undefined && fallback === undefined)
+      validationErrors.push({
+        key: 'fallback',
+        cause: `no other container of its project is named ${quote(settings.fallback)} and has a label of Wakegate's`,
+      });
     // Containers come one by one, so a dependency that is not there yet stops nothing.
     const stranger = wakeWith.find((other) => !others.has(other) && !all.some((one) => one.name === other));
     if (stranger !== undefined)

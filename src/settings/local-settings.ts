@@ -36,6 +36,27 @@ const environment = shaped(
   { type: ['object', 'null'], additionalProperties: SCALAR_SHAPE },
 );
 
+const serverPort = whole(1).refine((port) => port < 65_536, 'expected a port up to 65535');
+
+/** A label has only text, so `2222=22, :8022=22` does too. */
+const tcpPorts = shaped(
+  z
+    .union([z.string(), z.record(z.string(), z.string())], { error: "expected a map of ADDRESS: the server's port" })
+    .transform((written, context) => {
+      const pairs =
+        typeof written === 'string'
+          ? written.split(',').flatMap((pair) => (pair.trim() ? [pair.split(/=(.*)/s)] : []))
+          : Object.entries(written);
+      return pairs.flatMap(([from, to = '']) => {
+        const [listen, port] = [address.safeParse(from), serverPort.safeParse(to)];
+        if (listen.success && port.success) return [{ listen: listen.data, port: port.data }];
+        context.addIssue((listen.error ?? port.error)?.issues[0]?.message ?? '');
+        return [];
+      });
+    }),
+  { type: ['object', 'string', 'null'], additionalProperties: SCALAR_SHAPE },
+);
+
 const containerName = scalar("a container's name or id", (written) => /^\/?(\w[\w.-]*)$/.exec(written)?.[1]);
 const imageName = scalar('an image such as nginx:1.27', (written) =>
   /^\w[\w.:@-]*(?:\/\w[\w.:@-]*)*$/.test(written) ? written : undefined,
@@ -55,7 +76,7 @@ export const PROCESS_SCHEMA = z.object({
     "A map of [variables](../how-to/servers.md#variables), added to Wakegate's own or to the image's.",
   ),
   port: optional(
-    whole(1).refine((port) => port < 65_536, 'expected a port up to 65535'),
+    serverPort,
     'The fixed port that the server listens on. With `command` it means one replica.',
     'a free one; what a container exposes',
   ),
@@ -97,6 +118,10 @@ export const PROCESS_SCHEMA = z.object({
   tlsCertFile: optional(argument, 'A PEM certificate with its chain. The app is then served over TLS only.'),
   tlsKeyFile: optional(argument, 'Its key. Both files are read again when they change.'),
   listen: optional(address, "An address of this app's own. Every request there is this app's, whatever its host."),
+  tcpPorts: optional(
+    tcpPorts,
+    "[Further ports](../how-to/servers.md#several-ports), as a map from an address to the server's port. With `command` it means one replica.",
+  ),
 });
 
 export const SERVER_SCHEMA = z.object({
@@ -214,6 +239,7 @@ function singleBecause(settings: ProcessSettings & Pick<AppSettings, 'exclusiveG
   if (exclusiveGroup !== undefined) return '"exclusive-group"';
   if (container !== undefined) return '"container"';
   if (command && port !== undefined) return '"port"';
+  if (command && settings.tcpPorts?.length) return '"tcp-ports"';
   if (exclusive !== undefined) return exclusive ? '"exclusive"' : undefined;
   const stopsAny = stopCommand && !stopCommand.some((word) => /\$\{?PORT\b/.test(word));
   return stopsAny ? 'a stop-command that does not name $PORT' : undefined;

@@ -136,7 +136,14 @@ function checkAcrossApps(
         `${quote(rival)} is in the same exclusive-group, so the two can never run together`,
       );
     const fixed = settings?.command && settings.port ? { host: '127.0.0.1', port: settings.port } : undefined;
-    const hasAddresses = claim(['apps', name, 'listen'], settings?.listen) && claim(['apps', name, 'port'], fixed);
+    const { tcpPorts = [], command } = settings ?? {};
+    const serverPorts = command ? [...new Set(tcpPorts.map(({ port }) => port))] : [];
+    const hasTcpPorts = [
+      ...tcpPorts.map(({ listen }) => listen),
+      ...serverPorts.map((port) => ({ host: '127.0.0.1', port })),
+    ].every((one) => claim(['apps', name, 'tcp-ports'], one));
+    const hasAddresses =
+      claim(['apps', name, 'listen'], settings?.listen) && claim(['apps', name, 'port'], fixed) && hasTcpPorts;
     if (!hasAddresses || hasBadFallback || (stranger ?? rival) !== undefined) apps.set(name, undefined);
   }
 }

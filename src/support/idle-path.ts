@@ -1,5 +1,5 @@
 import type { Address } from './address.js';
-import { askHttp2Probe, askProbe, type HttpProbe } from './probe.js';
+import { askHttp2Probe, askProbe, type HttpProbe, tcpProbe } from './probe.js';
 import { formatDuration } from './text.js';
 
 /** Why a replica must not be stopped. */
@@ -18,12 +18,17 @@ export async function askIdlePath(
   probe: HttpProbe & { readonly timeoutMs: number },
   isHttp2: boolean,
 ): Promise<Work | undefined> {
+  const askedAt = performance.now();
   const response = await (isHttp2 ? askHttp2Probe : askProbe)(address, probe);
-  if (typeof response === 'string')
-    return {
-      isReported: false,
-      message: `GET ${probe.path} gets no response within ${formatDuration(probe.timeoutMs)}`,
-    };
+  if (typeof response === 'string') {
+    const how =
+      response === 'cut'
+        ? 'gets no response, as the connection is closed'
+        : performance.now() - askedAt < probe.timeoutMs / 2 && (await tcpProbe(address)) === 'refused'
+          ? `is refused, as nothing listens on port ${address.port}`
+          : `gets no response within ${formatDuration(probe.timeoutMs)}`;
+    return { isReported: false, message: `GET ${probe.path} ${how}` };
+  }
   const { status } = response;
   const message = `GET ${probe.path} returns ${status}`;
   return status >= 200 && status < 300 ? undefined : { isReported: BUSY_STATUSES.includes(status), message };

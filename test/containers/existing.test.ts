@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { call, sleep } from '../support/sockets.js';
+import { call, rawClient, sleep } from '../support/sockets.js';
 import { startWakegate, steadyLoad } from '../support/wakegate.js';
 import {
   create,
@@ -239,4 +239,13 @@ test('containers of an exclusive-group take turns, also when both are found runn
   await expect.poll(namesOf).toHaveLength(1);
   for (const host of [...names, ...names])
     expect([(await call(gate.port, '/', { headers: { host } })).status, await namesOf()]).toEqual([200, [host]]);
+});
+
+test.each(['a label', 'an image'])('tcp-ports reaches a second port of the container of %s', async (kind) => {
+  if (kind === 'a label') await create('shop', { ...LONG, 'tcp-ports': '0=2222' }, '--env', 'GREETER_PORT=2222');
+  const shop = { ...LONG, image: IMAGE, env: { GREETER_PORT: 2222 }, 'tcp-ports': { 0: 2222 } };
+  const gate = await (kind === 'a label' ? startForLabels('shop') : startWakegate({ shop }));
+  await gate.says(/has its port 2222 at tcp:/);
+  await (await rawClient(gate.ownPort('shop'))).until(/hello/);
+  expect((await call(gate.port)).status).toBe(200);
 });

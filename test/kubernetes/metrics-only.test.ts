@@ -28,6 +28,8 @@ test('an answer that may lack some traffic is refused', () => {
   expect(read([])).toThrow('no two recent samples of traefik_config_reloads_total');
   expect(read([part('lag'), part('down')])).toThrow('cannot scrape 1');
   expect(read([part('lag')], ['store eu-2 did not respond'])).toThrow('may be partial');
+  const partial = JSON.stringify({ isPartial: true, data: { result: [part('lag')] } });
+  expect(() => readResponse(traefik, partial)).toThrow('is partial');
   expect(read([part('lag')], ['PromQL info: metric might not be a counter'])().lagMs).toBe(1000);
 });
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { statSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { call, sleep } from '../support/sockets.js';
+import { call, closedPort, sleep } from '../support/sockets.js';
 import { cli, fixtureApp, pidOf, startWakegate, steadyLoad, tempFile } from '../support/wakegate.js';
 
 test('an app is woken, restarted under load and put to sleep by hand, with its companion', async () => {
@@ -50,6 +50,31 @@ test('with protocol: tcp a connection wakes a server that speaks first, and keep
   expect([(await gate.status()).inFlight, (await call(gate.port)).status]).toEqual([1, 404]);
   socket.end();
   await gate.reaches({ state: 'asleep' });
+});
+
+test('a connection to one of tcp-ports wakes a web app and keeps it awake, and an edit moves the port', async () => {
+  const GREETER_PORT = await closedPort();
+  const appOf = (listen) =>
+    fixtureApp({ env: { GREETER_PORT }, 'tcp-ports': { [listen]: GREETER_PORT }, 'cooldown-period': '200ms' });
+  const gate = await startWakegate({ forge: appOf(0) });
+  const greeted = async (port) => {
+    const socket = connect(port, '127.0.0.1');
+    expect(String(await once(socket, 'data'))).toBe('hello\n');
+    return socket;
+  };
+  const first = gate.ownPort('forge');
+  const socket = await greeted(first);
+  await sleep(600);
+  expect([(await gate.status()).inFlight, (await call(gate.port)).status]).toEqual([1, 200]);
+  const second = await closedPort();
+  gate.edit({ forge: appOf(second) });
+  await gate.says(/settings reloaded/);
+  (await greeted(second)).end();
+  await expect(call(first)).rejects.toThrow('ECONNREFUSED');
+  socket.end('still open');
+  expect(String(await once(socket, 'data'))).toBe('still open');
+  await gate.reaches({ state: 'asleep' });
+  expect(gate.events('wake').length).toBe(1);
 });
 
 test('own pages follow their files, and a missing one is told', async () => {

@@ -33,7 +33,7 @@ test('idle-command keeps an app and its dependency awake until it passes, even a
 
 test.each([
   ['a path that hangs', { 'idle-path': '/idle' }, '/?sicken=hangs', 'gets no response within 5s'],
-  ['a path that is redirected or unknown', { 'idle-path': ':1/idle' }, '/', 'gets no response'],
+  ['a path on a closed port', { 'idle-path': ':1/idle' }, '/', 'is refused, as nothing listens on port 1'],
   ['a command that hangs', { 'idle-command': 'sleep 60' }, '/', 'its idle-command'],
   ['a command that is missing', { 'idle-command': 'no-such-program' }, '/', 'exits with code 127'],
 ])('%s keeps the app awake, and status says so', async (_, settings, first, words) => {

@@ -189,3 +189,37 @@ test.each([
   await gate.exited;
   await expect.poll(() => isRunning(Number(readFileSync(`${cwd}/pid`, 'utf8')))).toBe(false);
 });
+
+test('a held TCP connection holds up a shutdown only until drain-timeout', async () => {
+  const db = { command: 'exit 1', protocol: 'tcp', listen: 0, 'hold-timeout': '1h' };
+  const gate = await startWakegate({ db }, { 'drain-timeout': '1s' });
+  const client = await rawClient(gate.ownPort('db'), 'hello');
+  await gate.reaches({ held: 1 });
+  gate.child.kill();
+  expect([await gate.exited, await client.closed]).toEqual([0, '']);
+});
+
+test.each(['its turn', 'Wakegate, even by SIGKILL'])('a worker in a session of its own ends with %s', async (end) => {
+  const cwd = folderWith({ 'worker.sh': '#!/bin/sh\ntrap "" TERM; echo $$ >pid; exec sleep 60' });
+  const command = [
+    'sh',
+    '-c',
+    'setsid ./worker.sh & until [ -s pid ]; do sleep 0.01; done; exec "$@"',
+    '-',
+    ...fixtureApp().command,
+  ];
+  const group = { 'exclusive-group': 'gpu', 'stop-timeout': '300ms' };
+  const gate = await startWakegate({
+    a: fixtureApp({ ...group, command, cwd }),
+    b: fixtureApp({ ...group, hosts: 'b' }),
+  });
+  await call(gate.port);
+  const worker = Number(readFileSync(`${cwd}/pid`, 'utf8'));
+  expect(isRunning(worker)).toBe(true);
+  if (end === 'its turn') await call(gate.port, '/', { headers: { host: 'b' } });
+  else {
+    gate.child.kill('SIGKILL');
+    await expect.poll(() => isRunning(worker)).toBe(false);
+  }
+  expect(isRunning(worker)).toBe(false);
+});

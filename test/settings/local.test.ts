@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { settingsJsonSchema } from '../../src/settings/json-schema.js';
 import { readLabelledApps } from '../../src/settings/labels.js';
 import { parseSettingsFile } from '../../src/settings/settings-file.js';
-import { ROOT } from '../support/wakegate.js';
+import { cli, ROOT, tempFile } from '../support/wakegate.js';
 
 const fileOf = (app) => `apps:\n  a: {${app}}\n`;
 
@@ -22,6 +22,15 @@ test.each([
   ['container: x, min-replicas: 2', 'min-replicas: "container" means one replica'],
   ['command: x, stop-command: y, max-replicas: 2', 'max-replicas: a stop-command that does not name $PORT means one'],
   ['command: x, stop-command: y, sleep-by: freeze', 'sleep-by: a server that stop-command stops cannot be frozen'],
+  ['command: x, sleep-by: command, sleep-command: y', 'wake-command: sleep-by: command needs this key'],
+  ['command: x, sleep-command: y', 'sleep-command: it needs sleep-by: command'],
+  ['command: x, group-size: 2', 'group-size: it needs exclusive-group'],
+  ['command: x, fallback: a', 'fallback: it names the app itself'],
+  ['command: x, fallback: b', 'fallback: no app is named "b"'],
+  ['command: x, protocol: tcp, listen: 5432, fallback: b', 'fallback: only HTTP requests can go to another app'],
+  ['command: x, tcp-ports: [22]', "tcp-ports: expected a map of ADDRESS: the server's port"],
+  ['command: x, tcp-ports: {2222: 2222}', 'tcp-ports: this address is already used by apps.a.tcp-ports'],
+  ['command: x, tcp-ports: {2222: 22}, max-replicas: 2', 'max-replicas: "tcp-ports" means one replica'],
 ])('{%s} is a mistake', (app, words) => {
   const { problems } = parseSettingsFile(fileOf(app));
   expect(problems.map(({ key, cause }) => `${key}: ${cause}`)).toEqual([expect.stringContaining(`apps.a.${words}`)]);
@@ -63,4 +72,34 @@ test.each([
   ['lisen: 80\napps: {}', false],
 ])('the JSON Schema and Wakegate agree on %j', (text, isRight) => {
   expect([isValid(parse(text)), parseSettingsFile(text).problems.length === 0]).toEqual([isRight, isRight]);
+});
+
+test('a label names a fallback only in its own project', () => {
+  const service = (project, name, fallback = undefined) => {
+    const labels = fallback ? { 'wakegate.dev/fallback': fallback } : {};
+    return { name: `${project}-${name}`, containerName: '', project, labels };
+  };
+  const all = [service('a', 'small'), service('a', 'large', 'small'), service('b', 'large', 'a-small')];
+  const { apps, problems } = readLabelledApps(all, new Set());
+  expect([...apps.values()].map(({ fallback }) => fallback)).toEqual([undefined, 'a-small', undefined]);
+  expect(problems.map(({ key }) => key)).toEqual(['apps.b-large.fallback']);
+});
+
+test("check reads a Compose file's labels, in both forms and with their variables' defaults", async () => {
+  expect((await cli('check', `${ROOT}/examples/compose.yaml`)).stdout).toContain('ok, 2 labelled Compose services');
+  const file = tempFile(`services:
+  web:
+    labels:
+      traefik.enable: "true"
+      wakegate.dev/hosts: $HOSTS
+      wakegate.dev/cooldown-period: \${COOLDOWN:-soon}
+  db:
+    labels: [wakegate.dev/tcp-ports=2222=ssh]
+  other: {image: x}`);
+  const { code, stderr } = await cli('check', file);
+  expect([code, ...stderr.trim().split('\n')]).toEqual([
+    1,
+    expect.stringMatching(/:6: services.web.labels.wakegate.dev\/cooldown-period: .*"soon"/),
+    expect.stringMatching(/:8: services.db.labels.wakegate.dev\/tcp-ports: .*"ssh"/),
+  ]);
 });

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { parseTime } from '../../src/simulate/read/timestamps.js';
 import { replayed } from './replayed.js';
 
 /** Each app is called every eight minutes, so each request is a cold start. A probe comes between them. */
@@ -274,4 +275,14 @@ test.each([
   ['JSON', `{"a":${'['.repeat(100_000)}`, 'nested more than 100 levels'],
 ])('%s beyond its limit is refused', async (_, text, words) => {
   await expect(replayed(text)).rejects.toThrow(words);
+});
+
+test('a time may end in the name of a zone, and one with several meanings is named', async () => {
+  const rows = ['2027-01-05 10:00:00 CET', '2027-01-05 11:00:00 CEST', '2027-01-05 04:00:00 EST'];
+  const { requests, warnings } = await replayed(['time', ...rows, '2027-01-05 09:00:00 IST'].join('\n'));
+  expect([requests, ...rows.map((row) => parseTime(row))]).toEqual([
+    { trace: 3 },
+    ...rows.map(() => Date.UTC(2027, 0, 5, 9)),
+  ]);
+  expect(warnings).toContain('The zone IST is unknown or has several meanings');
 });

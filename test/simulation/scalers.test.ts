@@ -24,6 +24,28 @@ scenario('an HPA keeps the count above zero, and Wakegate sleeps and wakes', asy
   });
 });
 
+scenario(
+  'beside an HPA that goes to zero by a queue, Wakegate only wakes, and says when the app is idle',
+  async (world) => {
+    const metrics = ['queue_length', 'wakegate_concurrency'].map((name) => ({ external: { metric: { name } } }));
+    await world.add('horizontalpodautoscalers', 'queue', { spec: { scaleTargetRef, minReplicas: 0, metrics } });
+    world.addApp('shop', 1, QUICK);
+    const isActive = async () => {
+      let demand;
+      world.leader.controller.scaling
+        .demandOf({ namespace: NAMESPACE, name: 'shop' })
+        .then((found) => (demand = found));
+      await world.until(() => demand);
+      return demand.isActive;
+    };
+    await world.run(30);
+    expect([world.replicas('shop'), await isActive(), world.status('shop').problem]).toEqual([1, false, undefined]);
+    world.scale('shop', 0);
+    await world.asleep('shop');
+    expect([(await world.call('shop')).status, await isActive()]).toEqual([200, true]);
+  },
+);
+
 scenario('beside a ScaledObject with a trigger of its own, Wakegate only wakes', async (world) => {
   await addScaledObject(world, { type: 'cron' });
   world.addApp('shop', 0, QUICK);

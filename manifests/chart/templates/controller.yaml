@@ -77,6 +77,9 @@ spec:
             - {name: WAKEGATE_PROMETHEUS_MATCH, value: {{ $prometheus.match | default dict | toJson | quote }}}
             - {name: WAKEGATE_TRAFFIC_SOURCES, value: {{ $prometheus.sources | default dict | toJson | quote }}}
             {{- end }}
+            {{- with $prometheus.tenant }}
+            - {name: WAKEGATE_PROMETHEUS_TENANT, value: {{ quote . }}}
+            {{- end }}
             {{- with $prometheus.tokenSecret }}
             - {name: WAKEGATE_PROMETHEUS_TOKEN, valueFrom: {secretKeyRef: {name: {{ quote . }}, key: token}}}
             {{- end }}

@@ -24,7 +24,7 @@ export interface OtherScaler extends KubeObject {
 }
 
 export const STOPS_UNASKED =
-  'has minReplicas 0, so it may stop the last pod under a running request. Set that to 1: Wakegate takes the app to zero';
+  'has minReplicas 0, so it may stop the last pod under a running request. Add the metric wakegate_concurrency, or set that to 1';
 
 export const DOWNSCALED =
   'kube-downscaler also scales this workload, and stops its pods under running requests. Set downscaler/exclude: "true" on it, and use wakegate.dev/schedule';
@@ -44,7 +44,7 @@ export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherSc
       kind,
       name: metadata.name,
       minReplicas: spec?.minReplicas ?? spec?.minReplicaCount ?? 1,
-      zeroBy: isKeda ? whoTakesToZero(spec) : 'wakegate',
+      zeroBy: isKeda ? whoTakesToZero(spec) : wakesByItself({ spec }) ? 'keda' : 'wakegate',
       paused: isKeda ? pauseOf(metadata.annotations) : undefined,
     },
     stopsUnasked: stopsUnasked({ spec }),
@@ -55,13 +55,21 @@ export function readScaler(kind: string, { metadata, spec }: RawScaler): OtherSc
   };
 }
 
+/** For each metric that an HPA with `minReplicas: 0` can read while no pod runs, whether it is Wakegate's. */
+function metricsAtZero(scaler: { readonly spec?: unknown }): boolean[] | undefined {
+  const names = ['external', 'object'].flatMap((type) => find(rootOf(scaler), `spec/metrics/*/${type}/metric/name`));
+  const mayStop = textAt(rootOf(scaler), 'spec/minReplicas') === '0';
+  return mayStop ? names.map(({ value }) => String(value).startsWith('wakegate_')) : undefined;
+}
+
 /** Whether it is an HPA that may go to zero, with no metric of ours to hold it back. */
 function stopsUnasked(scaler: { readonly spec?: unknown }): boolean {
-  const metrics = find(rootOf(scaler), 'spec/metrics/*/external/metric/name');
-  return (
-    textAt(rootOf(scaler), 'spec/minReplicas') === '0' &&
-    !metrics.some(({ value }) => String(value).startsWith('wakegate_'))
-  );
+  return metricsAtZero(scaler)?.includes(true) === false;
+}
+
+/** An HPA wakes only what it has stopped itself, so Wakegate must leave the stop to one that has a metric of its own. */
+function wakesByItself(scaler: { readonly spec?: unknown }): boolean {
+  return metricsAtZero(scaler)?.includes(false) === true;
 }
 
 export function pauseOf(annotations: Labels = {}): Summary['paused'] {

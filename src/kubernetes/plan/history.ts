@@ -3,11 +3,19 @@ import type { TrafficSource } from '../../settings/traffic-sources.js';
 import { messageOf, UserError } from '../../support/errors.js';
 import { parseJson } from '../../support/json.js';
 import { printable } from '../../support/text.js';
-import { askPrometheus, ownerLabelsOf, refusePartial, seriesKeyOf, withLabels } from '../controller/load/index.js';
+import {
+  askPrometheus,
+  ownerLabelsOf,
+  REMARKS,
+  refusePartial,
+  seriesKeyOf,
+  withLabels,
+} from '../controller/load/index.js';
 
 export interface HistoryOptions {
   readonly url: string;
   readonly token: string | undefined;
+  readonly tenant?: string | undefined;
   readonly match: Readonly<Record<string, string>>;
   readonly spanMs: number;
   /** Whole seconds. */
@@ -34,8 +42,7 @@ const POINTS_FOR_ALL = 1440;
 /** Finer steps would count one scrape as many samples. */
 const USAGE_STEP_MS = 60_000;
 const TIMEOUT_MS = 120_000;
-const RESPONSE = z.object({
-  warnings: z.array(z.string()).default([]),
+const RESPONSE = REMARKS.extend({
   data: z.object({
     result: z.array(
       z.object({ metric: z.record(z.string(), z.string()), values: z.array(z.tuple([z.number(), z.string()])) }),
@@ -112,7 +119,7 @@ export class History {
     try {
       const response = parseJson(RESPONSE, await askPrometheus(this.options, 'query_range', parameters, TIMEOUT_MS));
       if (!response) throw new Error('its response is not that of a query');
-      refusePartial(response.warnings);
+      refusePartial(response);
       this.onQuery();
       return response.data.result;
     } catch (error) {

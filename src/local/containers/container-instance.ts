@@ -116,8 +116,14 @@ export class ContainerInstance implements Instance {
     });
   }
 
+  portFor(port: number, host: string): number | undefined {
+    const { addresses = [] } = this.container ? placeOf(this.container, port, this.context.inventory.standpoint) : {};
+    return addresses.find((one) => one.host === host)?.port;
+  }
+
   async locate(): Promise<Place> {
-    this.place = placeOf(await this.inspect(), this.source.port, this.context.inventory.standpoint);
+    this.container = await this.inspect();
+    this.place = placeOf(this.container, this.source.port, this.context.inventory.standpoint);
     return this.place;
   }
 

@@ -68,18 +68,19 @@ export async function configOf(engine: Engine, image: string, signal: AbortSigna
 
 /** Beside Wakegate's own container if it has one, and else with a port on loopback, for engines in a VM or without root. */
 export function replicaBody(recipe: ImageRecipe, config: Config, self: Container | undefined): object {
+  const { tcpPorts = [] } = recipe;
   const ports = recipe.port === undefined ? declaredPorts(config) : [recipe.port];
   if (ports.length > 1) throw new Error(severalPorts(ports));
   const [port = DEFAULT_PORT] = ports;
   const inherited = Object.fromEntries(config.Env.map((entry) => entry.split(/=(.*)/s)));
   const [network] = self && self.HostConfig.NetworkMode !== 'host' ? Object.keys(self.NetworkSettings.Networks) : [];
+  const forEach = (value: object): object =>
+    Object.fromEntries([port, ...tcpPorts].map((one) => [`${one}/tcp`, value]));
   return {
     Image: recipe.image,
     Env: Object.entries(environmentOf(recipe.env, inherited, port)).map(([name, value]) => `${name}=${value}`),
-    ExposedPorts: { [`${port}/tcp`]: {} },
-    HostConfig: network
-      ? { NetworkMode: network }
-      : { PortBindings: { [`${port}/tcp`]: [{ HostIp: '127.0.0.1', HostPort: '' }] } },
+    ExposedPorts: forEach({}),
+    HostConfig: network ? { NetworkMode: network } : { PortBindings: forEach([{ HostIp: '127.0.0.1', HostPort: '' }]) },
   };
 }
 

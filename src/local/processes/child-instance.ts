@@ -27,7 +27,7 @@ export class ChildInstance implements Instance {
   private command: Command | undefined;
   private starting: Promise<unknown> = Promise.resolve();
   private isStopping = false;
-  private callOffStopCommand = ignore;
+  private callOffWatchdog = ignore;
   private words: { readonly line: string; readonly at: number } | undefined;
 
   constructor(
@@ -47,6 +47,7 @@ export class ChildInstance implements Instance {
     this.isStopping = true;
     await this.starting;
     const { command } = this;
+    const deadline = performance.now() + timeoutMs;
     if (command) {
       signal(-command.group, 'SIGCONT');
       const hasEnded = await (this.recipe.stopCommand
@@ -56,8 +57,9 @@ export class ChildInstance implements Instance {
       await command.kill();
       // Until they are gone they hold their port and their locks.
       await waitUntil(() => !isGroupRunning(command.group), 1000);
+      if (this.endsWhole) await this.endStrays(deadline);
     }
-    this.callOffStopCommand();
+    this.callOffWatchdog();
     if (this.recipe.port === undefined) returnPort(this.port);
   }
 
@@ -89,6 +91,21 @@ export class ChildInstance implements Instance {
     return { port: this.port, addresses: LOOPBACK.map((host) => ({ host, port: this.port })), isRelayed: false };
   }
 
+  /** A daemon's command may have started a manager that others share. */
+  private get endsWhole(): boolean {
+    return this.owner.takesTurns && !this.recipe.stopCommand;
+  }
+
+  /** Those that have left its process group. */
+  private async endStrays(deadline: number): Promise<void> {
+    for (const name of ['SIGTERM', 'SIGKILL'] as const) {
+      const strays = this.pids();
+      if (strays.length === 0) return;
+      for (const pid of strays) signal(pid, name);
+      await waitUntil(() => !strays.some(runningProcess), Math.max(1000, deadline - performance.now()));
+    }
+  }
+
   private get surroundings(): Surroundings {
     const env = { ...environmentOf(this.recipe.env, process.env, this.port), [MARK]: this.mark };
     return { cwd: this.recipe.cwd, env, watchdog: this.watchdog, onLine: (line) => this.onLine(line) };
@@ -103,10 +120,14 @@ export class ChildInstance implements Instance {
     const running = await Command.run(argumentsOf(command, this.port), surroundings);
     this.command = running;
     void running.exited.then((how) => this.onExit(running, how));
+    if (this.endsWhole) {
+      const carriers = `$(grep -ls ${this.mark} /proc/[0-9]*/environ | cut -d/ -f3)`;
+      this.callOffWatchdog = this.watchdog.atExit(`kill -KILL ${carriers}`);
+    }
     if (!stopCommand) return;
     const variables = Object.entries(surroundings.env).map(([name, value]) => `${name}=${value}`);
     const stop = shellWords(['/usr/bin/env', '--', ...variables, ...argumentsOf(stopCommand, this.port)]);
-    this.callOffStopCommand = this.watchdog.atExit(`cd ${shellWords([surroundings.cwd])} && ${stop}`);
+    this.callOffWatchdog = this.watchdog.atExit(`cd ${shellWords([surroundings.cwd])} && ${stop}`);
   }
 
   /** Whatever listened there would be taken for the replica. */

@@ -4,6 +4,8 @@ interface Common {
   readonly port: number | undefined;
   readonly readyPath: string | undefined;
   readonly isHttp2: boolean;
+  /** The server's side of `tcp-ports`. Missing if there are none, so that a container's digest stays the same. */
+  readonly tcpPorts?: readonly number[] | undefined;
 }
 
 export interface ProcessRecipe extends Common {
@@ -70,6 +72,8 @@ export interface Instance {
   thaw(): Promise<void>;
   /** Where it listens now. An engine may publish a port some time after the start. */
   locate?(): Promise<Place>;
+  /** By which port a further one is reached at this host, where that is another number. */
+  portFor?(port: number, host: string): number | undefined;
   /** Runs a command beside it, with its `PORT`. It never rejects. */
   execute(command: readonly string[], timeoutMs: number): Promise<CommandResult>;
   /** Why it fails a health check of its own, if it does. */
@@ -83,6 +87,8 @@ export interface Instance {
 export interface InstanceOwner {
   readonly id: string;
   readonly readyAt: number | undefined;
+  /** Another app needs what it has, so nothing of it may stay. */
+  readonly takesTurns: boolean;
   onEnded(ending: Ending): void;
 }
 

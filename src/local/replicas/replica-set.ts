@@ -28,8 +28,8 @@ export interface ReplicaSetOwner {
   onEmpty(): void;
 }
 
-/** Local apps have one port, which needs no name. */
-export const ONLY_PORT = '';
+/** It needs no name. One of `tcp-ports` is named by its number. */
+export const MAIN_PORT = '';
 
 /** How long a replica may fail its ready-path before it is replaced. */
 const UNREADY_LIMIT_MS = 5000;
@@ -294,11 +294,11 @@ export class ReplicaSet implements ReplicaOwner {
   }
 
   private publish(): void {
-    const endpoints = this.inState('ready').map(({ id, address, unready }) => ({
+    const endpoints = this.inState('ready').map(({ id, address, unready, tcpPorts }) => ({
       id,
       unready: unready?.cause,
       host: address?.host ?? '',
-      ports: new Map(address ? [[ONLY_PORT, address.port]] : []),
+      ports: new Map(address ? [[MAIN_PORT, address.port], ...tcpPorts] : []),
     }));
     if (isDeepStrictEqual(endpoints, this.published)) return;
     this.published = endpoints;

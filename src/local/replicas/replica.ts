@@ -127,6 +127,19 @@ export class Replica implements InstanceOwner {
     this.fail(`was not ready after ${waited} (${this.progress.replace(/; it said .*/s, '')})`);
   }
 
+  get takesTurns(): boolean {
+    return this.owner.settings.exclusiveGroup !== undefined;
+  }
+
+  /** Each of `tcp-ports` by its name, and the port that leads there. */
+  get tcpPorts(): [string, number][] {
+    const { instance, address } = this;
+    return (this.recipe.tcpPorts ?? []).flatMap((port): [string, number][] => {
+      const reached = instance.portFor ? instance.portFor(port, address?.host ?? '') : port;
+      return reached === undefined ? [] : [[String(port), reached]];
+    });
+  }
+
   freeze(): void {
     this.state = 'frozen';
     this.frozenAt = performance.now();

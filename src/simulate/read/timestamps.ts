@@ -9,19 +9,40 @@ const NAMED = new RegExp(
   'i',
 );
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+/** Hours east of UTC, for the names that have one meaning. CST, IST and BST have several, and PST is also Manila's. */
+const ZONES = new Map(
+  Object.entries({
+    ...{ WET: 0, WEST: 1, CET: 1, CEST: 2, MEZ: 1, MESZ: 2, EET: 2, EEST: 3, MSK: 3, SAST: 2, WAT: 1, EAT: 3 },
+    ...{ HKT: 8, SGT: 8, JST: 9, KST: 9, AWST: 8, ACST: 9.5, ACDT: 10.5, AEST: 10, AEDT: 11, NZST: 12, NZDT: 13 },
+    ...{ EST: -5, EDT: -4, MST: -7, MDT: -6, PDT: -7, AKST: -9, AKDT: -8, HST: -10, BRT: -3 },
+  }),
+);
+const ZONE_NAME = /(?<=\d:\d\d(?:[.,]\d+)?(?: ?[AP]M)?) ([A-Z]{2,3}T|MES?Z|MSK)\b/;
 // Later than this, a number of seconds would be past the year 5000, so it must be milliseconds.
 const LARGEST_SECONDS = 1e11;
 const LATEST = Date.UTC(2200, 0);
 
 /** Milliseconds since the epoch, from ISO 8601, the common log format, a spreadsheet's date, or a number. With no zone it is UTC. */
 export function parseTime(written: string, isDayFirst = false): number | undefined {
-  const time = parse(written.trim(), isDayFirst);
+  const time = parse(written.trim(), isDayFirst) ?? parseInZone(written.trim(), isDayFirst);
   return time !== undefined && time >= 0 && time < LATEST ? time : undefined;
+}
+
+/** The name of a zone after a time in this text, if that cannot be read. */
+export function unknownZoneIn(text: string): string | undefined {
+  const name = ZONE_NAME.exec(text)?.[1];
+  return name === undefined || name === 'GMT' || ZONES.has(name) ? undefined : name;
+}
+
+function parseInZone(text: string, isDayFirst: boolean): number | undefined {
+  const hours = ZONES.get(ZONE_NAME.exec(text)?.[1] ?? '');
+  const local = hours === undefined ? undefined : parse(text.replace(ZONE_NAME, ''), isDayFirst);
+  return local === undefined || hours === undefined ? undefined : local - hours * 3_600_000;
 }
 
 /** Whether the text is a date such as 02/03/2027, whose order only its neighbours can tell. */
 export function hasOpenOrder(text: string): boolean {
-  return LOCAL.test(text) && !/^\d+\./.test(text);
+  return LOCAL.test(text.replace(ZONE_NAME, '')) && !/^\d+\./.test(text);
 }
 
 function parse(text: string, isDayFirst: boolean): number | undefined {

@@ -15,7 +15,7 @@ import type { Line, Table, TableOwner } from './table.js';
 import { CLOUDWATCH_PREAMBLE, headerOf } from './table-header.js';
 import { sourceOf, TextLogReader } from './text-logs.js';
 import { TimedTable } from './timed-table.js';
-import { parseTime } from './timestamps.js';
+import { parseTime, unknownZoneIn } from './timestamps.js';
 
 export interface ReadOptions {
   readonly settings: AppSettings;
@@ -93,8 +93,10 @@ export class TraceFile implements TableOwner {
     const { unreadable } = this;
     if (unreadable) {
       const { count, line } = unreadable;
+      const zone = unknownZoneIn(line.text);
+      const cause = zone ? `. The zone ${zone} is unknown or has several meanings; write an offset such as +05:30` : '';
       this.warnings.push(
-        `${this.file}:${line.number}: ${plural(count, 'line')} could not be read; the first is ${quote(line.text)}`,
+        `${this.file}:${line.number}: ${plural(count, 'line')} could not be read; the first is ${quote(line.text)}${cause}`,
       );
     }
   }

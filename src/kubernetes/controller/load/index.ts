@@ -6,4 +6,4 @@ export { Fleet, type Metrics, type ServingProxy } from './fleet.js';
 export { PortRangeCheck } from './port-range-check.js';
 export { askPrometheus } from './prometheus/ask.js';
 export { Prometheus, seriesOwnerOf } from './prometheus/prometheus.js';
-export { ownerLabelsOf, refusePartial, seriesKeyOf, seriesKeysOf, withLabels } from './prometheus/query.js';
+export { ownerLabelsOf, REMARKS, refusePartial, seriesKeyOf, seriesKeysOf, withLabels } from './prometheus/query.js';

@@ -39,7 +39,7 @@ export function decide(state: State, observed: Observed, now: number): Verdict {
   }
   const blocker = blockers.find((one) => !isAllowed(one));
   if (blocker) return { decision: { replicas: current, reason: describeBlocker(blocker) }, blockers, toInspect };
-  // KEDA takes it to zero if another trigger has a say, once it is told that the app is idle.
+  // KEDA or an HPA takes it to zero if another metric has a say, once it is told that the app is idle.
   if (scaler && current > 0 && !(isSleepDue && scaler.zeroBy === 'wakegate') && known.length === 0)
     return {
       decision: { replicas: current, reason: `${scaler.kind} ${scaler.name} sets the replica count` },

@@ -17,6 +17,7 @@ import { SourceLoads } from './source-loads.js';
 export interface PrometheusOptions {
   readonly url: string | undefined;
   readonly token: string | undefined;
+  readonly tenant?: string | undefined;
   /** How often Prometheus scrapes the sources. */
   readonly scrapeMs: number;
   /** Labels that every series must have, such as this cluster's in a store of several. */
@@ -81,12 +82,12 @@ export class Prometheus {
   }
 
   private async ask(name: string, { source, loads }: Polled): Promise<void> {
-    const { url = '', token, scrapeMs, match } = this.options;
+    const { url = '', token, tenant, scrapeMs, match } = this.options;
     const hadFailed = loads.failure !== undefined;
     const askedAt = performance.now();
     try {
       const text = await askPrometheus(
-        { url, token },
+        { url, token, tenant },
         'query',
         { query: queryFor(source, scrapeMs, match) },
         Math.max(2000, scrapeMs),

@@ -9,8 +9,10 @@ const WINDOW_SCRAPES = 3;
 const TARGET_LABELS = 'job, namespace, kubernetes_namespace, app, app_kubernetes_io_name, container';
 const PART = 'wakegate_part';
 
-const RESPONSE = z.object({
-  warnings: z.array(z.string()).default([]),
+/** How a store says that some of its data is missing. */
+export const REMARKS = z.object({ warnings: z.array(z.string()).default([]), isPartial: z.boolean().default(false) });
+
+const RESPONSE = REMARKS.extend({
   data: z.object({
     result: z.array(z.object({ metric: z.record(z.string(), z.string()), value: z.tuple([z.number(), z.string()]) })),
   }),
@@ -34,8 +36,9 @@ export function ownerLabelsOf({ namespaceLabel, serviceLabel }: TrafficSource): 
   return [namespaceLabel, serviceLabel].flatMap((label) => [label, `exported_${label}`]).join();
 }
 
-/** Thanos warns when a store is left out. PromQL's own remarks are on the metrics' names. */
-export function refusePartial(warnings: readonly string[]): void {
+/** VictoriaMetrics sets `isPartial` when a node is left out, and Thanos warns. PromQL's own remarks are on the metrics' names. */
+export function refusePartial({ warnings, isPartial }: z.infer<typeof REMARKS>): void {
+  if (isPartial) throw new Error('its response is partial');
   const warning = warnings.find((one) => !one.startsWith('PromQL '));
   if (warning !== undefined) throw new Error(`its response may be partial: ${quote(warning)}`);
 }
@@ -68,7 +71,7 @@ export function queryFor(source: TrafficSource, scrapeMs: number, match: Readonl
 export function readResponse(source: TrafficSource, text: string): SourceReading {
   const response = RESPONSE.safeParse(JSON.parse(text)).data;
   if (!response) throw new Error('its response is not that of a query');
-  refusePartial(response.warnings);
+  refusePartial(response);
   const loads = new Map<string, { requestRate: number; concurrency: number }>();
   let lagMs: number | undefined;
   for (const { metric, value } of response.data.result) {
