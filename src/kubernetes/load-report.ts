@@ -37,6 +37,8 @@ const APP_LOAD = z.object({
   drained: z.string().optional(),
   /** While it holds new requests for the end of the app's turn: how many are still on the pods. */
   requestsLeft: z.number().optional(),
+  /** For how long the oldest held request has waited. */
+  heldMs: z.number().optional(),
   /** Its fallback has taken requests that wanted a start. */
   isAwaited: z.boolean().optional(),
   /** Requests wait for a pod that this proxy cannot probe itself. */

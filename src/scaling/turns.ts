@@ -15,7 +15,7 @@ export interface Contender {
   /** It has failed to start. */
   readonly isFailing: boolean;
   readonly idleMs: number;
-  /** Its queue has not been empty since it became ready. */
+  /** A request that waited for its start is still held. Later ones do not count, as under a cap the queue may never be empty. */
   readonly hasBacklog: boolean;
   readonly holdTimeoutMs: number;
   /** Whether nothing but its requests keeps it from being stopped. It may start an idle check, so it is asked last. */
@@ -82,17 +82,16 @@ function idlestFirst(a: Contender, b: Contender): number {
 /** The times of one app's turn, or of its wait for one. */
 export class TurnClock {
   private readyAt: number | undefined;
-  private hasBacklog = true;
 
   constructor(private readonly since: number) {}
 
-  read(isReady: boolean, held: number, now: number): Pick<Contender, 'ageMs' | 'readyMs' | 'hasBacklog'> {
+  /** `heldSince` is when the oldest held request arrived. */
+  read(isReady: boolean, heldSince: number, now: number): Pick<Contender, 'ageMs' | 'readyMs' | 'hasBacklog'> {
     this.readyAt = isReady ? (this.readyAt ?? now) : undefined;
-    this.hasBacklog &&= held > 0;
     return {
       ageMs: now - this.since,
       readyMs: this.readyAt === undefined ? undefined : now - this.readyAt,
-      hasBacklog: this.hasBacklog,
+      hasBacklog: heldSince <= (this.readyAt ?? now),
     };
   }
 }

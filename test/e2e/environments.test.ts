@@ -175,7 +175,7 @@ describe.concurrent('environments', () => {
     const app = await (await deployApp(namespace, settings, { replicas: 0 })).fronted();
     expect(await app.call('/', { headers: { accept: 'text/html' } })).toMatchObject({
       status: 503,
-      text: 'Un moment…',
+      text: expect.stringMatching(/^Un moment…<script>/),
     });
     await app.told(/cannot use the maintenance page.*its key must end in .html/);
     await app.annotate({ maintenance: true, 'maintenance-page': 'configmap/pages' });

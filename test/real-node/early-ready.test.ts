@@ -41,7 +41,9 @@ describe.concurrent('a held request does not wait for the next probe', () => {
     expect([lastWakePhases.scheduling > 0, lastWakePhases.containerStart > 0]).toEqual([true, true]);
     const controller = await leader();
     expect(await wakegate('status', '--url', `${controller.ip}:9090`)).toMatch(
-      new RegExp(`${namespace}/shop last woke in .*\\nThe longest phase was the app's own start`),
+      new RegExp(
+        `${namespace}/shop\\b.*\\n(?: .*\\n)? +It last woke in .*\\n +The longest phase was the app's own start`,
+      ),
     );
     expect(await controller.admin('/metrics')).toMatch(
       /^wakegate_wake_phase_duration_seconds_count{phase="app_start"} [1-9]/m,

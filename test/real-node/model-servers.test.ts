@@ -20,9 +20,13 @@ async function refusedPods(namespace) {
 
 test("the manual's recipe runs three models of llama.cpp on two devices", async ({ namespace, expect }) => {
   const path = dirname((await run(`${ROOT}/test/install-programs`, ['llama'])).trim());
+  // The plain image has only the libraries that Node needs.
+  const [librt] = /(?<==> )\S+librt\S+/.exec(await run('ldd', [`${path}/env/bin/llama-server`]));
   const adapt = (pod, container) => {
-    pod.volumes.push({ name: 'llama', hostPath: { path } });
-    container.volumeMounts.push({ name: 'llama', mountPath: path });
+    for (const [name, mountPath] of Object.entries({ llama: path, librt })) {
+      pod.volumes.push({ name, hostPath: { path: mountPath } });
+      container.volumeMounts.push({ name, mountPath });
+    }
     container.env = [{ name: 'PATH', value: `${path}/bin` }];
   };
   for (const name of NAMES) writeFileSync(`${modelsFolder(namespace)}/${name}.gguf`, tinyModel());

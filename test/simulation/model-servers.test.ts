@@ -140,6 +140,18 @@ scenario('apps stay warm while there is room, and then the idlest gives way with
   await world.emitted(/waking Deployment c to 1 replica: a request arrived/);
 });
 
+scenario('an app whose queue is never empty gives way once it has served for twice its start time', async (world) => {
+  await addModels(world, 1, { 'max-concurrency': 1, 'hold-timeout': '10m' });
+  const results = [];
+  const waiting = () => results.filter(({ status }) => status === undefined).length;
+  const traffic = world.clock.after(0, () => waiting() < 5 && results.push(send(world, 'a', 200)), null, 50);
+  await world.run(1);
+  const { status, heldMs } = await world.call('b');
+  clearInterval(traffic);
+  await ended(world, results);
+  expect([status, heldMs < 25_000, failed(results)]).toEqual([200, true, []]);
+});
+
 scenario('a long request is not cut, and those that come meanwhile wait for the next turn', async (world) => {
   await addModels(world, 1, { 'hold-timeout': '5m' });
   await world.call('a');

@@ -227,6 +227,7 @@ export class ServedApp {
       busyness: busyness ? Object.fromEntries(busyness) : undefined,
       reach: this.reachabilityCheck.reach,
       drained: this.drain.agreed,
+      heldMs: this.app.held > 0 ? performance.now() - this.app.heldSince : undefined,
       isAwaited: this.app.isAwaited || undefined,
       requestsLeft: this.yielding.requestsLeft(this.app),
       awaitsKubelet: this.earlyReady.awaitsKubelet || undefined,

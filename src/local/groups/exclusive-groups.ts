@@ -79,7 +79,7 @@ export class ExclusiveGroups {
         idleMs: app.meter.idleMs(now),
         holdTimeoutMs: settings.holdTimeout,
         mayYield: (): boolean => member.mayYield(now),
-        ...clock.read(replicas.ready > 0, app.held, now),
+        ...clock.read(replicas.ready > 0, app.heldSince, now),
       };
     });
     const { begin, end, isContested } = planTurns(contenders, groupSizeOf(members.map(({ settings }) => settings)));

@@ -106,6 +106,7 @@ export class ExclusiveGroups {
     const { workload, members, state, turn, primary, slowWake } = tracked;
     const loads = reports.filter((load) => load !== undefined);
     const held = loads.reduce((sum, load) => sum + load.held, 0);
+    const heldSince = now - Math.max(...loads.flatMap(({ heldMs }) => heldMs ?? []));
     const idleMs = Math.min(...loads.map((load) => load.idleMs));
     const mayWake = !primary.settings.maintenance && !isPaused(primary.app.scaler, 'out');
     const isWaitedFor =
@@ -141,7 +142,7 @@ export class ExclusiveGroups {
       holdTimeoutMs: primary.settings.holdTimeout,
       isDrained: reports.length > 0 && reports.every((load) => load?.requestsLeft === 0),
       mayYield: () => workload.replicas > 0 && maySleep && now >= (memory.refusal?.until ?? now),
-      ...(memory.clock ?? new TurnClock(now)).read(hasTurn && tracked.ready > 0, held, now),
+      ...(memory.clock ?? new TurnClock(now)).read(hasTurn && tracked.ready > 0, heldSince, now),
     };
   }
 
