@@ -20,6 +20,21 @@ describe('holding', () => {
     expect(received.map((bytes) => bytes.equals(body))).toEqual([true]);
   });
 
+  test.each(BOTH_SENDERS)('%s is not sent on a connection that has carried an event stream', async (_, options) => {
+    const carried = new Set();
+    const stream = (request, response) => {
+      if (carried.has(request.socket)) return request.socket.destroy();
+      carried.add(request.socket);
+      response.writeHead(200, { 'content-type': 'text/event-stream' }).write('data: x\n\n');
+      request.resume().on('end', () => response.end());
+    };
+    const rig = await beforeHttpApp(stream, { 'max-concurrency': 1 });
+    const responses = await Promise.all([1, 2, 3].map(() => call(rig.port, '/', options)));
+    expect([...responses, await call(rig.port, '/', options)].map(({ status }) => status)).toEqual([
+      200, 200, 200, 200,
+    ]);
+  });
+
   test('a refused request goes to another replica', async () => {
     const rig = await startProxy();
     rig.use(await closedPort(), (await httpApp(ok)).port);

@@ -11,6 +11,7 @@ import { ResponseHeads } from './response-heads.js';
 import { breakageBeforeSending, openSecure } from './secure-socket.js';
 import {
   type Attempt,
+  allowsReuse,
   CONTINUE,
   endsByClosing,
   IDLE_CONNECTION_MS,
@@ -75,6 +76,11 @@ export class DirectSender implements Sender {
       insecureHTTPParser: false,
     });
     request.maxHeadersCount = 0;
+    // A login would be lost with its connection.
+    if (!this.isPrivate)
+      request.on('response', (response) => {
+        request.shouldKeepAlive &&= allowsReuse(headOf(response));
+      });
     return new DirectAttempt(request, outgoing, this.trust ? 'secureConnect' : 'connect');
   }
 

@@ -12,6 +12,7 @@ import { UNASKED_CONTINUE } from './response-heads.js';
 import { SLAB_BYTES } from './slabs.js';
 import {
   type Attempt,
+  allowsReuse,
   endsByClosing,
   IDLE_CONNECTION_MS,
   isForwardable,
@@ -85,6 +86,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
   private hasConnected = false;
   private isGarbled = false;
   private endsByClosing = false;
+  private isReusable = true;
   private unreadBytes = Number.POSITIVE_INFINITY;
   private resume: () => void = ignore;
 
@@ -125,6 +127,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
       this.resume = (): void => queueMicrotask(resume);
       this.outgoing.onHead(head);
       this.noteFraming(status, head.headers);
+      this.isReusable = Number.isFinite(this.unreadBytes) || allowsReuse(head);
     }
     return true;
   }
@@ -147,7 +150,7 @@ class PooledAttempt implements Attempt, Dispatcher.DispatchHandler {
       return;
     }
     this.finish();
-    if (this.connection.socket?.destroyed === false) this.idle.push(this.connection);
+    if (this.isReusable && this.connection.socket?.destroyed === false) this.idle.push(this.connection);
     this.outgoing.onEnd(trailers?.length ? trailers.map(asText) : NO_HEADERS);
   }
 

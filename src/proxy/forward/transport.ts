@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { ResponseHead } from '../message/client.js';
+import { isEventStream } from '../message/event-stream.js';
 import { type HeaderList, headerValue, tokensOf } from '../message/headers.js';
 import type { RequestHead } from '../message/request-head.js';
 import type { Upload } from './upload.js';
@@ -58,4 +59,9 @@ export function endsByClosing(headers: HeaderList): boolean {
   return (
     headerValue(headers, 'content-length') === undefined && headerValue(headers, 'transfer-encoding') === undefined
   );
+}
+
+/** llama.cpp closes a connection after an event stream without saying so, and a POST that followed at once would be lost. */
+export function allowsReuse(head: ResponseHead): boolean {
+  return !isEventStream(head.headers);
 }
