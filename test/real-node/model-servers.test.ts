@@ -28,6 +28,8 @@ test("the manual's recipe runs three models of llama.cpp on two devices", async 
       container.volumeMounts.push({ name, mountPath });
     }
     container.env = [{ name: 'PATH', value: `${path}/bin` }];
+    // Its threads wait for each other by spinning, which takes minutes where servers share a few cores.
+    container.command.push('--threads', '1');
   };
   for (const name of NAMES) writeFileSync(`${modelsFolder(namespace)}/${name}.gguf`, tinyModel());
   const apps = await Promise.all(NAMES.map((name) => deployRecipe(namespace, name, adapt)));

@@ -46,6 +46,7 @@ export class CreditPeers {
   /** By a pod's uid: since when its answers have been of no use. */
   private readonly failingSince = new Map<string, number>();
   private pods: readonly Pod[] = [];
+  private readonly pending = new Set<{ readonly id: string; onGone(): void }>();
 
   constructor(
     private readonly isOwn: (pod: Pod) => boolean,
@@ -61,6 +62,7 @@ export class CreditPeers {
   setPods(pods: readonly Pod[]): void {
     this.pods = pods;
     for (const id of this.failingSince.keys()) if (!this.has(id)) this.failingSince.delete(id);
+    for (const { id, onGone } of this.pending) if (!this.has(id)) onGone();
   }
 
   has(id: string): boolean {
@@ -75,6 +77,17 @@ export class CreditPeers {
   async ask(id: string, ask: Omit<CreditAsk, 'from'>): Promise<Holdings | undefined> {
     const pod = this.pods.find((one) => one.id === id);
     if (!pod) return NOTHING;
+    // The address of a pod that has ended is silent, so its answer is not waited for.
+    return new Promise((resolve) => {
+      const entry = { id, onGone: (): void => resolve(NOTHING) };
+      this.pending.add(entry);
+      void this.call(pod, ask)
+        .then(resolve)
+        .finally(() => this.pending.delete(entry));
+    });
+  }
+
+  private async call(pod: Pod, ask: Omit<CreditAsk, 'from'>): Promise<Holdings | undefined> {
     const query = new URLSearchParams({ ask: JSON.stringify({ ...ask, from: this.pods.find(this.isOwn)?.id ?? '' }) });
     const url = `http://${formatAddress({ host: pod.host, port: pod.ports.get(ADMIN_PORT_NAME) ?? 0 })}${CREDITS_PATH}?${query}`;
     const sentAt = performance.now();
@@ -84,7 +97,7 @@ export class CreditPeers {
       );
       // A proxy that does not know this one yet would take credits without asking it.
       if (holdings.isStranger) return this.fail(pod, sentAt, 'it does not know this proxy', holdings);
-      this.failingSince.delete(id);
+      this.failingSince.delete(pod.id);
       return holdings;
     } catch (error) {
       // No process runs there, or one of a release that shares nothing.
@@ -98,6 +111,7 @@ export class CreditPeers {
   }
 
   private fail({ id, name }: Pod, sentAt: number, cause: string, assumed: Holdings): Holdings | undefined {
+    if (!this.has(id)) return NOTHING;
     const since = this.failingSince.get(id) ?? sentAt;
     this.failingSince.set(id, since);
     if (!this.isSilent(id)) return undefined;
