@@ -39,8 +39,10 @@ function keysOf(root) {
   const tables = readPage(root, 'reference/settings', 'settings').matchAll(
     /<!-- generated: (\w+) -->(.*?)<!-- end -->/gs,
   );
+  // A key for every app is offered on each platform too, so one platform's key may become such a key.
+  const placesOf = (place) => (place === 'app' ? ['app', 'cluster', 'process'] : [place]);
   return [...tables].flatMap(([, place, table]) =>
-    matches(table, /^\| `([\w-]+)`/gm).map((key) => `key ${place} ${key}`),
+    matches(table, /^\| `([\w-]+)`/gm).flatMap((key) => placesOf(place).map((one) => `key ${one} ${key}`)),
   );
 }
 
