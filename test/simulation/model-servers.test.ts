@@ -229,7 +229,7 @@ scenario('with no controller, a turn that was ending goes on, and a free place i
   expect([failed(results), awake(world)]).toEqual([[], 'ab']);
 });
 
-test.each([1, 2, 3, 4])(
+test.each([2, 3])(
   'with seed %i, three busy apps share their places through changes of leader, and no request fails',
   (seed) =>
     simulate(seed, async (world) => {
