@@ -80,7 +80,8 @@ test(`helm upgrade from ${RELEASE} under load loses nothing in any mode, and wha
   expect([(await toWeb.call()).status, await web.replicas(), await db.greeting()]).toEqual([200, 2, 'hello']);
   await eventually(isSuspended, (is) => !is);
   await standby.annotate({ 'cooldown-period': '1h' });
-  expect((await (await standby.direct()).call()).status).toBe(200);
+  // Its own Service lists the shrunk pod beside the proxies, so a call there may pass unseen.
+  expect((await (await standby.fronted()).call()).status).toBe(200);
   await eventually(
     () => cpuOf(standby),
     (all) => all.join() === '50m,50m',
