@@ -33,6 +33,9 @@ export class Invariants {
   /** When a Deployment's pod was last seen with the standby label. */
   private readonly markedAt = new Map();
   private readonly stopped = new Set();
+  /** By a worker's key: who has last stored a drain mark and not cancelled it, and its owner's last write of 0. */
+  private readonly announced = new Map();
+  private readonly ownerZeros = new Map();
   /** By a pod's uid: until when a Job is connected straight to it. */
   private readonly connectedUntil = new Map();
   private readonly netSince = new Map();
@@ -75,6 +78,7 @@ export class Invariants {
       this.fail(`(5) ${by.name} wrote to ${name}`);
     if (by.role === 'controller' && by.name !== holder && !isPruning(change))
       this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
+    if (plural === 'configmaps') this.followDrain(change);
     if (isScale) this.onScale(change);
     else if (plural === 'deployments' && by === 'owner') this.noteOwnerCount(object);
     const manager = object.metadata.labels?.['endpointslice.kubernetes.io/managed-by'];
@@ -101,6 +105,21 @@ export class Invariants {
       this.fail(`(8) ${object.metadata.name} does not say who has suspended it`);
   }
 
+  private followDrain({ by, object }) {
+    const [, namespace, worker] = /^app\.([^.]+)\.deployment\.(.+)$/.exec(object.metadata.name) ?? [];
+    const { drain } = (worker && JSON.parse(object.data?.sleep ?? '{}')) || {};
+    const key = `${namespace}/${worker}`;
+    if (drain?.isCancelled) this.announced.delete(key);
+    else if (drain) this.announced.set(key, { by: by.name, generation: drain.generation });
+  }
+
+  /** A leader was lost between announcing a worker's sleep and writing it, and the owner's 0 looks just as its own would. */
+  private isZeroAmbiguous(key, replicas) {
+    const [announced, zero] = [this.announced.get(key), this.ownerZeros.get(key)];
+    const holder = this.world.server.get('leases', 'wakegate', 'wakegate-controller')?.spec.holderIdentity;
+    return zero?.replicas === replicas && announced?.generation === zero.generation && announced.by !== holder;
+  }
+
   private onScale({ by, before, object }) {
     const { namespace, name } = object.metadata;
     const { replicas } = object.spec;
@@ -111,6 +130,10 @@ export class Invariants {
     const wasStopped = this.stoppedByOwner.delete(key);
     if (!by.role) {
       if (replicas === 0 && before) this.stoppedByOwner.add(key);
+      this.ownerZeros.set(
+        key,
+        replicas === 0 ? { replicas: before?.spec.replicas, generation: before?.metadata.generation } : undefined,
+      );
       // At zero a Service's workload is only asleep, since a request must be able to wake it.
       if (replicas > 0 || (before && services.length === 0)) this.ownerCounts.set(key, replicas);
       return;
@@ -128,6 +151,7 @@ export class Invariants {
       this.fail(`(4) ${by.name} has scaled ${name} up, which its owner had stopped and no Service selects`);
     const setsCount = ({ metadata }) =>
       Object.keys(metadata.annotations ?? {}).some((one) => /schedule|replicas|target/.test(one));
+    if (this.isZeroAmbiguous(key, replicas)) this.ownerCounts.set(key, replicas);
     const owners = this.ownerCounts.get(key) ?? 1;
     // A standby has one pod, and one that cannot grow back gets another beside it.
     const pods = this.world.kubernetes.podsOf(namespace, name);
