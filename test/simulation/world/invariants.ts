@@ -1,4 +1,5 @@
-import { isSameJson } from '../../../src/support/json.js';
+import { z } from 'zod';
+import { isSameJson, parseJson } from '../../../src/support/json.js';
 import { isReady, isSuspended } from './kubernetes.js';
 import { SETTLE_MS } from './processes.js';
 
@@ -78,7 +79,7 @@ export class Invariants {
       this.fail(`(5) ${by.name} wrote to ${name}`);
     if (by.role === 'controller' && by.name !== holder && !isPruning(change))
       this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
-    if (plural === 'configmaps') this.followDrain(change);
+    if (plural === 'configmaps' && by.role && change.type !== 'DELETED') this.followDrain(change);
     if (isScale) this.onScale(change);
     else if (plural === 'deployments' && by === 'owner') this.noteOwnerCount(object);
     const manager = object.metadata.labels?.['endpointslice.kubernetes.io/managed-by'];
@@ -107,7 +108,7 @@ export class Invariants {
 
   private followDrain({ by, object }) {
     const [, namespace, worker] = /^app\.([^.]+)\.deployment\.(.+)$/.exec(object.metadata.name) ?? [];
-    const { drain } = (worker && JSON.parse(object.data?.sleep ?? '{}')) || {};
+    const { drain } = (worker && parseJson(z.any(), object.data?.sleep)) || {};
     const key = `${namespace}/${worker}`;
     if (drain?.isCancelled) this.announced.delete(key);
     else if (drain) this.announced.set(key, { by: by.name, generation: drain.generation });
