@@ -124,7 +124,8 @@ export async function localOffers(root, folder) {
     '--set',
     'replica-cost-per-hour=1',
   );
-  const apps = { shop: TELLING, broken: { 'tls-cert-file': 'none', 'tls-key-file': 'none' } };
+  // An app that sleeps leaves the list of recent ones after 5 s, so the one with a problem is kept awake.
+  const apps = { shop: TELLING, broken: { 'min-replicas': 1, 'tls-cert-file': 'none', 'tls-key-file': 'none' } };
   const live = await whileRunning(root, folder, apps, async ({ admin, adminUrl, visit }) => {
     await visit('shop');
     await until(async () => JSON.parse((await admin('/api/v1/apps/local/shop')).text).state === 'asleep');
