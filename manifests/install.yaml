@@ -61,7 +61,8 @@ metadata:
   name: wakegate-proxy-apps
 rules:
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
-  - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
+  - {apiGroups: [apps], resources: [deployments/scale], verbs: [get, update]}
+  - {apiGroups: [apps], resources: [statefulsets/scale], verbs: [get, update]}
   - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
   - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, patch]}
 ---
@@ -77,17 +78,19 @@ rules:
   - {apiGroups: [""], resources: [pods], verbs: [list]}
   - {apiGroups: [""], resources: [configmaps, persistentvolumeclaims], verbs: [get]}
   - {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
-  - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
+  - {apiGroups: [apps], resources: [deployments], verbs: [get, list, watch, patch]}
+  - {apiGroups: [apps], resources: [statefulsets], verbs: [get, list, watch, patch]}
   - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [get, list, watch, patch]}
-  - {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
+  - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
+  - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
+  - {apiGroups: [apps], resources: [deployments/scale], verbs: [get, update]}
+  - {apiGroups: [apps], resources: [statefulsets/scale], verbs: [get, update]}
   - {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
   - {apiGroups: [""], resources: [pods], verbs: [patch]}
   - {apiGroups: [""], resources: [pods], verbs: [watch]}
   - {apiGroups: [""], resources: [pods/resize], verbs: [patch]}
   - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
-  - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
-  - {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
   - {apiGroups: [postgresql.cnpg.io], resources: [backups, scheduledbackups], verbs: [list]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [list, watch]}
@@ -255,6 +258,7 @@ spec:
             - --argo-cd-namespace=argocd
             - --yield-replicas=true
             - --suspend=true
+            - "--workload-kinds={}"
             - --rebalance=true
             - --prompt-probes=true
             - --standby=true
@@ -271,7 +275,7 @@ spec:
             initialDelaySeconds: 10
             periodSeconds: 10
             timeoutSeconds: 5
-          image: "wakegate:0.3.0"
+          image: "wakegate:0.4.0"
           imagePullPolicy: IfNotPresent
           resources: {"requests":{"cpu":"50m","memory":"192Mi"}}
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
@@ -331,7 +335,7 @@ spec:
             initialDelaySeconds: 10
             periodSeconds: 10
             timeoutSeconds: 5
-          image: "wakegate:0.3.0"
+          image: "wakegate:0.4.0"
           imagePullPolicy: IfNotPresent
           resources: {"limits":{"memory":"1Gi"},"requests":{"cpu":"100m","memory":"192Mi"}}
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
@@ -346,10 +350,9 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [apps, argoproj.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [deployments/scale, statefulsets/scale, rollouts/scale]
+      - {apiGroups: [apps], apiVersions: ["*"], operations: [UPDATE], resources: [deployments/scale]}
+      - {apiGroups: [apps], apiVersions: ["*"], operations: [UPDATE], resources: [statefulsets/scale]}
+      - {apiGroups: [argoproj.io], apiVersions: ["*"], operations: [UPDATE], resources: [rollouts/scale]}
   matchConditions:
     - name: by-a-proxy
       expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-proxy'
@@ -365,14 +368,10 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [apps, argoproj.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [deployments, statefulsets, rollouts]
-      - apiGroups: [""]
-        apiVersions: [v1]
-        operations: [UPDATE]
-        resources: [pods, pods/resize]
+      - {apiGroups: [apps], apiVersions: ["*"], operations: [UPDATE], resources: [deployments]}
+      - {apiGroups: [apps], apiVersions: ["*"], operations: [UPDATE], resources: [statefulsets]}
+      - {apiGroups: [argoproj.io], apiVersions: ["*"], operations: [UPDATE], resources: [rollouts]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [UPDATE], resources: [pods, pods/resize]}
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-controller'
@@ -399,7 +398,7 @@ spec:
             (before.?resources.?limits == now.?resources.?limits && before.?resizePolicy == now.?resizePolicy))))
       message: Wakegate may resize only the requests of a pod's containers
 ---
-# The same for a CronJob or a database: Wakegate may only suspend it, and resume what it has suspended.
+# The same for a kind that sleeps by a field: Wakegate may only suspend it, and resume what it has suspended.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -407,27 +406,40 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [batch, postgresql.cnpg.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [cronjobs, clusters]
+      - {apiGroups: [batch], apiVersions: ["*"], operations: [UPDATE], resources: [cronjobs]}
+      - {apiGroups: [postgresql.cnpg.io], apiVersions: ["*"], operations: [UPDATE], resources: [clusters]}
   matchConditions:
     - name: by-wakegate
       expression: >-
         ['controller', 'proxy'].exists(one, request.userInfo.username == 'system:serviceaccount:wakegate:wakegate-' + one)
   variables:
+    - name: resource
+      expression: request.resource.resource + '.' + request.resource.group
     - name: isSuspended
       expression: >-
-        [oldObject, object].map(one, request.kind.kind == 'CronJob' ?
-          one.spec.?suspend.orValue(false) : one.metadata.?annotations['cnpg.io/hibernation'].orValue('') == 'on')
+        [oldObject, object].map(one,
+          variables.resource == 'cronjobs.batch' ? one.?spec[?'suspend'].optMap(value, value == true).orValue(false) :
+          variables.resource == 'clusters.postgresql.cnpg.io' ? one.?metadata[?'annotations'][?'cnpg.io/hibernation'].optMap(value, value == "on").orValue(false) :
+          false)
+    # Where the owner chooses the number, the mark has it.
+    - name: isAwake
+      expression: >-
+        variables.resource == 'cronjobs.batch' ? object.?spec[?'suspend'].optMap(value, value == false).orValue(false) :
+        variables.resource == 'clusters.postgresql.cnpg.io' ? object.?metadata[?'annotations'][?'cnpg.io/hibernation'].optMap(value, value == "off").orValue(false) :
+        false
+    - name: annotation
+      expression: >-
+        variables.resource == 'clusters.postgresql.cnpg.io' ? 'cnpg.io/hibernation' :
+        ''
     - name: isMarked
       expression: "[oldObject, object].map(one, one.metadata.?annotations['wakegate.dev/suspended'].hasValue())"
   validations:
     - expression: >-
-        [object, oldObject].all(one, one.spec.all(key,
-          (request.kind.kind == 'CronJob' && key == 'suspend') || object.spec[?key] == oldObject.spec[?key])) &&
+        (!(variables.resource == 'cronjobs.batch') || [object, oldObject].all(one, one.?spec.orValue({}).all(key, key == 'suspend' || object.?spec[?key] == oldObject.?spec[?key]))) &&
+        (!(variables.resource == 'clusters.postgresql.cnpg.io') || object.?spec == oldObject.?spec) &&
+        object.?status == oldObject.?status &&
         [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
-          key in ['wakegate.dev/suspended', 'cnpg.io/hibernation'] ||
+          key in ['wakegate.dev/suspended', variables.annotation] ||
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?labels == oldObject.metadata.?labels &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
@@ -435,7 +447,7 @@ spec:
       message: Wakegate may only suspend or resume this object
     - expression: "!variables.isSuspended[0] || variables.isMarked[0] || (variables.isSuspended[1] && !variables.isMarked[1])"
       message: Wakegate may not resume what its owner has suspended
-    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && !variables.isSuspended[1])"
+    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && variables.isSuspended[0] && variables.isAwake)"
       message: A Wakegate proxy may only resume what Wakegate has suspended
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -22,6 +22,25 @@ watchNamespaces: []
 # `selector`, or by both. A later entry wins over an earlier one, and a Namespace's own annotations win over all.
 namespaceDefaults: []
 
+# Further kinds that can sleep, as docs/how-to/operators.md describes. `sandbox` and `zalando` are off until you set their `enabled`.
+workloadKinds:
+  sandbox:
+    enabled: false
+    apiVersion: agents.x-k8s.io/v1beta1
+    kind: Sandbox
+    plural: sandboxes
+    suspend: {field: spec.operatingMode, asleep: Suspended, awake: Running}
+    pods: {selector: status.selector, template: spec.podTemplate}
+  zalando:
+    enabled: false
+    apiVersion: acid.zalan.do/v1
+    kind: postgresql
+    plural: postgresqls
+    suspend: {field: spec.numberOfInstances, asleep: 0}
+    pods: {labels: {application: spilo, cluster-name: $(NAME)}}
+    ready: {field: status.PostgresClusterStatus, value: Running}
+    dataStore: true
+
 # The namespaces in which the proxies may read every Secret, for `tls-secret-name`.
 secretNamespaces: []
 
@@ -136,7 +155,7 @@ controller:
   # Allows `sleep-by: shrink`. This needs `patch` and `watch` on pods, so `auto` turns it on only with the admission policies,
   # and from Kubernetes 1.33. Before you turn it off, remove that setting from every app, or their pods stay shrunk.
   standby: auto
-  # Allows suspending CronJobs and hibernating CloudNativePG Clusters. This needs `patch` on them, so `auto` turns it on only with
+  # Allows suspending CronJobs, CloudNativePG Clusters and the `workloadKinds` that have `suspend`. This needs `patch` on them, so `auto` turns it on only with
   # the admission policies. Before you turn it off, take them out of every sleep, or they stay suspended.
   suspend: auto
   # The container's requests and limits.

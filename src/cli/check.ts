@@ -1,17 +1,19 @@
 import { dirname } from 'node:path';
 import { warningsAbout } from '../kubernetes/check/files.js';
 import { type Manifest, manifestsIn } from '../kubernetes/check/manifest.js';
+import { kindsForChecks } from '../kubernetes/kinds/adapters.js';
 import { fileWarnings } from '../local/file-warnings.js';
 import { checkCompose, isComposeFile } from '../settings/compose.js';
 import { checkManifests, isManifest } from '../settings/manifests.js';
 import { type FileProblem, formatProblem, formatProblems } from '../settings/problem.js';
 import { DEFAULT_FILE, readSettingsSource } from '../settings/settings-file.js';
 import { readTextFile } from '../settings/text-file.js';
+import type { KindDefinition } from '../settings/workload-kinds.js';
 import { parseYaml, type YamlSource } from '../settings/yaml-source.js';
 import { UserError } from '../support/errors.js';
 import { plural, printable } from '../support/text.js';
 
-export async function check(files: readonly string[]): Promise<void> {
+export async function check(files: readonly string[], kinds: readonly KindDefinition[]): Promise<void> {
   const manifests: Manifest[][] = [];
   for (const file of files.length > 0 ? files : [DEFAULT_FILE]) {
     try {
@@ -23,7 +25,7 @@ export async function check(files: readonly string[]): Promise<void> {
         found,
         problems,
         warnings = [],
-      } = isEmptyRender ? { found: 'no objects', problems: [] } : await checkSource(source, dirname(file));
+      } = isEmptyRender ? { found: 'no objects', problems: [] } : await checkSource(source, dirname(file), kinds);
       if (problems.length > 0) throw new UserError(formatProblems(file, problems).join('\n'));
       console.log(
         printable(`${file}: ok, ${found}${warnings.length > 0 ? `, but ${plural(warnings.length, 'warning')}` : ''}`),
@@ -40,7 +42,7 @@ export async function check(files: readonly string[]): Promise<void> {
       process.exitCode = 1;
     }
   }
-  const warnings = (await warningsAbout(manifests.flat())).map(({ at: { file, line, kind, metadata }, text }) =>
+  const warnings = (await warningsAbout(manifests.flat(), kinds)).map(({ at: { file, line, kind, metadata }, text }) =>
     formatProblem(file, { line, key: `warning: ${kind} ${metadata.name}`, cause: text }),
   );
   for (const warning of new Set(warnings)) console.error(warning);
@@ -52,7 +54,7 @@ interface Findings {
   readonly warnings?: readonly FileProblem[];
 }
 
-async function checkSource(source: YamlSource, folder: string): Promise<Findings> {
+async function checkSource(source: YamlSource, folder: string, kinds: readonly KindDefinition[]): Promise<Findings> {
   const patch = source.documents.find(({ items }) => items?.[0]?.entries?.has('op'));
   if (patch)
     return {
@@ -76,7 +78,7 @@ async function checkSource(source: YamlSource, folder: string): Promise<Findings
       warnings: await fileWarnings(file, folder),
     };
   }
-  const { services, namespaces, problems } = checkManifests(source.documents);
+  const { services, namespaces, problems } = checkManifests(source.documents, kindsForChecks(kinds));
   const more = namespaces > 0 ? ` and ${plural(namespaces, 'annotated Namespace')}` : '';
   return { found: plural(services, 'annotated Service') + more, problems: [...source.problems, ...problems] };
 }

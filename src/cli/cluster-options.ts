@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import type { Command, Option } from 'commander';
 import type { KubeconfigOptions } from '../kubernetes/api/kubeconfig/files.js';
 import { objectName } from '../settings/cluster-settings.js';
 import { type NamespaceDefault, namespaceDefaults } from '../settings/namespace-defaults.js';
@@ -6,6 +6,7 @@ import { address, httpUrl, type Subnet, subnet } from '../settings/network-value
 import { DEFAULT_MEMORY_BUDGET, memoryBudget } from '../settings/resources.js';
 import { labelValues, type TrafficSource, trafficSources } from '../settings/traffic-sources.js';
 import { boolean, duration, listOf, scalar, text } from '../settings/values.js';
+import { type KindDefinition, workloadKinds } from '../settings/workload-kinds.js';
 import type { Address } from '../support/address.js';
 import type { LogOptions } from '../support/log.js';
 import { type AdminOptions, typed, withAdminOptions, withKubeconfigOptions, withLogOptions } from './options.js';
@@ -45,6 +46,7 @@ export interface ClusterOptions {
   readonly routeNamespaces: readonly string[];
   readonly namespaceDefaults: readonly NamespaceDefault[];
   readonly argoCdNamespace: string;
+  readonly workloadKinds: readonly KindDefinition[];
 }
 
 export interface ControllerOptions extends ServerOptions, PrometheusOptions, ClusterOptions {
@@ -72,6 +74,7 @@ export interface DetachOptions extends ScopeOptions, KubeconfigOptions {
   readonly keepFrontServices?: boolean;
   readonly yieldReplicas: boolean;
   readonly suspend: boolean;
+  readonly workloadKinds?: readonly KindDefinition[];
   readonly wakeTimeout: number;
   readonly settle: number;
 }
@@ -94,6 +97,10 @@ function withYield(command: Command): Command {
   return command.addOption(typed('--yield-replicas <boolean>', meaning, boolean, 'true'));
 }
 
+export function workloadKindsOption(): Option {
+  return typed('--workload-kinds <json>', "the chart's value workloadKinds", workloadKinds, '{}');
+}
+
 /** What the controller is told about the cluster, and a plan must know too. */
 export function withClusterOptions(command: Command): Command {
   return command
@@ -113,6 +120,7 @@ export function withClusterOptions(command: Command): Command {
         '[]',
       ),
     )
+    .addOption(workloadKindsOption())
     .addOption(typed('--argo-cd-namespace <name>', 'where argocd-cm is read', objectName, 'argocd'));
 }
 
@@ -251,6 +259,13 @@ export function withDetachOptions(command: Command): Command {
       'turn every front Service into an ordinary one, for routes that Wakegate cannot see',
     )
     .addOption(typed('--suspend <boolean>', 'look for CronJobs and CloudNativePG Clusters to resume', boolean, 'true'))
+    .addOption(
+      typed(
+        '--workload-kinds <json>',
+        "the chart's value workloadKinds (default: the kinds that apps use)",
+        workloadKinds,
+      ),
+    )
     .addOption(typed('--wake-timeout <duration>', 'how long to wait for an app to become ready', duration(), '4m'))
     .addOption(typed('--settle <duration>', 'how long a front Service outlives the routes to it', duration(), '5s'));
 }

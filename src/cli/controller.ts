@@ -33,6 +33,7 @@ export async function controller(options: ControllerOptions): Promise<void> {
     ...scopeOf(options),
     routeNamespaces: options.routeNamespaces,
     namespaceDefaults: options.namespaceDefaults,
+    workloadKinds: options.workloadKinds,
     argoCdNamespace: options.argoCdNamespace,
     yieldsReplicas: options.yieldReplicas,
     setsDeletionCost: options.podDeletionCost,

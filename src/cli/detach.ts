@@ -1,6 +1,6 @@
 import { keyOf } from '../kubernetes/api/objects.js';
 import { Cluster } from '../kubernetes/controller/cluster/cluster.js';
-import { detachAll, markUninstalled } from '../kubernetes/controller/detach/index.js';
+import { detachAll, markUninstalled, recordedKinds, unknownWorkloads } from '../kubernetes/controller/detach/index.js';
 import { RELEASED_NAME } from '../kubernetes/names.js';
 import { UserError } from '../support/errors.js';
 import { createLog } from '../support/log.js';
@@ -17,8 +17,11 @@ export async function detach(options: DetachOptions, done: 'detached' | 'release
   const log = createLog({ logFormat: 'text', logLevel: 'warn' });
   const scope = { ...scopeOf(options), yieldsReplicas: options.yieldReplicas, suspends: options.suspend };
   const { api } = await connectToWrite(options);
-  const cluster = new Cluster({ api, log, signal: new AbortController().signal }, scope);
+  // If the records cannot be read, the sync says why.
+  const workloadKinds = options.workloadKinds ?? (await recordedKinds(api, scope.namespace).catch(() => []));
+  const cluster = new Cluster({ api, log, signal: new AbortController().signal }, { ...scope, workloadKinds });
   await cluster.sync(SYNC_LIMIT_MS);
+  for (const line of unknownWorkloads(cluster)) console.error(printable(line));
   const terms = { keepsFronts, wakeTimeoutMs: options.wakeTimeout, settleMs: options.settle };
   const isMarked = !isDryRun && (await markUninstalled(cluster, terms));
   const { count, failures } = await detachAll(cluster, {

@@ -37,6 +37,7 @@ export async function plan(named: readonly string[], options: PlanOptions): Prom
       namespace: options.wakegateNamespace,
       routeNamespaces: options.routeNamespaces,
       namespaceDefaults: options.namespaceDefaults,
+      workloadKinds: options.workloadKinds,
     },
     argoCdNamespace: options.argoCdNamespace,
     history:

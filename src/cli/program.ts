@@ -7,7 +7,7 @@ import { pastTime } from '../settings/time.js';
 import { duration, oneOf, positive, whole } from '../settings/values.js';
 import { APP_KEYS, VALUE_KINDS } from '../simulate/read/choices.js';
 import { UserError } from '../support/errors.js';
-import { withControllerOptions, withDetachOptions, withProxyOptions } from './cluster-options.js';
+import { withControllerOptions, withDetachOptions, withProxyOptions, workloadKindsOption } from './cluster-options.js';
 import {
   adminTokenOption,
   parserOf,
@@ -91,7 +91,8 @@ program
   .command('check')
   .description('validate a settings file, the labels in a Compose file, or the annotations in Kubernetes manifests')
   .argument('[file...]', 'or - for standard input (default: wakegate.yaml)')
-  .action(async (files) => (await import('./check.js')).check(files));
+  .addOption(workloadKindsOption())
+  .action(async (files, options) => (await import('./check.js')).check(files, options.workloadKinds));
 
 withInstanceOptions(program.command('status'))
   .description('show each app, why it is in its state, what woke it, and who keeps it awake')

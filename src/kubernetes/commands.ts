@@ -2,30 +2,24 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DISMISSAL_MS } from '../scaling/index.js';
 import { ANNOTATION_PREFIX, ownAnnotations, readAnnotations } from '../settings/cluster-settings.js';
+import { isSameWorkload } from '../settings/workload-names.js';
 import { ignore, UserError } from '../support/errors.js';
-import { isSameJson } from '../support/json.js';
 import { formatDuration, formatTime, printable } from '../support/text.js';
 import { type ApiClient, hasStatus, unlessMissing } from './api/client.js';
 import { KINDS, pathOf } from './api/kinds.js';
-import { type KubeObject, keyOf, type Labels, type Named } from './api/objects.js';
+import { type KubeObject, keyOf, type Named } from './api/objects.js';
+import type { Reading } from './kinds/adapter.js';
+import { adapterOf } from './kinds/adapters.js';
+import { readObject } from './kinds/suspension.js';
 import { frontName, SLEEP_ANNOTATION, WAKE_ANNOTATION } from './names.js';
 import { restoreIn } from './restore-mark.js';
-import { changeScale, hasOldPods } from './scale.js';
+import { changeScale, hasOldPods, objectPath } from './scale.js';
 import { listStandbyPods } from './standby/standby-pods.js';
 import { readTemplate } from './workloads/template.js';
 
 // Commands by hand. They use the client's own rights, and only in the app's namespace.
 
-interface Counts {
-  readonly metadata: { readonly generation?: number };
-  readonly spec?: { readonly replicas?: number; readonly selector?: { readonly matchLabels?: Labels } };
-  readonly status?: {
-    readonly observedGeneration?: number | string;
-    readonly replicas?: number;
-    readonly readyReplicas?: number;
-    readonly updatedReplicas?: number;
-  };
-}
+type Counts = KubeObject & Reading;
 
 const LOOK_MS = 250;
 const SLEEP_LIMIT_MS = DISMISSAL_MS + 5000;
@@ -40,20 +34,27 @@ export async function commandInCluster(api: ApiClient, action: string, app: Name
   const restore = restoreIn(await api.call<KubeObject>({ path: frontPath }).catch(unlessMissing));
   if (!restore?.workload) throw new UserError(`${keyOf(app)} is no opted-in Service with a workload`);
   const { workload, replicas } = restore;
-  const path = pathOf(KINDS[workload.kind], namespace, workload.name);
+  const [adapter, path] = [adapterOf(workload), objectPath({ namespace, workload })];
+  const read = async (): Promise<Counts> => {
+    const object = await api.call<KubeObject>({ path });
+    const reading = readObject(adapter, object);
+    if (reading.suspension?.suspendedBy === 'owner')
+      throw new UserError(`the owner of the ${workload.kind} ${workload.name} has suspended it, so it stays so`);
+    return { ...reading, metadata: object.metadata };
+  };
   const reach = async (
     state: string,
     limitMs: number,
     isDone: (counts: Counts) => boolean | Promise<boolean>,
   ): Promise<string> => {
     for (const deadline = performance.now() + limitMs; performance.now() < deadline; await sleep(LOOK_MS))
-      if (await isDone(await api.call<Counts>({ path }))) return `${keyOf(app)} is ${state}.`;
+      if (await isDone(await read())) return `${keyOf(app)} is ${state}.`;
     throw new UserError(`${keyOf(app)} is not ${state} after ${formatDuration(limitMs)}; \`wakegate status\` says why`);
   };
   const isShrunk = async (): Promise<boolean> =>
     restore.standbyCounts !== undefined &&
     (await listStandbyPods(api, namespace)).some(
-      ({ mark, size }) => size === 'shrunk' && isSameJson(mark?.workload, workload),
+      ({ mark, size }) => size === 'shrunk' && isSameWorkload(mark?.workload, workload),
     );
   const annotateFront = (key: string, value: string | null): Promise<unknown> =>
     api.call({ method: 'PATCH', path: frontPath, body: { metadata: { annotations: { [key]: value } } } });
@@ -72,8 +73,9 @@ export async function commandInCluster(api: ApiClient, action: string, app: Name
         if (spec?.replicas !== 0) return Boolean(status?.readyReplicas);
         if (restore.awaitsTurn) return false;
         const { matchLabels } = spec.selector ?? {};
-        const forbidsOverlap = workload.kind !== 'StatefulSet' && readTemplate({ spec }).forbidsOverlap;
-        if (forbidsOverlap && matchLabels && (await hasOldPods(api, namespace, matchLabels))) return false;
+        const forbidsOverlap = !adapter.hasOrdinals && readTemplate({ spec }).forbidsOverlap;
+        if (forbidsOverlap && matchLabels && (await hasOldPods(api, { namespace, workload }, matchLabels)))
+          return false;
         // The controller wakes the rest of its group.
         await changeScale(api, { namespace, workload, choose: (current) => current || replicas });
         return false;
@@ -94,13 +96,14 @@ export async function commandInCluster(api: ApiClient, action: string, app: Name
       annotateFront(SLEEP_ANNOTATION, null).catch(ignore),
     );
   }
-  if ((await api.call<Counts>({ path })).spec?.replicas === 0)
-    return `${keyOf(app)} is asleep, and starts anew at its next wake.`;
-  const now = new Date().toISOString();
-  const template = { metadata: { annotations: { 'kubectl.kubernetes.io/restartedAt': now } } };
-  const spec = workload.kind === 'Rollout' ? { restartAt: now } : { template };
+  if ((await read()).spec?.replicas === 0) return `${keyOf(app)} is asleep, and starts anew at its next wake.`;
+  if (!adapter.restart)
+    throw new UserError(
+      `only its operator can restart a ${workload.kind}; run \`wakegate sleep\` and then \`wakegate wake\``,
+    );
+  const { spec, by } = adapter.restart(new Date().toISOString());
   await api.call({ method: 'PATCH', path, query: { fieldManager: 'kubectl-rollout' }, body: { spec } });
-  if (workload.kind === 'Rollout') return `Argo Rollouts is restarting ${keyOf(app)}.`;
+  if (by) return `${by} is restarting ${keyOf(app)}.`;
   return reach('restarted', START_LIMIT_MS, ({ metadata, spec: wanted, status = {} }) => {
     const counts = [status.replicas, status.updatedReplicas, status.readyReplicas];
     return (

@@ -1,28 +1,18 @@
 import { z } from 'zod';
 import { type ClusterSettings, MODES, type Mode, readAccepted, requestedMode } from '../settings/cluster-settings.js';
-import { OBJECT_NAME, WORKLOAD_KINDS, workloadNamedBy } from '../settings/workload-names.js';
+import { workloadNamedBy } from '../settings/workload-names.js';
 import { TIMED_WAKE, type TimedWake, WAKE_CAUSE, type WakeCause } from '../status/index.js';
 import { parseJson } from '../support/json.js';
 import { Informer } from './api/informer.js';
 import { KINDS } from './api/kinds.js';
 import { type ConfigMap, identityOf, type KubeObject, type Named } from './api/objects.js';
 import type { Connection } from './api/reflector.js';
+import { WORKLOAD_REF, withinReach } from './kinds/adapters.js';
 import { LABELS } from './names.js';
+import { PROBE } from './workloads/probes.js';
 
 /** Within one version fields are only added, and a reader ignores those that it does not know. */
 export const RECORD_VERSION = '1';
-
-export const WORKLOAD_REF = z.object({ kind: z.enum(WORKLOAD_KINDS), name: z.string().regex(OBJECT_NAME) });
-
-const PROBE = z.object({
-  /** Missing for plain HTTP. */
-  protocol: z.string().optional(),
-  port: z.number(),
-  path: z.string(),
-  headers: z.record(z.string(), z.string()),
-  service: z.string().optional(),
-  timeoutMs: z.number().optional(),
-});
 
 /** `name` is the port's name on the app's Service, and `backendPort` that on the backend's. */
 const PROXY_PORT = z.object({
@@ -148,9 +138,7 @@ const SLEEP_RECORD = z.object({
 export type DrainMark = z.infer<typeof DRAIN_MARK>;
 export type AppRecord = z.infer<typeof APP_RECORD>;
 export type SleepRecord = z.infer<typeof SLEEP_RECORD>;
-export type WorkloadRef = z.infer<typeof WORKLOAD_REF>;
 export type ProxyPort = z.infer<typeof PROXY_PORT>;
-export type Probe = z.infer<typeof PROBE>;
 
 /** One app's ConfigMap. */
 export interface Published extends KubeObject {
@@ -234,5 +222,8 @@ export function isDraining(sleep: SleepRecord | undefined): boolean {
 export function wakeReplicas({ app, settings, sleep }: Published): number {
   if ((sleep?.replicas ?? (app && isWorker(app) ? app.originalReplicas : undefined)) === 0) return 0;
   const usual = settings?.autoscale ? 1 : (sleep?.replicas ?? app?.originalReplicas ?? 1);
-  return Math.max(1, app?.scaler?.minReplicas ?? Math.max(usual, settings?.minReplicas ?? 0));
+  return withinReach(
+    app?.workload,
+    Math.max(1, app?.scaler?.minReplicas ?? Math.max(usual, settings?.minReplicas ?? 0)),
+  );
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { parseJson } from '../support/json.js';
 import type { KubeObject } from './api/objects.js';
-import { type Published, WORKLOAD_REF, wakeReplicas } from './record.js';
+import { WORKLOAD_REF } from './kinds/adapters.js';
+import { type Published, wakeReplicas } from './record.js';
 
 export const RESTORE_ANNOTATION = 'wakegate.dev/restore';
 

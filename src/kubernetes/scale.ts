@@ -1,12 +1,11 @@
-import { isSuspendedKind } from '../settings/workload-names.js';
-import { type ApiClient, type Call, hasStatus } from './api/client.js';
+import { type ApiClient, ApiError, hasStatus } from './api/client.js';
 import { withReplicasOwner } from './api/field-owners.js';
-import { KINDS, pathOf } from './api/kinds.js';
+import { pathOf } from './api/kinds.js';
 import { listActivePods } from './api/list.js';
 import type { KubeObject, Labels } from './api/objects.js';
-import type { WorkloadRef } from './record.js';
-import { replicasIn, suspendingPatch, suspensionOf } from './suspension/suspension.js';
-import { isWorkloadPod } from './workloads/replicas.js';
+import { adapterOf, mayPatchReplicas, type WorkloadRef, withinReach } from './kinds/adapters.js';
+import { suspendingPatch, suspensionOf } from './kinds/suspension.js';
+import { isPodOf } from './workloads/replicas.js';
 
 interface Scale extends KubeObject {
   /** `replicas` is left out at zero. */
@@ -37,8 +36,13 @@ export interface ScaleWrite extends ScaleTarget {
 }
 
 /** Whether a workload that is at 0 still has pods, which new ones must not overlap. */
-export async function hasOldPods(api: ApiClient, namespace: string, selector: Labels): Promise<boolean> {
-  return (await listActivePods(api, namespace, selector)).some(isWorkloadPod);
+export async function hasOldPods(
+  api: ApiClient,
+  { namespace, workload }: ScaleTarget,
+  selector: Labels,
+): Promise<boolean> {
+  if (Object.keys(selector).length === 0) return false;
+  return (await listActivePods(api, namespace, selector)).some((pod) => isPodOf(workload, pod));
 }
 
 /** Changes a count, through `/scale` or by suspending, on condition that nobody has changed the workload since it was read. */
@@ -48,7 +52,7 @@ export async function changeScale(
 ): Promise<{ before: number; after: number; version: string }> {
   for (let conflicts = 0; ; conflicts++) {
     const { replicas: before, version } = await readScale(api, change);
-    const after = change.choose(before);
+    const after = withinReach(change.workload, change.choose(before));
     if (after === before) return { before, after, version };
     try {
       // A wake need not wait for this, since its 0 was claimed.
@@ -61,33 +65,48 @@ export async function changeScale(
 }
 
 export async function readScale(api: ApiClient, target: ScaleTarget): Promise<{ replicas: number; version: string }> {
-  const { kind } = target.workload;
+  const adapter = adapterOf(target.workload);
   const object = await api.call<Scale>({ path: scalePath(target), timeoutMs: target.timeoutMs ?? TIMEOUT_MS });
-  const replicas = isSuspendedKind(kind) ? replicasIn(suspensionOf(kind, object)) : (object.spec?.replicas ?? 0);
+  const replicas = adapter.suspend
+    ? Number(suspensionOf(adapter, object).suspendedBy !== 'wakegate')
+    : (object.spec?.replicas ?? 0);
   return { replicas, version: object.metadata.resourceVersion };
 }
 
 /** Resolves with the workload's new resource version. */
 export async function putScale(api: ApiClient, write: ScaleWrite): Promise<string> {
   const { namespace, workload, replicas, version: resourceVersion, isDryRun, timeoutMs = TIMEOUT_MS } = write;
+  const adapter = adapterOf(workload);
+  if (adapter.suspend) return putSuspension(api, write);
   const metadata = { namespace, name: workload.name, resourceVersion };
-  const change: Pick<Call, 'method' | 'body'> = isSuspendedKind(workload.kind)
-    ? { method: 'PATCH', body: suspendingPatch(workload.kind, replicas === 0, resourceVersion) }
-    : { method: 'PUT', body: { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } } };
   const query = { dryRun: isDryRun ? 'All' : undefined };
-  if (write.claimsReplicas && replicas === 0 && !isSuspendedKind(workload.kind)) {
-    const [path, body] = [pathOf(KINDS[workload.kind], namespace, workload.name), { metadata, spec: { replicas } }];
+  if (write.claimsReplicas && replicas === 0 && mayPatchReplicas(adapter)) {
+    const [path, body] = [objectPath(write), { metadata, spec: { replicas } }];
     const patched = await api.call<Scale>({ method: 'PATCH', path, body, query, timeoutMs }).catch(unlessRefused);
     if (patched) return patched.metadata.resourceVersion;
   }
-  return (await api.call<Scale>({ ...change, path: scalePath(write), query, timeoutMs })).metadata.resourceVersion;
+  const body = { apiVersion: 'autoscaling/v1', kind: 'Scale', metadata, spec: { replicas } };
+  return (await api.call<Scale>({ method: 'PUT', path: scalePath(write), body, query, timeoutMs })).metadata
+    .resourceVersion;
+}
+
+async function putSuspension(api: ApiClient, write: ScaleWrite): Promise<string> {
+  const { workload, replicas, version, isDryRun, timeoutMs = TIMEOUT_MS } = write;
+  const [adapter, path] = [adapterOf(workload), objectPath(write)];
+  const object = await api.call<KubeObject>({ path, timeoutMs });
+  if (object.metadata.resourceVersion !== version) throw new ApiError(409, 'it has changed since it was read');
+  if (suspensionOf(adapter, object).suspendedBy === 'owner') throw new ApiError(409, 'its owner has suspended it');
+  const body = suspendingPatch(adapter, object, replicas === 0);
+  // The API server would drop a field that the resource's schema lacks, and report success.
+  const query = isDryRun ? { dryRun: 'All', fieldValidation: 'Strict' } : {};
+  return (await api.call<KubeObject>({ method: 'PATCH', path, body, query, timeoutMs })).metadata.resourceVersion;
 }
 
 /** Gives a count with no field manager one, from which `/scale` can take it. Resolves with the version to write on. */
 async function ensureOwner(api: ApiClient, target: ScaleTarget, resourceVersion: string): Promise<string> {
-  const { namespace, workload, timeoutMs = TIMEOUT_MS } = target;
-  if (isSuspendedKind(workload.kind)) return resourceVersion;
-  const path = pathOf(KINDS[workload.kind], namespace, workload.name);
+  const { workload, timeoutMs = TIMEOUT_MS } = target;
+  if (!mayPatchReplicas(adapterOf(workload))) return resourceVersion;
+  const path = objectPath(target);
   const managedFields = withReplicasOwner((await api.call<KubeObject>({ path, timeoutMs })).metadata);
   if (!managedFields) return resourceVersion;
   const body = { metadata: { resourceVersion, managedFields } };
@@ -100,6 +119,10 @@ function unlessRefused(error: unknown): undefined {
   if (!hasStatus(error, 400, 403, 422)) throw error;
 }
 
-function scalePath({ namespace, workload: { kind, name } }: ScaleTarget): string {
-  return pathOf(KINDS[kind], namespace, name) + (isSuspendedKind(kind) ? '' : '/scale');
+export function objectPath({ namespace, workload }: ScaleTarget): string {
+  return pathOf(adapterOf(workload).resource, namespace, workload.name);
+}
+
+function scalePath(target: ScaleTarget): string {
+  return objectPath(target) + (adapterOf(target.workload).suspend ? '' : '/scale');
 }

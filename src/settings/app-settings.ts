@@ -176,7 +176,7 @@ export const APP_SCHEMA = z.object({
   wakeWith: setting(
     listOf(dependency),
     '',
-    'Apps in the same namespace that wake, and stay awake, with this one. In a cluster also `deployment/NAME` and `statefulset/NAME`, for workloads with no Service, and [`cronjob/NAME` and `cluster/NAME`](../how-to/cronjobs-and-databases.md).',
+    'Apps in the same namespace that wake, and stay awake, with this one. In a cluster also `KIND/NAME`, such as `deployment/worker`, for a workload of [any known kind](../how-to/operators.md) that has no Service.',
   ),
 });
 

@@ -6,7 +6,7 @@ import { keysOf, optional, type Reading, readerOf, setting, type ValidationError
 import { time } from './time.js';
 import { SOURCE_NAME } from './traffic-sources.js';
 import { boolean, listOf, oneOf, scalar } from './values.js';
-import { isSuspendedKind, OBJECT_NAME, parseWorkload } from './workload-names.js';
+import { OBJECT_NAME, parseWorkload } from './workload-names.js';
 
 export const ANNOTATION_PREFIX = 'wakegate.dev/';
 
@@ -28,11 +28,8 @@ export const CLUSTER_SCHEMA = z.object({
     '`"true"` opts the Service in, or [a whole Namespace](../how-to/preview-namespace.md).',
   ),
   workload: optional(
-    scalar('NAME or KIND/NAME of a Deployment, StatefulSet or Rollout in this namespace', (written) => {
-      const named = parseWorkload(written);
-      return isSuspendedKind(named?.kind) ? undefined : named;
-    }),
-    '`[kind/]name` of a Deployment, StatefulSet or Argo Rollout in the same namespace.',
+    scalar('NAME or KIND/NAME of a workload in this namespace', parseWorkload),
+    '`[kind/]name` of a Deployment, StatefulSet, Argo Rollout or [other workload](../how-to/operators.md) in the same namespace.',
     'the one whose pods the Service selects',
   ),
   port: optional(
@@ -103,7 +100,7 @@ export const CLUSTER_SCHEMA = z.object({
   suspendWhileAsleep: setting(
     boolean,
     'false',
-    'On a CronJob, or on a Namespace for all of its CronJobs: [suspend it while the namespace sleeps](../how-to/cronjobs-and-databases.md#cronjobs).',
+    'On a CronJob, or on a Namespace for all of its CronJobs: [suspend it while the namespace sleeps](../how-to/operators.md#cronjobs).',
   ),
   handOff: setting(
     boolean,
@@ -188,15 +185,12 @@ export function choiceIn(written: ReadonlyMap<string, string> | undefined): bool
 
 /** What `discard-data` says, if it is there. A misspelt value keeps the data. */
 export function discardChoiceIn(written: ReadonlyMap<string, string> | undefined): boolean | undefined {
-  return consentOf(written?.get('discard-data'));
+  return consentIn(written, 'discard-data');
 }
 
-/** What `suspend-while-asleep` says, if it is there. A misspelt value keeps the CronJob running. */
-export function suspendChoiceIn(written: ReadonlyMap<string, string> | undefined): boolean | undefined {
-  return consentOf(written?.get('suspend-while-asleep'));
-}
-
-function consentOf(value: string | undefined): boolean | undefined {
+/** What a key that allows something says, if it is there. A misspelt value allows nothing. */
+export function consentIn(written: ReadonlyMap<string, string> | undefined, key: string): boolean | undefined {
+  const value = written?.get(key);
   return value === undefined ? undefined : boolean.safeParse(value).data === true;
 }
 

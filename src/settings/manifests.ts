@@ -13,6 +13,7 @@ import { idlePath } from './network-values.js';
 import type { FileProblem } from './problem.js';
 import { foldWord } from './suggest.js';
 import { boolean } from './values.js';
+import { describeUnknownKind, isSameKind, parseWorkload } from './workload-names.js';
 import type { SourceEntry, SourceNode } from './yaml-source.js';
 
 export interface ManifestCheck {
@@ -20,6 +21,13 @@ export interface ManifestCheck {
   readonly services: number;
   readonly namespaces: number;
   readonly problems: readonly FileProblem[];
+}
+
+export interface WorkloadKind {
+  readonly kind: string;
+  /** The annotation by which one joins its Namespace's sleep, if it must ask. */
+  readonly optInKey: string | undefined;
+  readonly hasPods: boolean;
 }
 
 // What Kubernetes' YAML reader takes for a boolean or a number, neither of which an annotation may be.
@@ -31,7 +39,7 @@ export function isManifest(document: SourceNode): boolean {
   return document.entries?.has('kind') === true || document.entries?.has('apiVersion') === true;
 }
 
-export function checkManifests(documents: readonly SourceNode[]): ManifestCheck {
+export function checkManifests(documents: readonly SourceNode[], kinds: readonly WorkloadKind[]): ManifestCheck {
   const objects = documents.flatMap((document) => child(document, 'items')?.items ?? [document]);
   const annotated = objects.filter((object) => isService(object) && ownEntries(child(object, 'metadata')).size > 0);
   const namespaces = objects.filter((object) => isNamespace(object) && ownEntries(child(object, 'metadata')).size > 0);
@@ -42,7 +50,8 @@ export function checkManifests(documents: readonly SourceNode[]): ManifestCheck 
     return passedOn([...ownEntries(child(own, 'metadata'))].map(([key, { value }]) => [key, value.text ?? '']));
   };
   const problems = [
-    ...objects.flatMap(misplaced),
+    ...objects.flatMap((one) => misplaced(one, kinds)),
+    ...annotated.flatMap((one) => unknownKinds(one, kinds)),
     ...namespaces.flatMap((one) => checkAnnotations(one, new Map())),
     ...annotated.flatMap((one) => checkAnnotations(one, defaultsFor(one))),
   ];
@@ -68,17 +77,26 @@ function ownEntries(metadata: SourceNode | undefined, section = 'annotations'): 
   return new Map(own);
 }
 
-function misplaced(object: SourceNode): FileProblem[] {
+function unknownKinds(service: SourceNode, kinds: readonly WorkloadKind[]): FileProblem[] {
+  return [...ownEntries(child(service, 'metadata'))].flatMap(([key, { line, value }]) => {
+    const known = kinds.filter(({ hasPods }) => hasPods || key !== 'workload').map(({ kind }) => kind);
+    const written = ['workload', 'wake-with'].includes(key) ? (value.text ?? '').split(/[\s,]+/) : [];
+    const kind = written
+      .map((one) => parseWorkload(one)?.kind)
+      .find((one) => one !== undefined && !known.some((other) => isSameKind(one, other)));
+    if (kind === undefined) return [];
+    const cause = `${describeUnknownKind(kind, known)}; any other needs --workload-kinds`;
+    return [{ line, key: ANNOTATION_PREFIX + key, cause }];
+  });
+}
+
+function misplaced(object: SourceNode, kinds: readonly WorkloadKind[]): FileProblem[] {
   const metadata = child(object, 'metadata');
   const problems: FileProblem[] = [];
   const template = child(object, 'spec', 'template', 'metadata');
   // A workload may keep itself out of its Namespace's sleep, say whether its data may be lost, and have an idle-path.
   const kind = child(object, 'kind')?.text;
-  const choices = [
-    'discard-data',
-    ...(kind === 'CronJob' ? ['suspend-while-asleep'] : []),
-    ...(kind === 'Cluster' ? ['enabled'] : []),
-  ];
+  const choices = ['discard-data', ...kinds.flatMap((one) => (one.kind === kind && one.optInKey) || [])];
   const own = [...ownEntries(metadata)].filter(
     ([key, { value }]) =>
       ![...choices, 'idle-path'].includes(key) && (key !== 'enabled' || boolean.safeParse(value.text).data !== false),

@@ -94,14 +94,11 @@ export const appName = scalar('a name of letters, digits, dots, dashes and under
 );
 
 /** A workload is known as `deployment.worker`, which no Service can be named. */
-export const dependency = scalar(
-  "an app's name, deployment/NAME, statefulset/NAME, cronjob/NAME or cluster/NAME",
-  (written) => {
-    if (APP_NAME.test(written)) return written;
-    const { kind, name = '' } = workloadNamedBy(written) ?? parseWorkload(written) ?? {};
-    return kind && OBJECT_NAME.test(name) && name.length <= LONGEST_WORKLOAD ? workerName({ kind, name }) : undefined;
-  },
-);
+export const dependency = scalar("an app's name, or KIND/NAME such as deployment/worker", (written) => {
+  if (APP_NAME.test(written)) return written;
+  const { kind, name = '' } = workloadNamedBy(written) ?? parseWorkload(written) ?? {};
+  return kind && OBJECT_NAME.test(name) && name.length <= LONGEST_WORKLOAD ? workerName({ kind, name }) : undefined;
+});
 
 /** With its name in lower case. */
 export const headerMatch = scalar('NAME or NAME=VALUE, with no comma, of a header that is passed on', (written) => {

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { chownSync, mkdirSync, openSync, symlinkSync } from 'node:fs';
 import { beforeAll } from 'vitest';
+import { appHandle } from '../e2e/support/apps.js';
 import {
   create,
   eventually,
@@ -45,7 +46,7 @@ beforeAll(async () => {
   return () => void operator.kill();
 });
 
-test('a Cluster hibernates after its app, wakes with it and keeps its rows, waits for a backup, and is handed back', {
+test('a Cluster hibernates after its app, wakes with it or by a connection, keeps its rows, waits for a backup, and is handed back', {
   timeout: 600_000,
 }, async ({ namespace, expect }) => {
   const volume = `${STATE}/volumes/${namespace}.pg-1`;
@@ -100,6 +101,20 @@ test('a Cluster hibernates after its app, wakes with it and keeps its rows, wait
   await app.annotate(COOLDOWN);
   await eventually(status, ({ blockers }) => blockers?.some(({ reason }) => reason === 'BackupRunning'));
   await remove('Backup', namespace, 'now');
+  await hibernated();
+
+  // The operator keeps the annotations on its Services, and leaves a further EndpointSlice alone.
+  const database = appHandle(namespace, { name: 'pg-rw' });
+  await database.annotate({ enabled: true, workload: 'cluster/pg', ...COOLDOWN });
+  await eventually(database.net, (proxies) => proxies.length === 2);
+  await hibernated();
+  await sleep(2000);
+  const { data } = await get('Secret', namespace, 'pg-app');
+  const url = `postgresql://app:${atob(data.password)}@${await database.ownIp()}/app`;
+  const connectedAt = Date.now();
+  expect((await run('psql', [url, '-qAtc', 'select 1 + 1'])).trim()).toBe('2');
+  console.log(`a connection was held for ${Date.now() - connectedAt} ms`);
+  expect(await app.pods()).toEqual([]);
   await hibernated();
 
   await wakegate('detach');

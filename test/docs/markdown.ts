@@ -5,6 +5,8 @@ const FENCE = /^( *)```(\w*)\n(.*?)^\1```$/gms;
 
 export const PAGES = [
   ...readdirSync(ROOT),
+  'bench/README.md',
+  'test/simulation/README.md',
   ...readdirSync(`${ROOT}/docs`, { recursive: true }).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith('.md'));
 

@@ -48,7 +48,9 @@ test('the reference has every blocker, Event reason, alert and RBAC resource', (
   expect(firstCellsOf('docs/how-to/monitor.md')).toEqual(
     found(readPage('manifests/chart/alerts.yaml'), /alert: (\w+)/g),
   );
-  const resources = found(readPage('manifests/chart/templates/_rules.tpl'), /resources: \[(.*?)\]/g).join(', ');
+  // The template has the rules that are off by default, and the manifest has those that it derives from the kinds.
+  const rules = readPage('manifests/chart/templates/_rules.tpl') + readPage('manifests/install.yaml');
+  const resources = found(rules, /resources: \[([^{]*?)\], (?:verbs|resourceNames)/g).join(', ');
   const page = readPage('docs/concepts/security.md');
   expect(resources.split(', ').filter((resource) => !page.includes(`\`${resource}\``))).toEqual([]);
 });
@@ -72,13 +74,18 @@ test('wakegate check accepts every example of settings', async () => {
   const examples = BLOCKS.flatMap((block) => settingsIn(block).map((text) => [block.page, text]));
   const files = Object.fromEntries(examples.map(([page, text], index) => [`${page}.${index}.yaml`, text]));
   const folder = folderWith(files);
-  const { code, stdout, stderr } = await cli('check', ...Object.keys(files).map((name) => `${folder}/${name}`));
+  const kinds = parse(BLOCKS.find(({ text }) => text.includes('\n   workloadKinds:')).text).workloadKinds;
+  const { code, stdout, stderr } = await cli(
+    'check',
+    `--workload-kinds=${JSON.stringify(kinds)}`,
+    ...Object.keys(files).map((name) => `${folder}/${name}`),
+  );
   expect([code, examples.length > 20], stderr).toEqual([0, true]);
   expect(stdout.match(/: ok, /g)).toHaveLength(examples.length);
 });
 
 test("the chart's schema accepts every example of values", () => {
   const isValid = new Ajv({ strict: false }).compile(parse(readPage('manifests/chart/values.schema.json')));
-  const examples = BLOCKS.filter(({ text }) => text.startsWith('# values.yaml'));
+  const examples = BLOCKS.filter(({ text }) => text.trimStart().startsWith('# values.yaml'));
   expect([examples.length > 3, examples.filter(({ text }) => !isValid(parse(text)))]).toEqual([true, []]);
 });

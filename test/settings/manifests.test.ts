@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
+import { kindsForChecks } from '../../src/kubernetes/kinds/adapters.js';
 import { readPublished, wakeReplicas } from '../../src/kubernetes/record.js';
 import { ownAnnotations } from '../../src/settings/cluster-settings.js';
 import { checkManifests } from '../../src/settings/manifests.js';
@@ -92,7 +93,7 @@ test.each([
   ['with no space after its colon', '  annotations:\n    wakegate.dev/enabled:"true"\n', 5],
 ])('check names an annotation %s', (_, lines, line) => {
   const { documents } = parseYaml(`kind: Service\nmetadata:\n  name: a\n${lines}`);
-  expect(checkManifests(documents).problems).toMatchObject([{ line, key: 'wakegate.dev/enabled' }]);
+  expect(checkManifests(documents, kindsForChecks()).problems).toMatchObject([{ line, key: 'wakegate.dev/enabled' }]);
 });
 
 test('check takes a patch, which has no spec, from standard input', () => {

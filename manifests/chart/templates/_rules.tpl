@@ -1,15 +1,18 @@
 {{/* COMPONENT.apps is what a component may do where apps are, and COMPONENT.own in Wakegate's namespace. */}}
 
-{{- define "wakegate.rules.scale" -}}
-- {apiGroups: [apps], resources: [deployments/scale, statefulsets/scale], verbs: [get, update]}
-- {apiGroups: [argoproj.io], resources: [rollouts/scale], verbs: [get, update]}
+{{- define "wakegate.rules.scale" }}
+{{- range (include "wakegate.kinds" . | fromJson).scaled }}
+- {apiGroups: [{{ .group }}], resources: [{{ .plural }}/scale], verbs: [get, update]}
+{{- end }}
 {{- end }}
 
 {{- define "wakegate.rules.proxy.apps" -}}
 - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
-{{ include "wakegate.rules.scale" . }}
-{{- if eq (include "wakegate.suspends" .) "true" }}
-- {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, patch]}
+{{- include "wakegate.rules.scale" . }}
+{{- range (include "wakegate.kinds" . | fromJson).suspended }}
+{{- if not .startsJobs }}
+- {apiGroups: [{{ .group }}], resources: [{{ .plural }}], verbs: [get, patch]}
+{{- end }}
 {{- end }}
 {{- end }}
 
@@ -36,10 +39,12 @@
 - {apiGroups: [""], resources: [configmaps, persistentvolumeclaims], verbs: [get]}
 {{- /* In a Role, this grants the reading of the Role's own Namespace. */}}
 - {apiGroups: [""], resources: [namespaces], verbs: {{ ternary "[list, watch]" "[get]" (empty .Values.watchNamespaces) }}}
-{{- $verbs := ternary "[get, list, watch, patch]" "[list, watch]" (eq (include "wakegate.yieldsReplicas" .) "true") }}
-- {apiGroups: [apps], resources: [deployments, statefulsets], verbs: {{ $verbs }}}
-- {apiGroups: [argoproj.io], resources: [rollouts], verbs: {{ $verbs }}}
-{{ include "wakegate.rules.scale" . }}
+{{- $kinds := include "wakegate.kinds" . | fromJson }}
+{{- $yields := eq (include "wakegate.yieldsReplicas" .) "true" }}
+{{- range concat $kinds.scaled $kinds.suspended }}
+- {apiGroups: [{{ .group }}], resources: [{{ .plural }}], verbs: {{ if or .suspend (and $yields .isPatched) }}[get, list, watch, patch]{{ else }}[list, watch]{{ end }}}
+{{- end }}
+{{- include "wakegate.rules.scale" . }}
 {{- if eq (include "wakegate.patchesPods" .) "true" }}
 - {apiGroups: [""], resources: [pods], verbs: [patch]}
 {{- end }}
@@ -51,8 +56,6 @@
 - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
 {{- end }}
 {{- if eq (include "wakegate.suspends" .) "true" }}
-- {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
-- {apiGroups: [postgresql.cnpg.io], resources: [clusters], verbs: [get, list, watch, patch]}
 - {apiGroups: [postgresql.cnpg.io], resources: [backups, scheduledbackups], verbs: [list]}
 {{- end }}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [list, watch]}

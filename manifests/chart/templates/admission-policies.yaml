@@ -1,6 +1,7 @@
 {{- $mayPatch := or (eq (include "wakegate.yieldsReplicas" .) "true") (eq (include "wakegate.patchesPods" .) "true") }}
 {{- /* Several installs can share a cluster, if each has its own namespaces. */}}
 {{- $suffix := empty .Values.watchNamespaces | ternary "" (print "-" .Release.Namespace) }}
+{{- $kinds := include "wakegate.kinds" . | fromJson }}
 {{- if eq (include "wakegate.hasAdmissionPolicies" .) "true" }}
 # RBAC cannot limit a value, so this refuses the proxies every write to /scale but a wake.
 apiVersion: admissionregistration.k8s.io/v1
@@ -11,10 +12,9 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [apps, argoproj.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [deployments/scale, statefulsets/scale, rollouts/scale]
+      {{- range $kinds.scaled }}
+      - {apiGroups: [{{ .group }}], apiVersions: ["*"], operations: [UPDATE], resources: [{{ .plural }}/scale]}
+      {{- end }}
   matchConditions:
     - name: by-a-proxy
       expression: request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-proxy'
@@ -41,14 +41,10 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [apps, argoproj.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [deployments, statefulsets, rollouts]
-      - apiGroups: [""]
-        apiVersions: [v1]
-        operations: [UPDATE]
-        resources: [pods, pods/resize]
+      {{- range $kinds.scaled }}
+      - {apiGroups: [{{ .group }}], apiVersions: ["*"], operations: [UPDATE], resources: [{{ .plural }}]}
+      {{- end }}
+      - {apiGroups: [""], apiVersions: [v1], operations: [UPDATE], resources: [pods, pods/resize]}
   matchConditions:
     - name: by-the-controller
       expression: request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-controller'
@@ -86,7 +82,7 @@ spec:
 {{- end }}
 {{- if eq (include "wakegate.suspends" .) "true" }}
 ---
-# The same for a CronJob or a database: Wakegate may only suspend it, and resume what it has suspended.
+# The same for a kind that sleeps by a field: Wakegate may only suspend it, and resume what it has suspended.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -95,27 +91,51 @@ metadata:
 spec:
   matchConstraints:
     resourceRules:
-      - apiGroups: [batch, postgresql.cnpg.io]
-        apiVersions: ["*"]
-        operations: [UPDATE]
-        resources: [cronjobs, clusters]
+      {{- range $kinds.suspended }}
+      - {apiGroups: [{{ .group }}], apiVersions: ["*"], operations: [UPDATE], resources: [{{ .plural }}]}
+      {{- end }}
   matchConditions:
     - name: by-wakegate
       expression: >-
         ['controller', 'proxy'].exists(one, request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:wakegate-' + one)
   variables:
+    - name: resource
+      expression: request.resource.resource + '.' + request.resource.group
     - name: isSuspended
       expression: >-
-        [oldObject, object].map(one, request.kind.kind == 'CronJob' ?
-          one.spec.?suspend.orValue(false) : one.metadata.?annotations['cnpg.io/hibernation'].orValue('') == 'on')
+        [oldObject, object].map(one,
+        {{- range $kinds.suspended }}
+          {{ include "wakegate.cel.is" . }} ? {{ include "wakegate.cel.at" (list "one" .steps) }}.optMap(value, value == {{ toJson .suspend.asleep }}).orValue(false) :
+        {{- end }}
+          false)
+    # Where the owner chooses the number, the mark has it.
+    - name: isAwake
+      expression: >-
+        {{- range $kinds.suspended }}
+        {{ include "wakegate.cel.is" . }} ? {{ include "wakegate.cel.at" (list "object" .steps) }}.optMap(value,
+        {{- if hasKey .suspend "awake" }} value == {{ toJson .suspend.awake }}
+        {{- else }} oldObject.metadata.?annotations['wakegate.dev/suspended'].orValue('') == '{"version":1,"was":' + string(value) + '}'
+        {{- end }}).orValue(false) :
+        {{- end }}
+        false
+    - name: annotation
+      expression: >-
+        {{- range $kinds.suspended }}
+        {{- if eq (first .steps) "metadata" }}
+        {{ include "wakegate.cel.is" . }} ? '{{ last .steps }}' :
+        {{- end }}
+        {{- end }}
+        ''
     - name: isMarked
       expression: "[oldObject, object].map(one, one.metadata.?annotations['wakegate.dev/suspended'].hasValue())"
   validations:
     - expression: >-
-        [object, oldObject].all(one, one.spec.all(key,
-          (request.kind.kind == 'CronJob' && key == 'suspend') || object.spec[?key] == oldObject.spec[?key])) &&
+        {{- range $kinds.suspended }}
+        (!({{ include "wakegate.cel.is" . }}) || {{ include "wakegate.cel.specKept" .steps }}) &&
+        {{- end }}
+        object.?status == oldObject.?status &&
         [object, oldObject].all(one, one.metadata.?annotations.orValue({}).all(key,
-          key in ['wakegate.dev/suspended', 'cnpg.io/hibernation'] ||
+          key in ['wakegate.dev/suspended', variables.annotation] ||
           object.metadata.?annotations[key] == oldObject.metadata.?annotations[key])) &&
         object.metadata.?labels == oldObject.metadata.?labels &&
         object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences &&
@@ -123,7 +143,7 @@ spec:
       message: Wakegate may only suspend or resume this object
     - expression: "!variables.isSuspended[0] || variables.isMarked[0] || (variables.isSuspended[1] && !variables.isMarked[1])"
       message: Wakegate may not resume what its owner has suspended
-    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && !variables.isSuspended[1])"
+    - expression: "!request.userInfo.username.endsWith('-proxy') || (variables.isMarked[0] && variables.isSuspended[0] && variables.isAwake)"
       message: A Wakegate proxy may only resume what Wakegate has suspended
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -43,6 +43,7 @@ spec:
             {{- end }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             - --suspend={{ include "wakegate.suspends" . }}
+            - {{ include "wakegate.workloadKindsFlag" . }}
             - --rebalance={{ include "wakegate.rebalances" . }}
             {{- if .Values.networkPolicy.enabled }}
             - --check-port-range=true

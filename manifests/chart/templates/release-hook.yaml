@@ -23,6 +23,7 @@ spec:
             - --settle={{ .Values.controller.settle | default "5s" }}
             - --yield-replicas={{ include "wakegate.yieldsReplicas" . }}
             - --suspend={{ include "wakegate.suspends" . }}
+            - {{ include "wakegate.workloadKindsFlag" . }}
             {{- if .Values.releaseHook.keepFrontServices }}
             - --keep-front-services
             {{- end }}

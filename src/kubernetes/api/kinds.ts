@@ -57,3 +57,7 @@ export function pathOf({ apiVersion, plural }: Kind, namespace?: string, name?: 
   const scope = namespace === undefined ? '' : `/namespaces/${encodeURIComponent(namespace)}`;
   return `${root}${scope}/${plural}${name === undefined ? '' : `/${encodeURIComponent(name)}`}`;
 }
+
+export function groupOf(apiVersion = ''): string {
+  return apiVersion.slice(0, Math.max(0, apiVersion.indexOf('/')));
+}

@@ -26,25 +26,27 @@ const CONTAINERS = z.array(
 );
 const TARGET = some({ kind: TEXT, name: TEXT });
 
-const SHAPES: Readonly<Record<string, z.ZodType>> = {
-  Rollout: some({
-    spec: some({
-      replicas: NUMBER,
-      progressDeadlineSeconds: NUMBER,
-      workloadRef: TARGET,
-      selector: some({ matchLabels: LABELS }),
-      template: some({
-        metadata: some({ labels: LABELS }),
-        spec: some({ containers: CONTAINERS, initContainers: CONTAINERS, terminationGracePeriodSeconds: NUMBER }),
-      }),
-    }),
-    status: some({
-      replicas: NUMBER,
-      readyReplicas: NUMBER,
-      updatedReplicas: NUMBER,
-      conditions: z.array(some({ message: TEXT })),
+const WORKLOAD = some({
+  spec: some({
+    replicas: NUMBER,
+    progressDeadlineSeconds: NUMBER,
+    workloadRef: TARGET,
+    selector: some({ matchLabels: LABELS }),
+    template: some({
+      metadata: some({ labels: LABELS }),
+      spec: some({ containers: CONTAINERS, initContainers: CONTAINERS, terminationGracePeriodSeconds: NUMBER }),
     }),
   }),
+  status: some({
+    replicas: NUMBER,
+    readyReplicas: NUMBER,
+    updatedReplicas: NUMBER,
+    conditions: z.array(some({ message: TEXT })),
+  }),
+});
+
+const SHAPES: Readonly<Record<string, z.ZodType>> = {
+  Rollout: WORKLOAD,
   ScaledObject: some({
     spec: some({ scaleTargetRef: TARGET, minReplicas: NUMBER, minReplicaCount: NUMBER, idleReplicaCount: NUMBER }),
   }),
@@ -52,6 +54,17 @@ const SHAPES: Readonly<Record<string, z.ZodType>> = {
 
 /** Throws if a field has the wrong type. */
 export function checkShape(kind: string, object: KubeObject): void {
-  const [issue] = SHAPES[kind]?.safeParse(object).error?.issues ?? [];
+  check(SHAPES[kind], object);
+}
+
+/** The same for the parts of an operator's resource that are read as those of a Deployment. */
+export function checkWorkloadShape<T>(parts: object): T {
+  check(WORKLOAD, parts);
+  // It is checked for all that is used as it is.
+  return parts as T;
+}
+
+function check(shape: z.ZodType | undefined, object: object): void {
+  const [issue] = shape?.safeParse(object).error?.issues ?? [];
   if (issue) throw new Error(`${issue.path.join('.')} has the wrong type`);
 }

@@ -1,8 +1,9 @@
 import { ANNOTATION_PREFIX, ownAnnotations, readAccepted } from '../../settings/cluster-settings.js';
 import { settingWarnings } from '../../settings/warnings.js';
-import { KINDS, type Kind } from '../api/kinds.js';
+import type { KindDefinition } from '../../settings/workload-kinds.js';
+import type { Kind } from '../api/kinds.js';
 import { hasLabels, type KubeObject } from '../api/objects.js';
-import { rootOf, textAt } from '../api/paths.js';
+import { labelsAt, valueAt } from '../api/paths.js';
 import { Cluster } from '../controller/cluster/cluster.js';
 import { labelKeys, oneLabelKey } from '../controller/cluster/workloads.js';
 import { ruleAdvice } from '../integrations/argo-cd.js';
@@ -11,7 +12,7 @@ import { LABELS } from '../names.js';
 import { describeBlocker, specBlockers } from '../workloads/blockers.js';
 import { dryRunAll } from './dry-run.js';
 import { ingressWarnings } from './ingress-warnings.js';
-import { asObject, labelsAt, type Manifest, placeAll } from './manifest.js';
+import { asObject, type Manifest, placeAll } from './manifest.js';
 import { Objects } from './objects.js';
 import { podWarnings } from './pod-warnings.js';
 import { type Subject, type Warning, warn } from './subject.js';
@@ -24,11 +25,17 @@ const OTHER_PODS = new Map([
 ]);
 
 /** What these objects, applied together, would do other than the user may expect. None of it is a mistake. */
-export async function warningsAbout(written: readonly Manifest[]): Promise<{ at: Manifest; text: string }[]> {
+export async function warningsAbout(
+  written: readonly Manifest[],
+  workloadKinds: readonly KindDefinition[] = [],
+): Promise<{ at: Manifest; text: string }[]> {
   const { manifests, namespaces } = placeAll(written);
   const all = async ({ kind }: Kind): Promise<KubeObject[]> =>
     manifests.flatMap((one) => (one.kind === kind && asObject(one)) || []);
-  const cluster = await Cluster.of({ all }, { namespace: 'wakegate', routeNamespaces: namespaces });
+  const cluster = await Cluster.of(
+    { all },
+    { namespace: 'wakegate', routeNamespaces: namespaces, suspends: true, workloadKinds },
+  );
   const objects = new Objects({ all });
   const warnings: Warning[] = [];
   for (const { resolved } of (await dryRunAll(cluster, namespaces)).values()) {
@@ -67,8 +74,12 @@ function annotationWarnings(at: Manifest): { at: Manifest; text: string }[] {
 async function replicaWarnings({ record, backend, cluster, objects }: Subject): Promise<Warning[]> {
   const workload = record.workload && cluster.workload(record.namespace, record.workload);
   if (!workload) return [];
-  const { metadata, ref } = workload;
-  const setsReplicas = Number(textAt(rootOf(await objects.get(KINDS[ref.kind], metadata)), 'spec/replicas')) > 0;
+  const { metadata, ref, adapter } = workload;
+  const written = valueAt(await objects.get(adapter.resource, metadata), adapter.field);
+  const { suspend } = adapter;
+  const setsReplicas = suspend
+    ? !adapter.optIn && String(written) === String(suspend.awake ?? null)
+    : Number(written) > 0;
   const siblings = cluster
     .servicesSelecting(workload)
     .filter((one) => one !== backend && !cluster.managedService(one.metadata))
@@ -77,7 +88,7 @@ async function replicaWarnings({ record, backend, cluster, objects }: Subject): 
     ...warn(
       ref.kind,
       [setsReplicas && workload],
-      `each deploy sets \`replicas\` again, which wakes the app and undoes its scaling; leave it out${workload.managingTool === 'argo-cd' ? `. Or keep it. ${ruleAdvice(ref.kind)}` : ''}`,
+      `each deploy sets \`${adapter.field.at(-1)}\` again, which wakes the app and undoes its scaling; leave it out${workload.managingTool === 'argo-cd' ? `. Or keep it. ${ruleAdvice(ref)}` : ''}`,
     ),
     ...cluster
       .scalersOf(metadata.namespace, ref)

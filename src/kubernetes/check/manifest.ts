@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import type { SourceNode } from '../../settings/yaml-source.js';
-import type { KubeObject, Labels } from '../api/objects.js';
-import { find, rootOf } from '../api/paths.js';
+import type { KubeObject } from '../api/objects.js';
 
 /** An object as a file has it. Its scalars are text, but for the numbers that the controller reads. */
 export interface Manifest extends KubeObject {
@@ -70,12 +69,6 @@ export function placeAll(written: readonly Manifest[]): { manifests: Manifest[];
   });
   // As in an apply, the last copy of an object wins.
   return { manifests: [...new Map(manifests.map((one) => [one.metadata.uid, one])).values()], namespaces };
-}
-
-/** The labels or the selector at this path. */
-export function labelsAt(object: unknown, path: string): Labels {
-  const entries = find(rootOf(object), path).flatMap(({ value }) => Object.entries(value ?? {}));
-  return Object.fromEntries(entries.map(([key, value]) => [key, String(value)]));
 }
 
 /** A node that aliases repeat is made once. */

@@ -1,8 +1,7 @@
 import { watchedKind } from '../api/kinds.js';
 import { hasLabels, type KubeObject } from '../api/objects.js';
-import { find, rootOf, textAt } from '../api/paths.js';
+import { find, labelsAt, rootOf, textAt } from '../api/paths.js';
 import { TRY_SELECTOR_TAKEOVER } from '../interception/blockers.js';
-import { labelsAt } from './manifest.js';
 import { type Subject, type Warning, warn } from './subject.js';
 
 const PEER_AUTHENTICATION = watchedKind('PeerAuthentication', 'security.istio.io', 'v1', 'v1beta1');

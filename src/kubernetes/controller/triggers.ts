@@ -107,6 +107,8 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
           one.template,
           one.recreateGraceMs,
           one.templateOf,
+          one.selector,
+          one.ownerName,
           one.isDownscaled,
           one.suspension?.hasStaleMark,
           one.suspension?.suspendedBy,
@@ -117,6 +119,7 @@ export function watchForChanges(cluster: Cluster, enqueue: (appKey: string) => v
         markedKeysOf(workload).forEach(enqueue);
         [
           ...(templateOf ? [workloadKey(metadata.namespace, { kind: 'Deployment', name: templateOf })] : []),
+          workloadKey(metadata.namespace, cluster.workloads.effective(workload)),
           ...labelKeys(metadata.namespace, podLabels),
           ...managedServiceKeys(workload),
           `${metadata.namespace} ${metadata.name}`,

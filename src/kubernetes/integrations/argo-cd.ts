@@ -1,8 +1,10 @@
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { KINDS } from '../api/kinds.js';
+import { groupOf, KINDS, type Kind } from '../api/kinds.js';
 import type { Labels } from '../api/objects.js';
 import { escapePointer } from '../api/paths.js';
+import { adapterOf, mayPatchReplicas, type WorkloadRef } from '../kinds/adapters.js';
+import { DEPLOYMENT } from '../kinds/apps.js';
 import { INTERCEPTED_KEY } from '../names.js';
 
 // The rules by which Argo CD leaves a field that differs from Git alone.
@@ -24,18 +26,18 @@ export type IgnoreRule = z.infer<typeof IGNORE_RULE>;
 
 /** A field that Wakegate changes on a user's object. */
 export interface Field {
-  readonly kind: keyof typeof KINDS;
+  readonly resource: Kind;
   readonly name: string;
   readonly pointer: string;
 }
 
-export function fieldOf({ kind, name }: Pick<Field, 'kind' | 'name'>): Field {
-  const pointers: Partial<Record<string, string>> = {
-    Service: `/spec/selector/${escapePointer(INTERCEPTED_KEY)}`,
-    CronJob: '/spec/suspend',
-    Cluster: `/metadata/annotations/${escapePointer('cnpg.io/hibernation')}`,
-  };
-  return { kind, name, pointer: pointers[kind] ?? '/spec/replicas' };
+export function fieldOf(workload: WorkloadRef): Field {
+  const { resource, field } = adapterOf(workload);
+  return { resource, name: workload.name, pointer: `/${field.map(escapePointer).join('/')}` };
+}
+
+export function selectorKeyOf(service: string): Field {
+  return { resource: KINDS.Service, name: service, pointer: `/spec/selector/${escapePointer(INTERCEPTED_KEY)}` };
 }
 
 export function rulesIn(data: Labels = {}): IgnoreRule[] {
@@ -52,7 +54,11 @@ export function rulesIn(data: Labels = {}): IgnoreRule[] {
 }
 
 /** Wakegate stays the manager of a workload's field while it sleeps, but never of a selector. */
-export function ignores(rules: readonly IgnoreRule[], { kind, name, pointer }: Field, mayManage = true): boolean {
+export function ignores(
+  rules: readonly IgnoreRule[],
+  { resource: { kind }, name, pointer }: Field,
+  mayManage = true,
+): boolean {
   const word = pointer.replace(/.*(\/|~1)/, '');
   return rules.some(
     (rule) =>
@@ -65,10 +71,14 @@ export function ignores(rules: readonly IgnoreRule[], { kind, name, pointer }: F
 }
 
 /** The two lines for `argocd-cm`, for an app with this kind of workload. */
-export function ruleAdvice(kind: Field['kind'] = 'Deployment'): string {
-  const [group] = KINDS[kind].apiVersion.split('/');
-  const forService = `${RULE_KEY}Service: "jsonPointers: [${fieldOf({ kind: 'Service', name: '' }).pointer}]"`;
-  return `Add these two rules to ${ARGO_CD_CONFIG}: ${forService} and ${RULE_KEY}${group}_${kind}: "managedFieldsManagers: [wakegate]"`;
+export function ruleAdvice(workload: WorkloadRef | undefined): string {
+  const adapter = workload ? adapterOf(workload) : DEPLOYMENT;
+  const { apiVersion, kind } = adapter.resource;
+  const forService = `${RULE_KEY}Service: "jsonPointers: [${selectorKeyOf('').pointer}]"`;
+  // A 0 that is written through `/scale` has no field manager.
+  const isManaged = !workload || adapter.suspend || mayPatchReplicas(adapter);
+  const rule = isManaged ? 'managedFieldsManagers: [wakegate]' : `jsonPointers: [${fieldOf(workload).pointer}]`;
+  return `Add these two rules to ${ARGO_CD_CONFIG}: ${forService} and ${RULE_KEY}${groupOf(apiVersion)}_${kind}: "${rule}"`;
 }
 
 function yamlOf(text = ''): unknown {

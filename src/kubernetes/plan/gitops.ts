@@ -2,9 +2,9 @@ import { z } from 'zod';
 import { duration } from '../../settings/values.js';
 import { parseJson } from '../../support/json.js';
 import { formatDuration } from '../../support/text.js';
-import { KINDS, watchedKind } from '../api/kinds.js';
+import { watchedKind } from '../api/kinds.js';
 import type { ConfigMap, KubeObject } from '../api/objects.js';
-import { find, rootOf, textAt } from '../api/paths.js';
+import { find, rootOf, textAt, valueAt } from '../api/paths.js';
 import type { Objects } from '../check/objects.js';
 import type { Resolved } from '../controller/traffic/index.js';
 import {
@@ -15,8 +15,10 @@ import {
   ignores,
   ruleAdvice,
   rulesIn,
+  selectorKeyOf,
 } from '../integrations/argo-cd.js';
 import { FLUX_ADVICE, GITOPS_PATIENCE_MS, managingToolOf } from '../integrations/reverts.js';
+import type { WorkloadRef } from '../kinds/adapters.js';
 
 // What Argo CD and Flux would do about Wakegate's changes. The controller finds that out by trying; a plan reads their settings.
 
@@ -39,21 +41,21 @@ export async function revertsOf(resolved: Resolved, objects: Objects, argoCd: Ar
   const { namespace, name, workload } = resolved.record;
   const fields = [
     ...(workload ? [fieldOf(workload)] : []),
-    ...(resolved.interception?.takesSelector ? [fieldOf({ kind: 'Service', name })] : []),
+    ...(resolved.interception?.takesSelector ? [selectorKeyOf(name)] : []),
   ];
   const reverts: Revert[] = [];
   for (const field of fields) {
-    const live = await objects.get(KINDS[field.kind], { namespace, name: field.name });
+    const live = await objects.get(field.resource, { namespace, name: field.name });
     const tool = live && isInGit(live, field) && managingToolOf(live.metadata);
     const cooldownMs = resolved.interception ? resolved.settings.cooldownPeriod : 0;
     const revert =
-      (live && tool === 'argo-cd' && (await byArgoCd(live, field, workload?.kind, objects, argoCd))) ||
+      (live && tool === 'argo-cd' && (await byArgoCd(live, field, workload, objects, argoCd))) ||
       (live && tool === 'flux' && (await byFlux(live, field, cooldownMs, objects)));
     // An app whose owner has asked for the takeover sleeps by its safety net all the same.
-    const isTolerated = field.kind === 'Service' && !resolved.interception?.isAutomatic;
+    const isTolerated = field.resource.kind === 'Service' && !resolved.interception?.isAutomatic;
     if (revert)
       reverts.push({
-        text: `${field.kind} ${field.name}: ${revert.text}`,
+        text: `${field.resource.kind} ${field.name}: ${revert.text}`,
         keepsAwake: revert.keepsAwake && !isTolerated,
       });
   }
@@ -61,7 +63,7 @@ export async function revertsOf(resolved: Resolved, objects: Objects, argoCd: Ar
 }
 
 /** Whether the tool compares this field. A client-side apply does not mind a further key in a selector. */
-function isInGit({ metadata }: KubeObject, { kind, pointer }: Field): boolean {
+function isInGit({ metadata }: KubeObject, { resource: { kind }, pointer }: Field): boolean {
   const appliers = (metadata.managedFields ?? []).filter(({ operation }) => operation === 'Apply');
   if (kind === 'Service') return appliers.length > 0 || managingToolOf(metadata) === 'flux';
   const steps = pointer
@@ -69,8 +71,10 @@ function isInGit({ metadata }: KubeObject, { kind, pointer }: Field): boolean {
     .slice(1)
     .map((step) => step.replaceAll('~1', '/'));
   const has = (object: unknown, prefix = ''): boolean =>
-    steps.reduce((inner, step) => Object.entries(inner ?? {}).find(([key]) => key === prefix + step)?.[1], object) !==
-    undefined;
+    valueAt(
+      object,
+      steps.map((step) => prefix + step),
+    ) !== undefined;
   const applied = parseJson(z.unknown(), metadata.annotations?.[LAST_APPLIED]);
   if (appliers.length === 0) return applied === undefined ? pointer === '/spec/replicas' : has(applied);
   // Once Wakegate has scaled it, the field has no manager until the next sync.
@@ -82,7 +86,7 @@ function isInGit({ metadata }: KubeObject, { kind, pointer }: Field): boolean {
 async function byArgoCd(
   { metadata }: KubeObject,
   field: Field,
-  workloadKind: Field['kind'] | undefined,
+  workload: WorkloadRef | undefined,
   objects: Objects,
   argoCd: ArgoCd,
 ): Promise<Revert | undefined> {
@@ -99,10 +103,10 @@ async function byArgoCd(
   if (ignores(own, field)) return undefined;
   const heals = !application || find(rootOf(application), 'spec/syncPolicy/automated/selfHeal')[0]?.value === true;
   const effect = heals
-    ? `would undo each ${field.kind === 'Service' ? 'takeover' : 'sleep'}`
+    ? `would undo each ${field.resource.kind === 'Service' ? 'takeover' : 'sleep'}`
     : 'would show it as OutOfSync';
   const doubt = config ? '' : `, unless it has rules that could not be read from ${argoCd.namespace}/${ARGO_CD_CONFIG}`;
-  return { text: `Argo CD ${effect}${doubt}. ${ruleAdvice(workloadKind)}`, keepsAwake: heals };
+  return { text: `Argo CD ${effect}${doubt}. ${ruleAdvice(workload)}`, keepsAwake: heals };
 }
 
 async function byFlux(
@@ -127,7 +131,7 @@ async function byFlux(
     }),
   );
   if (ignores(rules, field)) return undefined;
-  if (field.kind !== 'Service')
+  if (field.resource.kind !== 'Service')
     return { text: `Flux would undo each sleep. ${FLUX_ADVICE.workload}`, keepsAwake: true };
   const intervalMs = duration().safeParse(textAt(root, 'spec/interval')).data ?? 0;
   const leastMs = Math.max(GITOPS_PATIENCE_MS, cooldownMs);

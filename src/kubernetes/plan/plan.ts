@@ -143,7 +143,7 @@ function inStopOrder(records: readonly AppRecord[], cluster: Cluster): Workload[
   return [...new Map(workloads.map((one) => [one.metadata.uid, one])).values()]
     .map((workload) => ({
       workload,
-      order: stopOrderOf(cluster.environments.profileOf(workload)) + (workload.suspension ? 0.5 : 0),
+      order: stopOrderOf(cluster.environments.profileOf(workload)) + (workload.adapter.optIn ? 0.5 : 0),
     }))
     .sort((a, b) => a.order - b.order)
     .map(({ workload }) => workload);
@@ -157,7 +157,12 @@ function membersOf({ metadata, ref }: Workload, cluster: Cluster): ObservedMembe
 }
 
 function workloadChanges({ workload, replicas, settings }: Sleeper, outcome: IdleVerdict['outcome']): Change[] {
-  const target = { action: 'change', namespace: workload.metadata.namespace, ...workload.ref } as const;
+  const target = {
+    action: 'change',
+    namespace: workload.metadata.namespace,
+    kind: workload.ref.kind,
+    name: workload.ref.name,
+  } as const;
   const scaled = (to: number): Change[] => [
     { ...target, what: `scaled from ${plural(replicas, 'replica')} to ${to} while it is idle` },
   ];
@@ -165,7 +170,10 @@ function workloadChanges({ workload, replicas, settings }: Sleeper, outcome: Idl
     return settings.autoscale || settings.minReplicas > replicas
       ? [{ ...target, what: 'its replica count follows its settings' }]
       : [];
-  if (workload.suspension) return [{ ...target, what: 'suspended while its apps sleep' }];
+  if (workload.suspension)
+    return [
+      { ...target, what: workload.adapter.optIn ? 'suspended while its apps sleep' : 'suspended while it is idle' },
+    ];
   if (outcome === 'sleep') return scaled(0);
   const pod = {
     ...target,
@@ -178,12 +186,12 @@ function workloadChanges({ workload, replicas, settings }: Sleeper, outcome: Idl
 
 function exclusionsIn(namespace: string, cluster: Cluster): PlannedApp[] {
   const excluded = new Map(cluster.environments.of(namespace)?.excluded);
-  for (const { ref, suspension, isOptedOut } of cluster.workloads.in(namespace)) {
+  for (const { ref, adapter, isOptedOut } of cluster.workloads.in(namespace)) {
     const name = workerName(ref);
-    if (!suspension || isOptedOut || excluded.has(name) || cluster.published({ namespace, name })) continue;
+    if (!adapter.optIn || isOptedOut || excluded.has(name) || cluster.published({ namespace, name })) continue;
     excluded.set(
       name,
-      ref.kind === 'CronJob'
+      adapter.startsJobs
         ? `it keeps running, and its Jobs may wake the apps; set ${ANNOTATION_PREFIX}suspend-while-asleep: "true" on it or on its Namespace`
         : `nothing wakes it; name ${ref.kind.toLowerCase()}/${ref.name} in wake-with, or give it ${ANNOTATION_PREFIX}enabled: "true"`,
     );

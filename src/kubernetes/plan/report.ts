@@ -6,6 +6,7 @@ import { KINDS } from '../api/kinds.js';
 import { Objects } from '../check/objects.js';
 import { Cluster, type Scope } from '../controller/cluster/cluster.js';
 import { ownPodsOf } from '../controller/workload/index.js';
+import { adaptersFor } from '../kinds/adapters.js';
 import { readNode } from '../nodes/node.js';
 import type { Change } from './changes.js';
 import { type EstimateOptions, Estimator, type ReportedApp } from './estimator.js';
@@ -18,7 +19,7 @@ import { Snapshot } from './snapshot.js';
 export interface PlanOptions extends EstimateOptions {
   readonly credentials: Credentials;
   readonly wish: Wish;
-  readonly scope: Pick<Scope, 'namespace' | 'routeNamespaces' | 'namespaceDefaults'>;
+  readonly scope: Pick<Scope, 'namespace' | 'routeNamespaces' | 'namespaceDefaults' | 'workloadKinds'>;
   readonly argoCdNamespace: string;
   readonly history: HistoryOptions | undefined;
   readonly sources: Readonly<Record<string, TrafficSource>>;
@@ -56,7 +57,8 @@ const AT_ONCE = 4;
 /** Reads a cluster, and reports what opting in would do and save. */
 export async function reportOn(options: PlanOptions): Promise<Report> {
   const { wish, onProgress } = options;
-  const snapshot = new Snapshot(options.credentials, wish.namespaces, (count) =>
+  const kinds = adaptersFor({ ...options.scope, suspends: true }).map(({ resource }) => resource);
+  const snapshot = new Snapshot(options.credentials, wish.namespaces, kinds, (count) =>
     onProgress(() => `read ${plural(count, 'object')}`),
   );
   const minor = await snapshot.begin();

@@ -1,8 +1,7 @@
 import { round } from '../../support/text.js';
-import { KINDS } from '../api/kinds.js';
 import type { PodContainer } from '../api/objects.js';
 import type { Objects } from '../check/objects.js';
-import type { RawWorkload, Workload } from '../controller/cluster/workloads.js';
+import type { Workload } from '../controller/cluster/workloads.js';
 import { withLabels } from '../controller/load/index.js';
 import { podNamePattern } from '../workloads/replicas.js';
 import { isSidecar, type PodContainers, requestOf } from '../workloads/requests.js';
@@ -29,13 +28,10 @@ const MIB = 2 ** 20;
 /** A rate needs two scrapes, and the kubelet is often scraped once a minute. */
 const WINDOW_STEPS = 3;
 
-export async function podSpecOf(
-  { metadata: { namespace }, ref, templateOf }: Workload,
-  objects: Objects,
-): Promise<PodContainers | undefined> {
-  const [kind, name] = templateOf ? [KINDS.Deployment, templateOf] : [KINDS[ref.kind], ref.name];
-  const raw: RawWorkload | undefined = await objects.get(kind, { namespace, name });
-  return raw?.spec?.template?.spec;
+export async function podSpecOf(workload: Workload, objects: Objects): Promise<PodContainers | undefined> {
+  const { adapter, metadata } = workload.source ?? workload;
+  const raw = await objects.get(adapter.resource, metadata);
+  return raw && adapter.read(raw).spec?.template?.spec;
 }
 
 /** KRR's rule: the 95th percentile of CPU, and the peak of memory plus 15%. Each sample is that of the busiest pod. */

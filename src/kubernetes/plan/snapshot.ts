@@ -12,12 +12,12 @@ import { ARGO_CD_CONFIG } from '../integrations/argo-cd.js';
 const ESSENTIAL = ['services', 'deployments'];
 /** Those of one namespace say nothing of another. A route or a policy may name any namespace's Service. */
 const LOCAL =
-  /^(services|deployments|statefulsets|rollouts|cronjobs|clusters|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses|poddisruptionbudgets)$/;
+  /^(services|deployments|.*backups|pods|persistentvolumeclaims|endpointslices|.*autoscalers|scaledobjects|ingresses|poddisruptionbudgets)$/;
 const ROUTING =
   'a route or a policy of that kind may be missing here, and may change what is rewired or keep an app awake';
+const WORKLOADS = 'workloads of that kind are missing here, and may keep others awake';
 const CONSEQUENCES: readonly (readonly [RegExp, string])[] = [
   [/^namespaces$/, 'settings that are already on a Namespace, and whether it is in a mesh, are unknown'],
-  [/^(statefulsets|rollouts|cronjobs|clusters)$/, 'workloads of that kind are missing here, and may keep others awake'],
   [
     /^pods$/,
     'the Jobs and bare pods that keep databases and workers awake are unknown, and so is what forbids a standby',
@@ -45,6 +45,7 @@ export class Snapshot {
   constructor(
     credentials: Credentials,
     private readonly namespaces: readonly string[] | undefined,
+    private readonly workloadKinds: readonly Kind[],
     private readonly onProgress: (objects: number) => void,
   ) {
     this.live = new RetryingClient(credentials, () => false);
@@ -113,12 +114,16 @@ export class Snapshot {
           ),
         )
       ).flat();
-    if (LOCAL.test(resource)) return each();
+    if (LOCAL.test(resource) || this.isWorkload(resource)) return each();
     return this.pages(path).catch(async (error) => {
       if (!hasStatus(error, 403)) throw error;
       await orUnknown(' in other namespaces')(error);
       return each();
     });
+  }
+
+  private isWorkload(resource: string): boolean {
+    return this.workloadKinds.some(({ plural }) => plural === resource);
   }
 
   private async namespace(name: string): Promise<KubeObject[]> {
@@ -148,7 +153,8 @@ export class Snapshot {
       .call<{ resources?: readonly { name: string }[] }>({ path: root })
       .catch((other) => (hasStatus(other, 404) ? { resources: [] } : { resources: [{ name: resource }] }));
     if (!resources.some(({ name }) => name === resource)) throw new ApiError(404, `the cluster has no ${resource}`);
-    const [, consequence = ROUTING] = CONSEQUENCES.find(([pattern]) => pattern.test(resource)) ?? [];
+    const [, consequence = this.isWorkload(resource) ? WORKLOADS : ROUTING] =
+      CONSEQUENCES.find(([pattern]) => pattern.test(resource)) ?? [];
     const cause = hasStatus(error, 403)
       ? `You may not read ${resource}${where}`
       : `${resource}${where} cannot be read (${printable(error.message)})`;

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { acceptsConnections } from '../../support/probe.js';
 import type { Pod } from '../pods.js';
-import type { Probe } from '../record.js';
+import type { Probe } from '../workloads/probes.js';
 import { passesProbe } from './kubelet-probe.js';
 
 const WHILE_HOLDING_MS = 10;

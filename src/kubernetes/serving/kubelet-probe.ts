@@ -2,7 +2,7 @@ import { connect, type IncomingHttpHeaders } from 'node:http2';
 import { SERVING } from '../../proxy/index.js';
 import { type Address, formatAddress } from '../../support/address.js';
 import { acceptsConnections, askProbe, isSuccess } from '../../support/probe.js';
-import type { Probe } from '../record.js';
+import type { Probe } from '../workloads/probes.js';
 
 const DEFAULT_TIMEOUT_MS = 1000;
 const MOST_REDIRECTS = 10;

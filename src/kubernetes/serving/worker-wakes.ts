@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isSuspendedKind, workloadNamedBy } from '../../settings/workload-names.js';
 import type { Journal } from '../../status/index.js';
 import type { ApiClient } from '../api/client.js';
 import { KINDS, pathOf } from '../api/kinds.js';
 import { listAll } from '../api/list.js';
 import type { ConfigMap, Named } from '../api/objects.js';
+import { adapterOf } from '../kinds/adapters.js';
 import { recordName } from '../names.js';
 import { isPaused, type Published, readPublished, wakeReplicas } from '../record.js';
 import { changeScale } from '../scale.js';
@@ -23,8 +23,9 @@ export class WorkerWakes {
 
   wake(id: Named): void {
     const name = recordName(id);
+    const workload = this.published(name)?.app?.workload;
     // A CronJob has no client that waits, and a controller resumes it once its databases are ready.
-    if (!this.published(name) || workloadNamedBy(id.name)?.kind === 'CronJob') return;
+    if (!this.published(name) || (workload && adapterOf(workload).startsJobs)) return;
     const waker =
       this.wakers.get(name) ??
       new Waker({
@@ -51,7 +52,7 @@ export class WorkerWakes {
     if (!published || !workload || isPaused(scaler, 'out') || published.sleep?.generation !== first?.sleep?.generation)
       return;
     // A 0 that is not Wakegate's is its owner's.
-    if (published.sleep?.scaled?.includes(0) === false && !isSuspendedKind(workload.kind)) return;
+    if (published.sleep?.scaled?.includes(0) === false && !adapterOf(workload).suspend) return;
     await changeScale(this.api, { namespace, workload, choose: (current) => current || wakeReplicas(published) });
   }
 

@@ -2,7 +2,7 @@ import { RESOURCE_NAMES, type Requests } from '../../settings/resources.js';
 import { quote } from '../../support/text.js';
 import type { KubeObject, Labels, RawPod } from '../api/objects.js';
 import type { OtherScaler } from '../integrations/other-scalers.js';
-import type { WorkloadRef } from '../record.js';
+import type { WorkloadRef } from '../kinds/adapters.js';
 import type { Blocker, BlockerReason } from '../workloads/blockers.js';
 import { podLevelRequestOf } from '../workloads/requests.js';
 import { type DisruptionBudget, protectsLastPod } from './disruption-budget.js';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { amountOf, RESOURCE_NAMES, type Requests, type ResourceName } from '../../settings/resources.js';
 import { parseJson } from '../../support/json.js';
 import { identityOf, type KubeObject, type PodContainer, type RawPod } from '../api/objects.js';
-import { WORKLOAD_REF } from '../record.js';
+import { WORKLOAD_REF } from '../kinds/adapters.js';
 import { isSidecar, podRequests, type Resources, requestOf } from '../workloads/requests.js';
 
 export const STANDBY_ANNOTATION = 'wakegate.dev/original-requests';

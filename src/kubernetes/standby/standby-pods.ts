@@ -5,8 +5,8 @@ import { KINDS, pathOf } from '../api/kinds.js';
 import { listAll } from '../api/list.js';
 import type { Metadata, RawPod } from '../api/objects.js';
 import type { Connection } from '../api/reflector.js';
+import type { WorkloadRef } from '../kinds/adapters.js';
 import { DELETION_COST_ANNOTATION, LABELS } from '../names.js';
-import type { WorkloadRef } from '../record.js';
 import {
   type RequestChange,
   readStandbyPod,

@@ -34,6 +34,7 @@ export const SEVERITIES = {
   CronJobCannotWake: 'Warning',
   ProxyUnreachable: 'Normal',
   Unhealthy: 'Normal',
+  SuspendedByOwner: 'Normal',
   BackupRunning: 'Normal',
   AppBusy: 'Normal',
   DebugSession: 'Normal',

@@ -1,5 +1,4 @@
-import { isSuspendedKind } from '../../settings/workload-names.js';
-import { KINDS } from '../api/kinds.js';
+import { groupOf, type Kind } from '../api/kinds.js';
 import { controllerOf, hasLabels, type KubeObject, type Labels, type RawPod } from '../api/objects.js';
 import { describeStranded, FREE_LOST_NODE } from '../integrations/unready-cause.js';
 import { type Blocker, type BlockerReason, OPT_IN_ITSELF } from './blockers.js';
@@ -16,6 +15,8 @@ export interface Inspection {
   readonly claims: readonly KubeObject[];
   /** The selectors of the workloads that must be gone first. */
   readonly clients: readonly Labels[];
+  /** The kinds of workload. */
+  readonly kinds?: readonly Kind[];
 }
 
 const HASH_LABELS = ['pod-template-hash', 'rollouts-pod-template-hash'];
@@ -25,7 +26,8 @@ export function needsAllPods({ role, isOptedInItself }: Profile): boolean {
   return role !== 'web' && !isOptedInItself;
 }
 
-export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims, clients }: Inspection): Blocker[] {
+export function liveBlockers(profile: Profile, inspection: Inspection): Blocker[] {
+  const { ownPods, namespacePods, claims, clients, kinds } = inspection;
   // The proxies count the connections of a pod that was made later.
   const unseen = namespacePods.filter(
     ({ metadata }) => !(Date.parse(metadata.creationTimestamp ?? '') > profile.seenSince),
@@ -34,11 +36,13 @@ export function liveBlockers(profile: Profile, { ownPods, namespacePods, claims,
   const claim = claims.find(isDeletedWithPod);
   const debugged = [...ownPods, ...others].find(isDebugged);
   const job = unseen.find((pod) => runsToCompletion(pod) && mayUse(pod, profile));
-  const unmanaged = others.find((pod) => !runsToCompletion(pod) && !belongsToWorkload(pod));
+  const unmanaged = others.find((pod) => !runsToCompletion(pod) && !belongsToWorkload(pod, kinds));
   const isOwn = ({ metadata }: RawPod): boolean => ownPods.some((own) => own.metadata.uid === metadata.uid);
   const client = namespacePods.find(
     (pod) =>
-      belongsToWorkload(pod) && clients.some((selector) => hasLabels(pod.metadata.labels, selector)) && !isOwn(pod),
+      belongsToWorkload(pod, kinds) &&
+      clients.some((selector) => hasLabels(pod.metadata.labels, selector)) &&
+      !isOwn(pod),
   );
   const blockers: Blocker[] = [];
   const add = (reason: BlockerReason, message: string, effect: Blocker['effect'] = 'no-sleep'): number =>
@@ -105,9 +109,9 @@ export function mayBlockOthers(pod: RawPod): boolean {
 }
 
 /** Whether a workload has made it. The Namespace's plan accounts for those, and an operator's database is nobody's client. */
-function belongsToWorkload({ metadata }: RawPod): boolean {
+function belongsToWorkload({ metadata }: RawPod, kinds: readonly Kind[] = []): boolean {
   const { kind, apiVersion } = controllerOf(metadata) ?? {};
-  if (isSuspendedKind(kind)) return KINDS[kind].apiVersion === apiVersion;
+  if (kinds.some((one) => one.kind === kind && groupOf(one.apiVersion) === groupOf(apiVersion))) return true;
   return kind === 'StatefulSet' || (kind === 'ReplicaSet' && HASH_LABELS.some((key) => metadata.labels?.[key]));
 }
 

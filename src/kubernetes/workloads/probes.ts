@@ -1,5 +1,18 @@
-import type { AppRecord, Probe } from '../record.js';
+import { z } from 'zod';
 import { isSidecar } from './requests.js';
+
+/** As a record stores it. */
+export const PROBE = z.object({
+  /** Missing for plain HTTP. */
+  protocol: z.string().optional(),
+  port: z.number(),
+  path: z.string(),
+  headers: z.record(z.string(), z.string()),
+  service: z.string().optional(),
+  timeoutMs: z.number().optional(),
+});
+
+export type Probe = z.infer<typeof PROBE>;
 
 interface RawProbe {
   readonly successThreshold?: number;
@@ -61,7 +74,7 @@ export function readinessOf(pod: ProbedPod | undefined): Readiness {
 export function recordedReadiness(
   { probes, mayBePrompted, hasTcpProbe }: Readiness,
   { isDataStore, isAskedFor }: { readonly isDataStore: boolean; readonly isAskedFor: boolean },
-): Pick<AppRecord, 'probes' | 'extendedProbes' | 'mayBePrompted'> {
+): { probes: Probe[]; extendedProbes?: Probe[]; mayBePrompted?: boolean } {
   if (hasTcpProbe && isDataStore && !isAskedFor) return { probes: [] };
   if (probes.length > 0 && probes.every(({ protocol }) => protocol === undefined)) return { probes: [...probes] };
   return {

@@ -34,7 +34,9 @@ export interface Profile {
 }
 
 export interface ProfileFacts {
-  /** Set where its kind says what it is. Its own controller then looks after its volumes. */
+  /** False where its pods' spec is not known. */
+  readonly hasTemplate?: boolean;
+  /** Set where its kind says what it is. */
   readonly role?: Role | undefined;
   readonly template: Template;
   readonly services: readonly ServiceFacts[];
@@ -59,6 +61,7 @@ const RELAY_IMAGE = /(^|\/)(pgbouncer|pgpool|pgcat|proxysql|cloud-sql-proxy|gce-
 const METRICS_PORT = /(^|-)(metrics|prometheus)$/;
 
 export function profileOf({
+  hasTemplate = true,
   role,
   template,
   services,
@@ -70,7 +73,7 @@ export function profileOf({
   return {
     template,
     role: role ?? roleOf(services, template),
-    hasTemplate: role === undefined,
+    hasTemplate,
     services: services.map(({ service }) => service.metadata.name),
     isOptedInItself: isNamed || services.some(({ choice }) => choice === true),
     seenSince: services.length > 0 ? Math.max(...services.map(({ seenSince }) => seenSince ?? Infinity)) : Infinity,

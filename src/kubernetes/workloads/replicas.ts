@@ -1,11 +1,9 @@
 import { controllerOf, type KubeObject } from '../api/objects.js';
+import { adapterOf, type WorkloadRef } from '../kinds/adapters.js';
 import type { Pod, Slices } from '../pods.js';
-import { type AppRecord, backendKeyOf, type WorkloadRef } from '../record.js';
+import { type AppRecord, backendKeyOf } from '../record.js';
 
 // A Service selects by labels, so it may also list a Job's pod, a DaemonSet's or a bare one. Those are no replicas.
-
-/** A ReplicaSet's hash is a 32-bit number in these ten characters, and five random ones follow it. */
-const REPLICA_SET_SUFFIX = '[4-9bcdf]{6,10}-[a-z0-9]{5}';
 
 /** An app's pods, as its Service lists them, without those that are no replicas. */
 export function replicasOf(slices: Slices, app: AppRecord, addressType?: string): Pod[] {
@@ -32,11 +30,23 @@ export function isNamedAsReplica(podName: string, workload: WorkloadRef): boolea
 }
 
 /** A regular expression. Of its special characters, a name can hold only the dot. */
-export function podNamePattern({ kind, name }: WorkloadRef): string {
-  return `${name.replaceAll('.', '[.]')}-${kind === 'StatefulSet' ? '[0-9]+' : REPLICA_SET_SUFFIX}`;
+export function podNamePattern(workload: WorkloadRef): string {
+  return workload.name.replaceAll('.', '[.]') + adapterOf(workload).podSuffix;
 }
 
-/** Any workload's, since a canary Deployment behind the same Service must keep its share of the traffic. */
-export function isWorkloadPod({ metadata }: KubeObject): boolean {
-  return ['ReplicaSet', 'StatefulSet'].includes(controllerOf(metadata)?.kind ?? '');
+/**
+ * Any workload's, since a canary Deployment behind the same Service must keep its share of the traffic.
+ * An operator may give its pods any owner, or none.
+ */
+export function isWorkloadPod({ metadata }: KubeObject, workload?: WorkloadRef): boolean {
+  const owner = controllerOf(metadata)?.kind ?? '';
+  if (workload?.definition) return !['Job', 'DaemonSet'].includes(owner);
+  return ['ReplicaSet', 'StatefulSet', workload?.kind].includes(owner);
+}
+
+/** For a pod that the workload's selector matches. */
+export function isPodOf(workload: WorkloadRef, pod: KubeObject): boolean {
+  const owner = controllerOf(pod.metadata);
+  const isSiblings = workload.definition !== undefined && owner?.kind === workload.kind && owner.name !== workload.name;
+  return isWorkloadPod(pod, workload) && !isSiblings;
 }

@@ -1,5 +1,5 @@
 import type { ServicePort } from '../api/objects.js';
-import { find, type Place, rootOf, textAt } from '../api/paths.js';
+import { find, type Place, rootOf, textAt, valueAt } from '../api/paths.js';
 
 // What a workload's spec says about stopping it. It is read by paths, as a file has text for every scalar.
 
@@ -43,7 +43,7 @@ export function readTemplate(workload: { readonly spec?: unknown }): Template {
   const [pod = rootOf({})] = find(root, 'spec/template/spec');
   const [annotations = rootOf({})] = find(root, 'spec/template/metadata/annotations');
   const containers = find(pod, 'containers/*');
-  const mainName = valueIn(annotations, 'kubectl.kubernetes.io/default-container');
+  const mainName = valueAt(annotations.value, ['kubectl.kubernetes.io/default-container']);
   const main = containers.find((one) => textAt(one, 'name') === mainName) ?? containers[0] ?? rootOf({});
   const claimTemplates = textsAt(root, 'spec/volumeClaimTemplates/*/metadata/name');
   const mounts = mountsOf(pod, claimTemplates);
@@ -59,8 +59,10 @@ export function readTemplate(workload: { readonly spec?: unknown }): Template {
     deletesClaims:
       claimTemplates.length > 0 && textAt(root, 'spec/persistentVolumeClaimRetentionPolicy/whenScaled') === 'Delete',
     usesHostPorts: isTrue(pod, 'hostNetwork') || textsAt(pod, 'containers/*/ports/*/hostPort').some(Number),
-    isBackedUpFromPod: Boolean(valueIn(annotations, 'backup.velero.io/backup-volumes')),
-    doNotDisrupt: Object.entries(DO_NOT_DISRUPT).find(([key, value]) => valueIn(annotations, key) === value)?.[0],
+    isBackedUpFromPod: Boolean(valueAt(annotations.value, ['backup.velero.io/backup-volumes'])),
+    doNotDisrupt: Object.entries(DO_NOT_DISRUPT).find(
+      ([key, value]) => valueAt(annotations.value, [key]) === value,
+    )?.[0],
   };
 }
 
@@ -97,7 +99,7 @@ function isPinnedToNode(pod: Place): boolean {
   const namesOneNode = (rule: Place): boolean =>
     textAt(rule, 'key') === HOSTNAME_LABEL && textAt(rule, 'operator') === 'In' && find(rule, 'values/*').length === 1;
   return (
-    Boolean(textAt(pod, 'nodeName') || valueIn(selector, HOSTNAME_LABEL)) ||
+    Boolean(textAt(pod, 'nodeName') || valueAt(selector.value, [HOSTNAME_LABEL])) ||
     (terms.length === 1 && terms.flatMap((term) => find(term, 'matchExpressions/*')).some(namesOneNode))
   );
 }
@@ -108,9 +110,4 @@ function textsAt(from: Place, path: string): string[] {
 
 function isTrue(from: Place, path: string): boolean {
   return /^(true|yes|on)$/i.test(textsAt(from, path)[0] ?? '');
-}
-
-/** For a key that has a slash in it, which no path can name. */
-function valueIn({ value: map }: Place, key: string): unknown {
-  return Object.entries(map ?? {}).find(([other]) => other === key)?.[1];
 }

@@ -29,6 +29,9 @@ export const GROUPS = {
   ],
   'batch/v1': ['Job', 'CronJob'],
   'postgresql.cnpg.io/v1': ['Cluster', 'Backup'],
+  'agents.x-k8s.io/v1beta1': ['Sandbox'],
+  'acid.zalan.do/v1': ['postgresql'],
+  'example.com/v1': ['ModelServer'],
   'policy/v1': ['PodDisruptionBudget'],
   'apps/v1': ['Deployment', 'StatefulSet'],
   'autoscaling/v2': ['HorizontalPodAutoscaler'],
@@ -55,7 +58,7 @@ export const GROUPS = {
 };
 
 export const apiVersionOf = (kind) => Object.keys(GROUPS).find((group) => GROUPS[group].includes(kind));
-export const pluralOf = (kind) => `${kind.toLowerCase().replace(/cy$/, 'cie')}${kind.endsWith('s') ? 'es' : 's'}`;
+export const pluralOf = (kind) => `${kind.toLowerCase().replace(/cy$/, 'cie')}${/[sx]$/.test(kind) ? 'es' : 's'}`;
 
 export function pathOf(kind, namespace, name = '') {
   const root = apiVersionOf(kind) === 'v1' ? '/api/v1' : `/apis/${apiVersionOf(kind)}`;

@@ -2,7 +2,7 @@ import { api } from '../testbed/api.js';
 import { apiVersionOf, eventually, kubectl, list, pluralOf } from './cluster.js';
 
 const DEFINITIONS = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions';
-const HAVE_NO_UPSTREAM = ['Rollout', 'DestinationRule', 'Cluster', 'Backup'];
+const HAVE_NO_UPSTREAM = ['Rollout', 'DestinationRule', 'Cluster', 'Backup', 'postgresql', 'ModelServer'];
 /** Versions that are served beside the one that the tests use. */
 const ALSO_SERVED = { ReferenceGrant: ['v1'] };
 
@@ -16,7 +16,7 @@ export async function installCrd(kind) {
   } else {
     const scale = { specReplicasPath: '.spec.replicas', statusReplicasPath: '.status.replicas' };
     const schema = { openAPIV3Schema: { type: 'object', 'x-kubernetes-preserve-unknown-fields': true } };
-    const subresources = kind === 'Rollout' ? { scale } : { status: {} };
+    const subresources = ['Rollout', 'ModelServer'].includes(kind) ? { scale } : { status: {} };
     const versions = [version, ...(ALSO_SERVED[kind] ?? [])].map((name) => ({
       name,
       served: true,

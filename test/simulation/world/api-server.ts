@@ -3,7 +3,7 @@ import { isSameJson } from '../../../src/support/json.js';
 
 // As much of the API server as Wakegate uses. test/simulation/api-contract.ts holds it to the real one.
 
-const HAVE_GENERATION = ['deployments', 'statefulsets'];
+const HAVE_GENERATION = ['deployments', 'statefulsets', 'modelservers'];
 const KEPT_EVENTS = 2000;
 
 export const copyOf = (value) => (value === undefined ? value : JSON.parse(JSON.stringify(value)));

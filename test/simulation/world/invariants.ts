@@ -71,16 +71,22 @@ export class Invariants {
   private onChange(change) {
     const { plural, by, before, object } = change;
     const { namespace, name } = object.metadata;
-    const isScale = ['deployments', 'rollouts'].includes(plural) && before?.spec.replicas !== object.spec.replicas;
+    const isScale =
+      ['deployments', 'rollouts', 'modelservers'].includes(plural) && before?.spec.replicas !== object.spec.replicas;
     const holder = this.world.server.get('leases', 'wakegate', 'wakegate-controller')?.spec.holderIdentity;
-    const isSwitch = ['cronjobs', 'clusters'].includes(plural) && before && isSuspended(before) !== isSuspended(object);
+    const isSwitch =
+      ['cronjobs', 'clusters', 'sandboxes', 'postgresqls'].includes(plural) &&
+      before &&
+      isSuspended(before) !== isSuspended(object);
     if (isSwitch && by.role) this.onSwitch(change);
     if (by.role === 'proxy' && !(isScale && before.spec.replicas === 0) && !(isSwitch && isSuspended(before)))
       this.fail(`(5) ${by.name} wrote to ${name}`);
     if (by.role === 'controller' && by.name !== holder && !isPruning(change))
       this.fail(`(5) ${by.name} wrote to ${name} without the Lease`);
     if (plural === 'configmaps' && by.role && change.type !== 'DELETED') this.followDrain(change);
-    if (isScale) this.onScale(change);
+    // The Deployment that an operator has made only follows its resource, so its count is no choice of the owner's.
+    const isMade = object.metadata.ownerReferences?.[0]?.kind === 'ModelServer' && !by.role;
+    if (isScale && !isMade) this.onScale(change);
     else if (plural === 'deployments' && by === 'owner') this.noteOwnerCount(object);
     const manager = object.metadata.labels?.['endpointslice.kubernetes.io/managed-by'];
     if (
@@ -104,6 +110,10 @@ export class Invariants {
       this.fail(`(8) ${object.metadata.name} was resumed, though its owner had suspended it`);
     if (isSuspended(object) !== hasMark(object))
       this.fail(`(8) ${object.metadata.name} does not say who has suspended it`);
+    const { namespace, name } = object.metadata;
+    if (isSuspended(object)) this.onSleep(object, this.world.servicesOf(namespace, name));
+    else
+      for (const { metadata } of this.world.kubernetes.podsOf(namespace, name)) this.zeroWrittenAt.delete(metadata.uid);
   }
 
   private followDrain({ by, object }) {
@@ -181,7 +191,9 @@ export class Invariants {
     if (hasClaim && old) this.fail(`(9) ${by.name} has woken ${name} while ${old.metadata.name} still has its volume`);
   }
 
-  private onSleep({ metadata: { namespace, name }, spec, status }, selecting) {
+  private onSleep({ metadata: { namespace, name } }, selecting) {
+    // An operator's resource may have made a Deployment of its name.
+    const { spec = {}, status = {} } = this.world.server.get('deployments', namespace, name) ?? {};
     const { clock, kubernetes } = this.world;
     const services = selecting.filter(({ metadata }) => this.isPublished(metadata, name));
     if (kubernetes.podsOf(namespace, name).some(({ metadata }) => this.connectedUntil.get(metadata.uid) > clock.now))

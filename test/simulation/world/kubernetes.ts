@@ -2,14 +2,17 @@ import { hasLabels } from '../../../src/kubernetes/api/objects.js';
 import { amountOf } from '../../../src/settings/resources.js';
 import { isSameJson } from '../../../src/support/json.js';
 
-// The Deployment and EndpointSlice controllers, an operator, and the kubelet. A template's annotations say how its pods behave.
+// The Deployment and EndpointSlice controllers, some operators, and the kubelet. A template's annotations say how its pods behave.
 
 const HASH_DIGITS = '456789bcdf';
 export const APP_NODE = 'apps';
 export const isReady = (pod) => pod.status.isReady && !pod.metadata.deletionTimestamp;
 
 export const isSuspended = ({ metadata, spec }) =>
-  spec?.suspend === true || metadata.annotations?.['cnpg.io/hibernation'] === 'on';
+  spec?.suspend === true ||
+  spec?.operatingMode === 'Suspended' ||
+  spec?.numberOfInstances === 0 ||
+  metadata.annotations?.['cnpg.io/hibernation'] === 'on';
 
 /** The proxies are in one zone, and all other pods in another. */
 function placeOf({ metadata, spec: { nodeName } }, { trafficDistribution }) {
@@ -39,7 +42,11 @@ export class Kubernetes {
         clock.after(clock.between(5, 60) + lagMs(), run, null);
       });
     };
-    follow(['deployments', 'pods', 'clusters'], () => lags.workloadsMs(), this.reconcileWorkloads);
+    follow(
+      ['deployments', 'pods', 'clusters', 'sandboxes', 'modelservers', 'postgresqls'],
+      () => lags.workloadsMs(),
+      this.reconcileWorkloads,
+    );
     follow(['pods', 'services'], () => 0, this.reconcileSlices);
   }
 
@@ -52,7 +59,7 @@ export class Kubernetes {
     const node = this.server.get('nodes', undefined, prefers);
     const nodeName = node?.status.conditions[0].status === 'True' && !node.spec?.unschedulable ? prefers : APP_NODE;
     const serial = ++this.serial;
-    const apiVersion = owner === 'Cluster' ? 'postgresql.cnpg.io/v1' : 'apps/v1';
+    const apiVersion = { Cluster: 'postgresql.cnpg.io/v1', Sandbox: 'agents.x-k8s.io/v1beta1' }[owner] ?? 'apps/v1';
     const ownerReferences = owner && [{ apiVersion, kind: owner, name, controller: true }];
     const status = {
       phase: this.isUnreachable(nodeName) ? 'Pending' : 'Running',
@@ -86,6 +93,20 @@ export class Kubernetes {
 
   private readonly reconcileWorkloads = (namespace) => {
     const { server } = this;
+    for (const sandbox of server.list('sandboxes', namespace)) this.reconcileSandbox(sandbox);
+    for (const { metadata, spec } of server.list('modelservers', namespace))
+      this.makeDeployment(metadata, spec.replicas, {}, [
+        { kind: 'ModelServer', name: metadata.name, controller: true },
+      ]);
+    // Zalando's operator sets no owner.
+    for (const { metadata, spec } of server.list('postgresqls', namespace))
+      this.makeDeployment(
+        metadata,
+        spec.numberOfInstances,
+        { application: 'spilo', 'cluster-name': metadata.name },
+        undefined,
+        spec.pod,
+      );
     for (const deployment of server.list('deployments', namespace)) this.reconcileDeployment(deployment);
     for (const cluster of server.list('clusters', namespace)) this.reconcileCluster(cluster);
     for (const pod of server.list('pods', namespace)) this.reconcileStatus(pod);
@@ -153,11 +174,29 @@ export class Kubernetes {
     this.server.patch('deployments', namespace, name, { status });
   }
 
+  private makeDeployment({ namespace, name }, replicas, more, ownerReferences, pod = {}) {
+    const labels = { app: name, ...more };
+    const spec = { replicas, selector: { matchLabels: labels }, template: { metadata: { labels }, spec: pod } };
+    if (this.server.get('deployments', namespace, name)) this.server.patch('deployments', namespace, name, { spec });
+    else this.server.put('deployments', { metadata: { namespace, name, ownerReferences }, spec });
+  }
+
+  private reconcileSandbox(sandbox) {
+    const { namespace, name } = sandbox.metadata;
+    const { metadata, spec } = sandbox.spec.podTemplate;
+    const [pod] = this.podsOf(namespace, name);
+    if (!pod && !isSuspended(sandbox))
+      this.addPod(namespace, name, { labels: { ...metadata.labels, deployment: name }, spec, owner: 'Sandbox' });
+    if (pod && isSuspended(sandbox) && !pod.metadata.deletionTimestamp) this.stopPod(pod);
+    const conditions = [{ type: 'Ready', status: pod && isReady(pod) ? 'True' : 'False' }];
+    this.server.patch('sandboxes', namespace, name, { status: { selector: `deployment=${name}`, conditions } });
+  }
+
   /** As CloudNativePG's operator does. */
   private reconcileCluster(cluster) {
     const { namespace, name } = cluster.metadata;
     const [pod] = this.podsOf(namespace, name);
-    const labels = { deployment: name, 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' };
+    const labels = { app: name, deployment: name, 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' };
     if (!pod && !isSuspended(cluster))
       this.addPod(namespace, `${name}-1`, { labels, annotations: { bootMs: 6000 }, owner: 'Cluster' });
     if (pod && isSuspended(cluster) && !pod.metadata.deletionTimestamp) this.stopPod(pod);

@@ -44,6 +44,7 @@ export class ControllerProcess extends Process {
       promptsProbes: true,
       resizesPods: true,
       suspends: true,
+      workloadKinds: world.workloadKinds,
     });
     this.controller = new Controller({
       cluster,

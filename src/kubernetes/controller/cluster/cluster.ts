@@ -1,8 +1,7 @@
 import { type ClusterSettings, canBeFronted } from '../../../settings/cluster-settings.js';
 import { defaultsFor, type NamespaceDefault } from '../../../settings/namespace-defaults.js';
 import type { AffinityKind } from '../../../settings/network-values.js';
-import { workloadNamedBy } from '../../../settings/workload-names.js';
-import { isSameJson } from '../../../support/json.js';
+import { isSameWorkload, type WorkloadName, workloadNamedBy } from '../../../settings/workload-names.js';
 import { createLog } from '../../../support/log.js';
 import { ApiClient } from '../../api/client.js';
 import { type AnyInformer, Informer, type Namespaces, sync } from '../../api/informer.js';
@@ -23,9 +22,10 @@ import { INGRESS_ROUTE, POLICY_KINDS, type Policy, readIngressRoute, readPolicy 
 import { stickinessOf } from '../../integrations/stickiness.js';
 import type { RelatedObjects } from '../../interception/mode.js';
 import { asWritten, lastingSelector, type Service } from '../../interception/selector.js';
+import type { KindScope, WorkloadRef } from '../../kinds/adapters.js';
 import { frontName, LABELS, podsServiceName, RELEASED_NAME, recordName } from '../../names.js';
 import { Slices } from '../../pods.js';
-import { type Published, type Records, recordInformer, type WorkloadRef } from '../../record.js';
+import { type Published, type Records, recordInformer } from '../../record.js';
 import { restoreIn } from '../../restore-mark.js';
 import type { Route } from '../../routes/route.js';
 import { Routes } from '../../routes/routes.js';
@@ -43,7 +43,7 @@ import { PortUsage } from './port-usage.js';
 import { WorkloadStore } from './workload-store.js';
 import { isSelected, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
 
-export interface Scope {
+export interface Scope extends KindScope {
   /** Where Wakegate itself is installed. */
   readonly namespace: string;
   readonly watchNamespaces?: Namespaces;
@@ -60,8 +60,6 @@ export interface Scope {
   readonly promptsProbes?: boolean;
   /** Whether we may watch, label and resize pods. */
   readonly resizesPods?: boolean;
-  /** Whether we may watch and suspend CronJobs and operators' databases. */
-  readonly suspends?: boolean;
 }
 
 /** A workload with no Service, and the settings of the apps that it wakes with. */
@@ -139,7 +137,7 @@ export class Cluster {
     this.policiesByService = this.policies.map((informer) => informer.index(({ services }) => services));
     this.ingressRoutes = new Informer(connection, { kind: INGRESS_ROUTE, trim: readIngressRoute }, watched);
     this.stickyRoutesTo = this.ingressRoutes.index(({ services }) => services);
-    this.workloads = new WorkloadStore(connection, watched, scope.suspends);
+    this.workloads = new WorkloadStore(connection, watched, scope);
     this.scalers = [KINDS.ScaledObject, KINDS.HorizontalPodAutoscaler].map(
       (kind) => new Informer(connection, { kind, trim: (raw: RawScaler) => readScaler(kind.kind, raw) }, watched),
     );
@@ -359,7 +357,7 @@ export class Cluster {
     const marks = this.frontsRestoring(workloadKey(namespace, workload)).flatMap(
       (front) => restoreIn(front)?.companions ?? [],
     );
-    return marks.find((one) => isSameJson(one.workload, workload))?.replicas;
+    return marks.find((one) => isSameWorkload(one.workload, workload))?.replicas;
   }
 
   isRouted(service: Named): boolean {
@@ -382,7 +380,7 @@ export class Cluster {
     return this.records.get(`${this.scope.namespace}/${recordName(app)}`);
   }
 
-  workload(namespace: string, ref: WorkloadRef): Workload | undefined {
+  workload(namespace: string, ref: WorkloadName): Workload | undefined {
     return this.workloads.get(namespace, ref);
   }
 

@@ -2,15 +2,15 @@ import {
   annotatedChoice,
   type ClusterSettings,
   choiceIn,
+  consentIn,
   discardChoiceIn,
   ownAnnotations,
   passedOn,
   readAccepted,
   readService,
-  suspendChoiceIn,
   withoutReplicaCounts,
 } from '../../../settings/cluster-settings.js';
-import { isSuspendedKind, workerName } from '../../../settings/workload-names.js';
+import { workerName } from '../../../settings/workload-names.js';
 import type { Exclusion } from '../../../status/index.js';
 import { isSameJson } from '../../../support/json.js';
 import { type KubeObject, keyOf, type Labels, type Named } from '../../api/objects.js';
@@ -24,10 +24,10 @@ import {
   type ResidentWorkload,
 } from '../../interception/environment.js';
 import { lastingSelector, type Service } from '../../interception/selector.js';
+import type { WorkloadRef } from '../../kinds/adapters.js';
 import { LABELS } from '../../names.js';
-import type { Published, WorkloadRef } from '../../record.js';
+import type { Published } from '../../record.js';
 import type { Routes } from '../../routes/routes.js';
-import { ADAPTERS } from '../../suspension/suspension.js';
 import { specBlockers } from '../../workloads/blockers.js';
 import { type Profile, profileOf, roleOf, type ServiceFacts } from '../../workloads/profile.js';
 import type { NamespaceInformer } from './namespaces.js';
@@ -86,7 +86,8 @@ export class Environments {
         one.templateOf,
         one.template,
         one.discardsData,
-        one.suspension?.choice,
+        one.choice,
+        one.ownerName,
         cluster.isKnown(one) || Math.min(2, one.replicas),
       ]);
     for (const informer of scalers) follow(informer, ({ target }) => target);
@@ -173,9 +174,9 @@ export class Environments {
     const isWorker = services.every(({ spec }) => spec.clusterIP === 'None');
     const names = (service: Service): boolean =>
       this.settingsOf(service).settings.wakeWith.includes(workerName(workload.ref));
-    const { kind } = workload.ref;
     return profileOf({
-      role: isSuspendedKind(kind) ? ADAPTERS[kind].role : undefined,
+      role: workload.adapter.role,
+      hasTemplate: workload.hasTemplate,
       template: workload.template,
       services: services.map((service) => this.factsOf(service)),
       isNamed: !this.isOptedIn(namespace) || (isWorker && this.servicesIn(namespace).some(names)),
@@ -259,8 +260,8 @@ export class Environments {
         (workload): ResidentWorkload => ({
           ...workload,
           name: workerName(workload.ref),
-          mayBeClient: !workload.suspension,
-          isStatefulSet: workload.ref.kind === 'StatefulSet',
+          mayBeClient: !workload.adapter.optIn,
+          isStatefulSet: workload.adapter.hasOrdinals === true,
           isKnown: cluster.isKnown(workload),
           hasScaledObject: cluster.scalerOf(namespace, workload.ref)?.summary.kind === 'ScaledObject',
           isBlockedClient: this.isBlockedClient(workload),
@@ -269,10 +270,11 @@ export class Environments {
     );
   }
 
-  /** What can only be suspended is no part of a Namespace's sleep until it is asked for. */
-  private isResident({ metadata, ref, suspension, isOptedOut }: Workload): boolean {
-    const byDefault = ref.kind === 'CronJob' && suspendChoiceIn(this.cluster.namespaces.defaultsIn(metadata.namespace));
-    return !suspension || (!isOptedOut && (suspension.choice ?? byDefault) === true);
+  /** Some kinds are no part of a Namespace's sleep until that is asked for. */
+  private isResident({ metadata, adapter: { optIn }, choice, suspension, isOptedOut }: Workload): boolean {
+    if (!optIn) return suspension?.suspendedBy !== 'owner';
+    const byDefault = optIn.isInherited && consentIn(this.cluster.namespaces.defaultsIn(metadata.namespace), optIn.key);
+    return !isOptedOut && (choice ?? byDefault) === true;
   }
 
   private asResident(service: Service): ResidentService {

@@ -42,8 +42,9 @@ export class EventRecorder {
   emit({ namespace, name }: Named, type: EventType, message: string, reason = REASONS[type]): void {
     this.journal.record({ namespace, name }, type, message);
     const ref = workloadNamedBy(name);
-    const subject = ref ? this.cluster.workload(namespace, ref) : this.cluster.services.get(keyOf({ namespace, name }));
-    const { apiVersion, kind } = KINDS[ref?.kind ?? 'Service'];
+    const workload = ref && this.cluster.workload(namespace, ref);
+    const subject = ref ? workload : this.cluster.services.get(keyOf({ namespace, name }));
+    const { apiVersion, kind } = workload?.adapter.resource ?? KINDS.Service;
     // A namespace that is being deleted refuses Events, and may begin to while thousands wait.
     const isEnding = (): boolean => this.cluster.namespaces.isEnding(namespace);
     if (!subject || isEnding() || !this.isLeading() || this.waiting >= MOST_WAITING) return;

@@ -49,7 +49,8 @@ export class NetworkPolicies extends Informer<KubeObject, NetworkPolicy> {
 
   /** Who may call a Service's port on the pods behind it. Undefined if everybody may. */
   clientsOf({ metadata, spec }: Service, workload: Workload | undefined, port: ServicePort): Peer[] | undefined {
-    const labels = workload?.podLabels ?? spec.selector ?? {};
+    // An operator may give its pods labels that no template shows.
+    const labels = { ...workload?.podLabels, ...spec.selector };
     return admittedPeers(this.in(metadata.namespace), labels, targetsOf([port], workload));
   }
 

@@ -1,44 +1,21 @@
 import { createHash } from 'node:crypto';
-import {
-  annotatedChoice,
-  discardChoiceIn,
-  ownAnnotations,
-  suspendChoiceIn,
-} from '../../../settings/cluster-settings.js';
-import { isSuspendedKind, type SuspendedKind, type WorkloadKind } from '../../../settings/workload-names.js';
+import { annotatedChoice, consentIn, discardChoiceIn, ownAnnotations } from '../../../settings/cluster-settings.js';
 import { isClaimed, replicasOwnerOf } from '../../api/field-owners.js';
 import { controllerOf, hasLabels, identityOf, type KubeObject, type Labels, type Named } from '../../api/objects.js';
 import { isDownscaled } from '../../integrations/other-scalers.js';
-import { rolloutServicesOf } from '../../integrations/policies.js';
 import { type ManagingTool, managingToolOf, scalingProgramOf } from '../../integrations/reverts.js';
-import type { WorkloadRef } from '../../record.js';
-import { replicasIn, type Suspension, suspensionOf } from '../../suspension/suspension.js';
-import { type ProbedPod, type Readiness, readinessOf } from '../../workloads/probes.js';
-import { type PodContainers, podRequests, type Resources } from '../../workloads/requests.js';
+import type { Adapter, Reading } from '../../kinds/adapter.js';
+import { mayPatchReplicas, refOf, type WorkloadRef } from '../../kinds/adapters.js';
+import { readObject, type Suspension } from '../../kinds/suspension.js';
+import { type Readiness, readinessOf } from '../../workloads/probes.js';
+import { podRequests, type Resources } from '../../workloads/requests.js';
 import { readTemplate, type Template } from '../../workloads/template.js';
 
-type PodSpec = ProbedPod & PodContainers & { readonly terminationGracePeriodSeconds?: number };
-
-export interface RawWorkload extends KubeObject {
-  readonly status?: {
-    /** Text for a Rollout. */
-    readonly observedGeneration?: number | string;
-    readonly replicas?: number;
-    readonly updatedReplicas?: number;
-    readonly readyReplicas?: number;
-    readonly conditions?: readonly { readonly type: string; readonly status: string; readonly message?: string }[];
-  };
-  readonly spec?: {
-    readonly replicas?: number;
-    readonly workloadRef?: { readonly kind?: string; readonly name?: string };
-    readonly progressDeadlineSeconds?: number;
-    readonly selector?: { readonly matchLabels?: Labels };
-    readonly template?: { readonly metadata?: { readonly labels?: Labels }; readonly spec?: PodSpec };
-  };
-}
-
-export interface Workload extends KubeObject {
+export interface Workload
+  extends KubeObject,
+    Pick<Reading, 'templateOf' | 'managedServices' | 'hangsSync' | 'trouble'> {
   readonly ref: WorkloadRef;
+  readonly adapter: Adapter;
   readonly isDeleting: boolean;
   readonly replicas: number;
   readonly ready: number;
@@ -61,8 +38,13 @@ export interface Workload extends KubeObject {
   /** Its own `idle-path`, as it was written. */
   readonly idlePath: string | undefined;
   readonly template: Template;
+  /** False if its kind does not show the spec of its pods. */
+  readonly hasTemplate: boolean;
+  /** The workload that lends it its template. */
+  readonly source?: Workload;
   /** The kind of the object that controls it. */
   readonly owner: string | undefined;
+  readonly ownerName: string | undefined;
   readonly podLabels: Labels;
   readonly readiness: Readiness;
   /** Of one pod. */
@@ -76,51 +58,34 @@ export interface Workload extends KubeObject {
   /** Its own, and not its pods'. */
   readonly labels: Labels | undefined;
   readonly isDownscaled: boolean;
-  /** For a Rollout: the Deployment that has its pod template. */
-  readonly templateOf: string | undefined;
-  /** For a Rollout: the Services that it steers. */
-  readonly managedServices: ReturnType<typeof rolloutServicesOf> | undefined;
-  /** For a kind that sleeps by being suspended. `choice` is whether its own annotation joins it to its Namespace's sleep. */
-  readonly suspension?: Suspension & { readonly choice: boolean | undefined };
+  /** For a kind that sleeps by being suspended. */
+  readonly suspension: Suspension | undefined;
+  /** For a kind that must be asked to: whether its own annotation joins it to its Namespace's sleep. */
+  readonly choice: boolean | undefined;
 }
 
 // Kubernetes' own defaults. A StatefulSet has no progress deadline, and gets that of a Deployment.
 const DEFAULT_PROGRESS_DEADLINE_SECONDS = 600;
 const DEFAULT_GRACE_SECONDS = 30;
 
-export function readWorkload(kind: WorkloadKind, raw: RawWorkload): Workload {
-  return isSuspendedKind(kind) ? readSuspendable(kind, raw) : readScaled(kind, raw);
-}
-
-function readSuspendable(kind: SuspendedKind, raw: KubeObject): Workload {
+export function readWorkload(adapter: Adapter, raw: KubeObject): Workload {
   const { metadata } = raw;
-  const plain = readScaled(kind, { metadata });
-  const suspension = suspensionOf(kind, raw);
-  const { suspendedBy, isReady, pods, hasStaleMark } = suspension;
-  const choice =
-    kind === 'CronJob' ? suspendChoiceIn(ownAnnotations(metadata.annotations)) : annotatedChoice(metadata.annotations);
-  return {
-    ...plain,
-    ...pods,
-    replicas: replicasIn(suspension),
-    ready: Number(isReady && !suspendedBy),
-    // An annotation does not change the generation.
-    generation: Number(metadata.resourceVersion),
-    isOptedOut: plain.isOptedOut || choice === false || suspendedBy === 'owner',
-    idlePath: undefined,
-    scaledBy: hasStaleMark ? (plain.managingTool === 'argo-cd' ? 'argocd-controller' : 'another program') : undefined,
-    suspension: { ...suspension, choice: plain.isOptedOut ? undefined : choice },
-  };
-}
-
-function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload): Workload {
-  const { generation = 0 } = metadata;
+  const { spec, status, suspension, requests, ...reading } = readObject(adapter, raw);
+  // Neither an annotation nor our mark changes the generation.
+  const generation = suspension ? Number(metadata.resourceVersion) : (metadata.generation ?? 0);
   const graceSeconds = spec?.template?.spec?.terminationGracePeriodSeconds ?? DEFAULT_GRACE_SECONDS;
   const template = readTemplate({ spec });
+  const own = ownAnnotations(metadata.annotations);
+  const hasOptedOut = annotatedChoice(metadata.annotations) === false;
+  const choice = adapter.optIn && !hasOptedOut ? consentIn(own, adapter.optIn.key) : undefined;
+  const [owner, managingTool] = [controllerOf(metadata), managingToolOf(metadata)];
+  const resumer = managingTool === 'argo-cd' ? 'argocd-controller' : 'another program';
   return {
+    ...reading,
     metadata: identityOf(metadata),
     isDeleting: metadata.deletionTimestamp !== undefined,
-    ref: { kind, name: metadata.name },
+    ref: refOf(adapter, metadata.name),
+    adapter,
     replicas: spec?.replicas ?? 1,
     ready: status?.readyReplicas ?? 0,
     generation,
@@ -131,32 +96,38 @@ function readScaled(kind: WorkloadKind, { metadata, spec, status }: RawWorkload)
       .digest('hex')
       .slice(0, 16),
     startDeadlineMs: (spec?.progressDeadlineSeconds ?? DEFAULT_PROGRESS_DEADLINE_SECONDS) * 1000,
-    // A StatefulSet's controller waits for the old pod by itself.
-    recreateGraceMs: template.forbidsOverlap && kind !== 'StatefulSet' ? graceSeconds * 1000 : undefined,
+    recreateGraceMs: template.forbidsOverlap && !adapter.hasOrdinals ? graceSeconds * 1000 : undefined,
     selector: spec?.selector?.matchLabels ?? spec?.template?.metadata?.labels ?? {},
     refusal: status?.conditions?.find((one) => one.type === 'ReplicaFailure' && one.status === 'True')?.message,
-    isOptedOut: annotatedChoice(metadata.annotations) === false,
-    discardsData: discardChoiceIn(ownAnnotations(metadata.annotations)),
-    idlePath: ownAnnotations(metadata.annotations).get('idle-path'),
+    isOptedOut: hasOptedOut || choice === false || suspension?.suspendedBy === 'owner',
+    discardsData: discardChoiceIn(own),
+    idlePath: adapter.optIn ? undefined : own.get('idle-path'),
     template,
-    owner: controllerOf(metadata)?.kind,
-    podLabels: spec?.template?.metadata?.labels ?? spec?.selector?.matchLabels ?? {},
+    hasTemplate: !(adapter.optIn ?? adapter.definition) || spec?.template?.spec !== undefined,
+    owner: owner?.kind,
+    ownerName: owner?.name,
+    podLabels: { ...spec?.selector?.matchLabels, ...spec?.template?.metadata?.labels },
     readiness: readinessOf(spec?.template?.spec),
-    requests: podRequests(spec?.template?.spec),
-    isClaimed: isClaimed(metadata),
-    managingTool: managingToolOf(metadata),
-    scaledBy: scalingProgramOf(metadata),
-    replicasOwner: replicasOwnerOf(metadata),
+    requests: requests ?? podRequests(spec?.template?.spec),
+    isClaimed: isClaimed(metadata) && (suspension !== undefined || mayPatchReplicas(adapter)),
+    managingTool,
+    scaledBy: suspension ? (suspension.hasStaleMark ? resumer : undefined) : scalingProgramOf(metadata),
+    replicasOwner: suspension ? undefined : replicasOwnerOf(metadata),
     labels: metadata.labels,
     isDownscaled: isDownscaled(metadata.annotations),
-    templateOf: kind === 'Rollout' && spec?.workloadRef?.kind === 'Deployment' ? spec.workloadRef.name : undefined,
-    managedServices: kind === 'Rollout' ? rolloutServicesOf({ spec }) : undefined,
+    suspension,
+    choice,
   };
 }
 
-/** A CronJob has none that would stop with it, so its sleep saves no replica. */
-export function hasPods({ suspension }: Workload): boolean {
-  return !suspension || suspension.pods !== undefined;
+/** Without any that would stop with it, its sleep saves no replica. */
+export function hasPods({ adapter }: Workload): boolean {
+  return !adapter.startsJobs;
+}
+
+/** An empty selector would match every pod. */
+export function hasSelector({ selector }: Workload): boolean {
+  return Object.keys(selector).length > 0;
 }
 
 export function managedServiceKeys({ metadata, managedServices }: Workload): string[] {
@@ -178,6 +149,6 @@ export function oneLabelKey({ namespace, name }: Named, selector: Labels): strin
   return key === undefined ? [] : [key];
 }
 
-export function isSelected({ podLabels }: Workload, selector: Labels): boolean {
-  return hasLabels(podLabels, selector);
+export function isSelected({ podLabels, adapter }: Workload, selector: Labels): boolean {
+  return !adapter.optIn && hasLabels(podLabels, selector);
 }

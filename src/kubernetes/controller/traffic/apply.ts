@@ -60,7 +60,7 @@ async function restore({ workload, mustWait, choose }: Count, { api }: Cluster):
     recreateGraceMs,
   } = workload;
   if (mustWait) return 'later';
-  const mayOverlap = recreateGraceMs !== undefined && (await hasOldPods(api, namespace, selector));
+  const mayOverlap = recreateGraceMs !== undefined && (await hasOldPods(api, { namespace, workload: ref }, selector));
   const { before, after } = await changeScale(api, {
     namespace,
     workload: ref,

@@ -1,11 +1,11 @@
-import { isSuspendedKind, workloadNamedBy } from '../../../settings/workload-names.js';
-import { isSameJson } from '../../../support/json.js';
+import { isSameWorkload, workloadNamedBy } from '../../../settings/workload-names.js';
 import type { Named } from '../../api/objects.js';
 import { lastingSelector } from '../../interception/selector.js';
+import { adapterOf } from '../../kinds/adapters.js';
 import { type AppRecord, isDraining, isPaused } from '../../record.js';
 import { type Restore, recentRestoreIn, restoredCount, restoreIn, restoreOf } from '../../restore-mark.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { isSelected, type Workload } from '../cluster/workloads.js';
+import { isSelected, type Workload, workloadKey } from '../cluster/workloads.js';
 import type { Fronted } from './resolve.js';
 
 /** The replica count that a workload gets back. */
@@ -16,9 +16,13 @@ export interface Count {
   choose(current: number): number;
 }
 
-export function suspendableOf({ namespace, name }: Named, cluster: Cluster): Workload | undefined {
-  const ref = workloadNamedBy(name);
-  return ref && isSuspendedKind(ref.kind) ? cluster.workload(namespace, ref) : undefined;
+/** The object that a worker's name stands for, unless only a Service's record has it. */
+export function suspendableOf(app: Named, cluster: Cluster): Workload | undefined {
+  const ref = workloadNamedBy(app.name);
+  const workload = ref && cluster.workload(app.namespace, ref);
+  if (!workload?.suspension) return undefined;
+  const records = cluster.recordsByWorkload(workloadKey(app.namespace, workload.ref));
+  return records.length === 0 || cluster.published(app) ? workload : undefined;
 }
 
 /** The workloads that the app had and that `record` no longer names. With no record, the app is being detached. */
@@ -38,6 +42,8 @@ export function countsToRestore(app: Named, record: AppRecord | undefined, clust
     const workload = one.workload && cluster.workload(namespace, one.workload);
     if (!workload || workload.isDeleting || isPaused(cluster.scalerOf(namespace, workload.ref)?.summary, 'out'))
       return [];
+    if (workload.suspension)
+      return [{ workload, mustWait: record !== undefined && isDraining(published?.sleep), choose: () => 1 }];
     // While the Service selects the workload, a request would have woken it from its owner's 0 too.
     const hasClients = !record && selector !== undefined && isSelected(workload, lastingSelector(selector));
     const keepsZero = tracksZero && !scaled?.includes(0) && !hasClients;
@@ -50,17 +56,17 @@ export function countsToRestore(app: Named, record: AppRecord | undefined, clust
 export function hasOtherWorkload(before: AppRecord | undefined, record: AppRecord, cluster: Cluster): boolean {
   const former = before?.workload && cluster.workload(record.namespace, before.workload);
   const refs = [before?.workload, former && cluster.workloads.effective(former)];
-  return before?.workload !== undefined && !refs.some((ref) => ref && isSameJson(ref, record.workload));
+  return before?.workload !== undefined && !refs.some((ref) => isSameWorkload(ref, record.workload));
 }
 
 /** A CronJob makes up for its last missed run at once, and that may need a database. */
-function awaitsDatabase({ ref, metadata, replicas }: Workload, cluster: Cluster): boolean {
+function awaitsDatabase({ adapter, metadata, replicas }: Workload, cluster: Cluster): boolean {
   const isStarting = (one: Workload): boolean =>
     one.ready === 0 &&
     (one.replicas > 0 || (cluster.isUninstalled && (one.suspension !== undefined || cluster.isKnown(one)))) &&
     !one.isOptedOut &&
     cluster.environments.profileOf(one).role === 'data-store';
-  return ref.kind === 'CronJob' && replicas === 0 && cluster.workloads.in(metadata.namespace).some(isStarting);
+  return adapter.startsJobs === true && replicas === 0 && cluster.workloads.in(metadata.namespace).some(isStarting);
 }
 
 /** What a detach would restore, with the workloads that wake with the app and have no front Service of their own. */
@@ -69,9 +75,10 @@ export function restoreMarkOf({ record, settings }: Fronted, cluster: Cluster): 
   const front = cluster.frontOf(record);
   const own = (!record.workload && restoreIn(front)) || restoreOf(cluster.published(record));
   const named = settings.wakeWith.flatMap((name) => {
-    const workload = workloadNamedBy(name);
+    const written = workloadNamedBy(name);
+    const workload = written && cluster.workloads.refOf(written);
     // A suspended object carries a mark of its own.
-    if (!workload || isSuspendedKind(workload.kind)) return [];
+    if (!workload || adapterOf(workload).suspend) return [];
     const replicas =
       restoreOf(cluster.published({ namespace, name }))?.replicas ?? cluster.markedCount(namespace, workload);
     return replicas ? [{ workload, replicas }] : [];
@@ -79,7 +86,7 @@ export function restoreMarkOf({ record, settings }: Fronted, cluster: Cluster): 
   // After a restore from a backup, some have not come back yet.
   const awaited = (recentRestoreIn(front)?.companions ?? []).filter(
     ({ workload }) =>
-      !cluster.workload(namespace, workload) && !named.some((one) => isSameJson(one.workload, workload)),
+      !cluster.workload(namespace, workload) && !named.some((one) => isSameWorkload(one.workload, workload)),
   );
   const companions = [...named, ...awaited];
   return own && companions.length > 0 ? { ...own, companions } : own;

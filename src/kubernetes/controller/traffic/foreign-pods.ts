@@ -28,7 +28,9 @@ export class ForeignPods {
     let known = this.known.get(keyOf(record));
     if (unusual.some(({ id }) => !known?.has(id))) {
       try {
-        const pods = (await listActivePods(cluster.api, namespace, selector)).filter((pod) => !isWorkloadPod(pod));
+        const pods = (await listActivePods(cluster.api, namespace, selector)).filter(
+          (pod) => !isWorkloadPod(pod, workload),
+        );
         const descriptions = new Map(pods.map((pod) => [pod.metadata.uid, describePod(pod)]));
         known = new Map(unusual.map(({ id }) => [id, known?.get(id) ?? descriptions.get(id)]));
         this.known.set(keyOf(record), known);

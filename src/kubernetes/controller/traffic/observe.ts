@@ -1,6 +1,6 @@
 import { ANNOTATION_PREFIX } from '../../../settings/cluster-settings.js';
 import { keyOf, type Named } from '../../api/objects.js';
-import { fieldOf } from '../../integrations/argo-cd.js';
+import { selectorKeyOf } from '../../integrations/argo-cd.js';
 import { controllerOf, type IngressController } from '../../integrations/ingress-controllers.js';
 import { type Service, selectsPods } from '../../interception/selector.js';
 import type { WiringFacts } from '../../interception/wiring-plan.js';
@@ -123,8 +123,7 @@ export function observe(app: Named, resolved: Resolved | undefined, cluster: Clu
     hasOtherWorkload: resolved !== undefined && hasOtherWorkload(published?.app, resolved.record, cluster),
     areDeletionsUnderWay: !resolved && !cluster.isUninstalled && cluster.deletions.areUnderWayIn(namespace),
     yieldsReplicas: cluster.scope.yieldsReplicas !== false,
-    isKeyIgnored:
-      service?.managingTool === 'argo-cd' && cluster.argoCd.ignores(fieldOf({ kind: 'Service', name })) === true,
+    isKeyIgnored: service?.managingTool === 'argo-cd' && cluster.argoCd.ignores(selectorKeyOf(name)) === true,
   };
 }
 

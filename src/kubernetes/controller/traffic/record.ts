@@ -99,7 +99,7 @@ function suspectsOf({ policyAgainstProxies, pods, ownNamespace }: Observed): str
 function revertedTakeover({ service, record, settings, interception }: Fronted): Findings {
   const maySleep = settings.safetyNet && !interception.isAutomatic;
   const [who, advice] = {
-    'argo-cd': ['Argo CD', ruleAdvice(record.workload?.kind)],
+    'argo-cd': ['Argo CD', ruleAdvice(record.workload)],
     flux: ['Flux', FLUX_ADVICE.service],
     deploy: undefined,
     unknown: undefined,

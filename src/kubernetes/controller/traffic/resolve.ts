@@ -8,7 +8,12 @@ import {
   UNINHERITED,
   UNINHERITED_KEYS,
 } from '../../../settings/cluster-settings.js';
-import { workloadNamedBy } from '../../../settings/workload-names.js';
+import {
+  BUILT_IN_KINDS,
+  describeUnknownKind,
+  isSameWorkload,
+  workloadNamedBy,
+} from '../../../settings/workload-names.js';
 import { printable } from '../../../support/text.js';
 import { keyOf, type Named, type ServicePort } from '../../api/objects.js';
 import { DOWNSCALED, STOPS_UNASKED } from '../../integrations/other-scalers.js';
@@ -78,10 +83,10 @@ export function resolveApp(service: Service, previous: AppRecord | undefined, cl
   const workload =
     typeof found === 'string' ? previous?.workload && cluster.workload(namespace, previous.workload) : found;
   if (workload) {
-    const isSame = previous?.workload?.kind === workload.ref.kind && previous.workload.name === workload.ref.name;
+    const isSame = isSameWorkload(previous?.workload, workload.ref);
     record.workload = workload.ref;
     record.originalReplicas =
-      (isSame ? previous.originalReplicas : undefined) ??
+      (isSame ? previous?.originalReplicas : undefined) ??
       (workload.replicas || sleepingCount(workload, cluster) || survivingCount(service, cluster));
     record.recreateGraceMs = workload.recreateGraceMs;
     const scaler = cluster.scalerOf(namespace, workload.ref);
@@ -177,8 +182,16 @@ function whyNotWoken(app: Named, cluster: Cluster): string | undefined {
   const ref = workloadNamedBy(app.name);
   if (!ref) return cluster.managedService(app) ? undefined : 'which is no opted-in Service of this namespace';
   const workload = cluster.workload(app.namespace, ref);
-  if (!cluster.workloads.informerOf(ref)) return `but the chart value controller.suspend is off`;
+  const unknown = whyUnknown(ref.kind, cluster);
+  if (unknown) return `but ${unknown}`;
   return workload ? cluster.whyNoWorker(workload) : 'which is not in this namespace';
+}
+
+function whyUnknown(kind: string, { workloads }: Cluster): string | undefined {
+  if (workloads.informerOf({ kind })) return undefined;
+  if (BUILT_IN_KINDS.includes(kind)) return 'the chart value controller.suspend is off';
+  const known = workloads.adapters.map(({ resource }) => resource.kind);
+  return `${describeUnknownKind(kind, known)}; add it to the chart value workloadKinds`;
 }
 
 /** The workload, or why there is none. */
@@ -195,6 +208,10 @@ function findWorkload(
     const both = [first, second].map(({ ref }) => `${ref.kind}/${ref.name}`).join(' and ');
     return `both ${both} could be the workload; name one in ${ANNOTATION_PREFIX}workload`;
   }
+  const unknown = named?.kind && whyUnknown(named.kind, cluster);
+  if (unknown) return unknown;
+  if (named?.kind && cluster.workload(namespace, { ...named, kind: named.kind }))
+    return `a ${named.kind} has no pods that a Service could lead to; name it in wake-with`;
   const kinds = named?.kind ?? 'Deployment, StatefulSet or Rollout';
   return `no ${kinds} in this namespace ${named ? `is named ${named.name}` : 'has pods that the Service selects'}`;
 }

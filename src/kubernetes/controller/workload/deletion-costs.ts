@@ -73,6 +73,6 @@ export class DeletionCosts {
 
   /** A StatefulSet always stops its last pod. */
   private appliesTo({ workload }: TrackedWorkload): boolean {
-    return this.cluster.scope.setsDeletionCost === true && workload.replicas > 1 && workload.ref.kind !== 'StatefulSet';
+    return this.cluster.scope.setsDeletionCost === true && workload.replicas > 1 && !workload.adapter.hasOrdinals;
   }
 }

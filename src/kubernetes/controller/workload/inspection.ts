@@ -1,17 +1,16 @@
 import type { Requests } from '../../../settings/resources.js';
-import { isSuspendedKind } from '../../../settings/workload-names.js';
 import { type ApiClient, unlessMissing } from '../../api/client.js';
 import { KINDS, type Kind, pathOf } from '../../api/kinds.js';
 import { listActivePods, listAll } from '../../api/list.js';
 import type { KubeObject, RawPod } from '../../api/objects.js';
 import { podBlockers, type RawVpa, vpaBlockers } from '../../standby/blockers.js';
 import { STANDBY_ANNOTATION, standbyMarkOf } from '../../standby/standby-pod.js';
-import { ADAPTERS } from '../../suspension/suspension.js';
-import type { Blocker } from '../../workloads/blockers.js';
+import { type Blocker, specBlockers } from '../../workloads/blockers.js';
 import { claimNamesOf, liveBlockers, needsAllPods } from '../../workloads/live-blockers.js';
-import { isNamedAsReplica, isWorkloadPod } from '../../workloads/replicas.js';
+import { isNamedAsReplica, isPodOf } from '../../workloads/replicas.js';
+import { readTemplate } from '../../workloads/template.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { hasPods, type Workload } from '../cluster/workloads.js';
+import { hasPods, hasSelector, type Workload } from '../cluster/workloads.js';
 
 // The part of an inspection that only reads.
 
@@ -39,8 +38,8 @@ export function liveReader(api: ApiClient): Reader {
 
 /** A selector may also match the pods of a Job, or bare ones. */
 export async function ownPodsOf(workload: Workload, reader: Pick<Reader, 'podsOf'>): Promise<RawPod[]> {
-  const selected = hasPods(workload) ? await reader.podsOf(workload) : [];
-  return workload.suspension ? selected : selected.filter(isWorkloadPod);
+  const isUnknown = !hasPods(workload) || (workload.ref.definition && !hasSelector(workload));
+  return isUnknown ? [] : (await reader.podsOf(workload)).filter((pod) => isPodOf(workload.ref, pod));
 }
 
 /** What forbids stopping these pods. */
@@ -54,9 +53,12 @@ export async function stopBlockers(
   const {
     metadata: { namespace },
     ref,
+    adapter,
   } = workload;
   const profile = cluster.environments.profileOf(workload);
-  const clients = cluster.clientsOf(workload).filter(hasPods);
+  const clients = cluster
+    .clientsOf(workload)
+    .filter((one) => hasPods(one) && (hasSelector(one) || !one.ref.definition));
   const namespacePods = await reader.podsIn(namespace, needsAllPods(profile), clients);
   const claims: KubeObject[] = [];
   for (const name of claimNamesOf(ownPods)) {
@@ -68,16 +70,24 @@ export async function stopBlockers(
     namespacePods,
     claims,
     clients: clients.map(({ selector }) => selector),
+    kinds: cluster.workloads.adapters.map(({ resource }) => resource),
   });
-  if (!isSuspendedKind(ref.kind)) return blockers;
+  // Where no template shows its volumes, its pods do.
+  for (const pod of adapter.definition && !profile.hasTemplate ? ownPods.slice(0, 1) : [])
+    blockers.push(
+      ...specBlockers({ ...profile, hasTemplate: true, template: readTemplate({ spec: { template: pod } }) }),
+    );
+  if (!adapter.blockers) return blockers;
   const isBackupCovered =
-    workload.discardsData === true || cluster.primariesOf(workload).some(({ settings }) => settings?.schedule.length);
-  const own = await ADAPTERS[ref.kind].blockers?.({
+    workload.discardsData === true ||
+    profile.hasSchedule ||
+    cluster.primariesOf(workload).some(({ settings }) => settings?.schedule.length);
+  const own = await adapter.blockers({
     name: ref.name,
     isBackupCovered,
     list: (kind) => reader.list(kind, namespace),
   });
-  return [...(own ?? []), ...blockers];
+  return [...own, ...blockers];
 }
 
 /** What forbids shrinking this pod. */

@@ -1,5 +1,6 @@
 import type { Decision } from '../../../scaling/index.js';
 import { fieldOf } from '../../integrations/argo-cd.js';
+import { withinReach } from '../../kinds/adapters.js';
 import { isWorker, wakeReplicas } from '../../record.js';
 import { budgetBlockers, hpaBlockers, STANDBY_OFF } from '../../standby/blockers.js';
 import { specBlockers } from '../../workloads/blockers.js';
@@ -11,7 +12,7 @@ import { missingMetricsOf, trafficBlockersOf } from './blockers.js';
 import type { TrafficState } from './controller-state.js';
 import type { ObservedMember } from './member.js';
 import type { Observed, SlowWake, Standby, Turn } from './state.js';
-import { resumeBlockers, suspensionBlockers } from './suspension-blockers.js';
+import { ownerBlockers, resumeBlockers, suspensionBlockers } from './suspension-blockers.js';
 
 export interface Subject {
   readonly key: string;
@@ -64,7 +65,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     workload,
     ready: tracked.ready,
     demand: withTurn(
-      demand?.generation === workload.generation ? demand : undefined,
+      demand?.generation === workload.generation ? reachable(demand, workload) : undefined,
       turn,
       workload.replicas,
       awakeReplicas,
@@ -73,6 +74,7 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     wakeReplicas: awakeReplicas,
     records,
     blockers: [
+      ...ownerBlockers(workload),
       ...traffic.filter(({ effect }) => effect === 'wake'),
       ...blockers,
       ...(demand?.idleBecause ? suspensionBlockers(workload, cluster) : []),
@@ -93,6 +95,11 @@ export function observe(tracked: Subject, cluster: Cluster, controller: TrafficS
     slowWake: tracked.ready === 0 ? tracked.slowWake : undefined,
     isReplaceable: !scaler && blockers.length === 0 && isStateless(workload, profile),
   };
+}
+
+function reachable(demand: Decision, { ref }: Workload): Decision {
+  const replicas = withinReach(ref, demand.replicas);
+  return replicas === demand.replicas ? demand : { ...demand, replicas };
 }
 
 /** A turn begins and ends between two ticks, and ends whatever the load asks for. */
@@ -127,9 +134,7 @@ function standbyOf({ key, workload, members }: Subject, awakeReplicas: number, c
 }
 
 /** Two pods must not share a volume, and a pod with data of its own must not be stopped. */
-function isStateless({ ref, recreateGraceMs, suspension }: Workload, { role, template }: Profile): boolean {
+function isStateless({ adapter, recreateGraceMs, suspension }: Workload, { role, template }: Profile): boolean {
   const hasVolume = template.mounts.some(({ storage }) => storage === 'persistent');
-  return (
-    ref.kind !== 'StatefulSet' && !suspension && recreateGraceMs === undefined && role !== 'data-store' && !hasVolume
-  );
+  return !adapter.hasOrdinals && !suspension && recreateGraceMs === undefined && role !== 'data-store' && !hasVolume;
 }

@@ -1,5 +1,6 @@
 import { ruleAdvice } from '../../integrations/argo-cd.js';
 import { FLUX_ADVICE, gitOpsToolOf, yieldMs } from '../../integrations/reverts.js';
+import { adapterOf } from '../../kinds/adapters.js';
 import type { Blocker } from '../../workloads/blockers.js';
 import type { Workload } from '../cluster/workloads.js';
 
@@ -41,7 +42,7 @@ export function followUndoneSleeps(
 export function undoneSleepsBlocker({ pause }: UndoneSleeps, { ref }: Workload, now: number): Blocker | undefined {
   if (!pause || now >= pause.until) return undefined;
   const tool = gitOpsToolOf(pause.by);
-  const advice = tool && (tool === 'flux' ? FLUX_ADVICE.workload : ruleAdvice(ref.kind));
-  const message = `${pause.by} puts its replica count back after each sleep. ${advice ?? 'Have that leave spec.replicas alone, or opt the app out'}`;
+  const advice = tool && (tool === 'flux' ? FLUX_ADVICE.workload : ruleAdvice(ref));
+  const message = `${pause.by} puts its replica count back after each sleep. ${advice ?? `Have that leave ${adapterOf(ref).field.join('.')} alone, or opt the app out`}`;
   return { reason: 'ReplicasReverted', message, effect: 'no-sleep' };
 }

@@ -1,11 +1,12 @@
 import { ANNOTATION_PREFIX } from '../../settings/cluster-settings.js';
 import { amountOf, GIB } from '../../settings/resources.js';
 import { quote } from '../../support/text.js';
-import { watchedKind } from '../api/kinds.js';
+import { KINDS, watchedKind } from '../api/kinds.js';
 import type { KubeObject } from '../api/objects.js';
-import { find, rootOf, textAt } from '../api/paths.js';
+import { find, labelsAt, rootOf, textAt } from '../api/paths.js';
 import type { Blocker } from '../workloads/blockers.js';
 import type { Adapter } from './adapter.js';
+import { ORDINAL_SUFFIX } from './apps.js';
 
 const GROUP = 'postgresql.cnpg.io';
 const HIBERNATION = 'cnpg.io/hibernation';
@@ -17,8 +18,12 @@ const at = (object: KubeObject, path: string): string | undefined => textAt(root
 
 /** A Cluster of CloudNativePG. While it hibernates, the operator removes its pods and keeps their volumes. */
 export const CLOUDNATIVE_PG: Adapter = {
+  resource: KINDS.Cluster,
+  field: ['metadata', 'annotations', HIBERNATION],
+  suspend: { asleep: 'on', awake: 'off' },
+  podSuffix: ORDINAL_SUFFIX,
   role: 'data-store',
-  patch: (isSuspended) => ({ annotations: { [HIBERNATION]: isSuspended ? 'on' : 'off' } }),
+  optIn: { key: 'enabled', isInherited: false },
 
   read(object) {
     const { name, annotations } = object.metadata;
@@ -26,13 +31,14 @@ export const CLOUDNATIVE_PG: Adapter = {
     const total = (resource: string): number =>
       Number(at(object, 'spec/instances') ?? 1) *
       amountOf(at(object, `spec/resources/requests/${resource}`) ?? at(object, `spec/resources/limits/${resource}`));
+    const matchLabels = { 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' };
+    // A NetworkPolicy may select the pods by any of these.
+    const primary = { 'cnpg.io/instanceRole': 'primary', role: 'primary' };
+    const labels = { ...labelsAt(object, 'spec/inheritedMetadata/labels'), ...primary, ...matchLabels };
     return {
-      isSuspended: annotations?.[HIBERNATION] === 'on',
-      isReady: Number(at(object, 'status/readyInstances')) > 0,
-      pods: {
-        selector: { 'cnpg.io/cluster': name, 'cnpg.io/podRole': 'instance' },
-        requests: { cores: total('cpu'), gib: total('memory') / GIB },
-      },
+      spec: { selector: { matchLabels }, template: { metadata: { labels } } },
+      status: { readyReplicas: Number(at(object, 'status/readyInstances') ?? 0) },
+      requests: { cores: total('cpu'), gib: total('memory') / GIB },
       hangsSync: annotations?.[HIBERNATION] === undefined ? `${HIBERNATION}: "off"` : undefined,
       trouble: phase === HEALTHY ? undefined : `its phase is ${quote(phase)}`,
     };
