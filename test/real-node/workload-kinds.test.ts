@@ -7,7 +7,7 @@ import { WORKLOAD_KINDS, WRONG_ENTRIES } from '../support/workload-kinds.js';
 import { deployWakegate, helm } from './support/install.js';
 import { startOperators } from './support/operators.js';
 import { readOnlyPlanner } from './support/plan.js';
-import { blockedBy, CLAIM_SPEC, COOLDOWN, deployWeb, provision } from './support/workloads.js';
+import { CLAIM_SPEC, COOLDOWN, deployWeb, provision } from './support/workloads.js';
 
 const MARK = 'wakegate.dev/suspended';
 const KINDS = JSON.stringify(WORKLOAD_KINDS);
@@ -40,7 +40,7 @@ test('helm refuses a wrong entry, with the cause', async ({ expect }) => {
     const flags = ['--set-json', `workloadKinds.mine=${JSON.stringify(entry)}`];
     const failure = await helm('template', 'manifests/chart', '--kube-version=1.33.0', ...flags).then(
       () => 'accepted',
-      ({ stderr }) => stderr,
+      ({ message }) => message.replace(/^Command failed.*/, ''),
     );
     expect(failure).toMatch(cause);
     expect(failure).toMatch(/workloadKinds.mine/);
@@ -93,8 +93,9 @@ describe.concurrent('once the CRDs are installed', () => {
     );
 
     await patch('Sandbox', namespace, 'box', { spec: { operatingMode: 'Suspended' } });
-    await blockedBy(app, 'SuspendedByOwner', 'Normal');
+    await app.told(/Normal SuspendedByOwner: left alone/);
     await gone(app);
+    await eventually(app.status, ({ state }) => state === 'asleep');
     await expect(app.call('/', { signal: AbortSignal.timeout(3000) })).rejects.toThrow();
     await expect(patchAs('proxy', namespace, 'sandbox/box', wake)).rejects.toThrow(/its owner has suspended/);
     expect((await sandbox()).spec.operatingMode).toBe('Suspended');

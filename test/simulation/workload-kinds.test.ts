@@ -157,6 +157,10 @@ scenario(
     expect((await world.call('box')).status).not.toBe(200);
     world.annotate('box', { 'min-replicas': null });
     await world.run(900);
+    expect([world.status('box').state, world.events().filter((one) => one.startsWith('Warning'))]).toEqual([
+      'asleep',
+      [],
+    ]);
     world.annotate('box', { enabled: false });
     await world.run(400);
     expect(world.writes.filter(({ plural }) => plural === 'sandboxes')).toEqual([]);

@@ -114,7 +114,7 @@ spec:
         {{- range $kinds.suspended }}
         {{ include "wakegate.cel.is" . }} ? {{ include "wakegate.cel.at" (list "object" .steps) }}.optMap(value,
         {{- if hasKey .suspend "awake" }} value == {{ toJson .suspend.awake }}
-        {{- else }} oldObject.metadata.?annotations['wakegate.dev/suspended'].orValue('') == '{"version":1,"was":' + string(value) + '}'
+        {{- else }} oldObject.metadata.?annotations['wakegate.dev/suspended'].orValue('') == '{"version":1,"was":' + string(dyn(value)) + '}'
         {{- end }}).orValue(false) :
         {{- end }}
         false

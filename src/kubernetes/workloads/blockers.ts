@@ -84,8 +84,9 @@ const SCRATCH_WORD =
   /^(te?mp|scratch|caches?|run|logs?|shm|sock(ets?)?|conf(ig)?|etc|secrets?|certs?|static|assets|plugins|nginx|apache2|php|haproxy|istio)$/;
 
 export function describeBlocker({ reason, message, effect }: Blocker): string {
+  const lead = reason === 'SuspendedByOwner' ? 'left alone' : effect === 'no-wake' ? 'not woken yet' : 'kept awake';
   // The code is shown where an Event has it for its reason.
-  return `${effect === 'no-wake' ? 'not woken yet' : 'kept awake'}${SEVERITIES[reason] ? ` (${reason})` : ''}: ${message}`;
+  return `${lead}${SEVERITIES[reason] ? ` (${reason})` : ''}: ${message}`;
 }
 
 export function forbids({ effect }: Blocker, current: number, wanted: number): boolean {

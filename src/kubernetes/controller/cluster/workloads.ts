@@ -152,3 +152,8 @@ export function oneLabelKey({ namespace, name }: Named, selector: Labels): strin
 export function isSelected({ podLabels, adapter }: Workload, selector: Labels): boolean {
   return !adapter.optIn && hasLabels(podLabels, selector);
 }
+
+/** It reads as one replica, so that nothing wakes it, but no pod is to come. */
+export function isSuspendedByOwner({ suspension }: Pick<Workload, 'suspension'>): boolean {
+  return suspension?.suspendedBy === 'owner';
+}

@@ -1,5 +1,6 @@
 import { formatDuration, plural } from '../../../support/text.js';
 import { describeBlocker, severityOf } from '../../workloads/blockers.js';
+import { isSuspendedByOwner } from '../cluster/workloads.js';
 import type { LifecycleEvent, Observed, State } from './state.js';
 
 /** What is new in a step, for the journal and as Events. */
@@ -12,7 +13,13 @@ export function eventsBetween(before: State, after: State, observed: Observed): 
   events.push(...standbyEvents(before, after));
   if (after.decision.isOverBudget && !before.decision.isOverBudget)
     events.push({ type: 'problem', message: after.decision.reason });
-  if (before.phase.name === 'waking' && after.phase.name !== 'waking' && workload.replicas > 0 && ready === 0) {
+  if (
+    before.phase.name === 'waking' &&
+    after.phase.name !== 'waking' &&
+    workload.replicas > 0 &&
+    ready === 0 &&
+    !isSuspendedByOwner(workload)
+  ) {
     const message = `no pod has become ready within ${formatDuration(workload.startDeadlineMs)}, so it may sleep again`;
     events.push({ type: 'problem', reason: 'StartDeadlineExceeded', message });
   }

@@ -2,7 +2,7 @@ import type { AppState, AppStatus } from '../../../status/index.js';
 import { plannedStatus, wakeStatus } from '../../../status/index.js';
 import { round } from '../../../support/text.js';
 import { type AppRecord, isDraining, isPaused, type Published } from '../../record.js';
-import { hasPods } from '../cluster/workloads.js';
+import { hasPods, isSuspendedByOwner } from '../cluster/workloads.js';
 import type { Metrics } from '../load/index.js';
 import { failuresOf } from './events.js';
 import type { TrackedWorkload } from './tracked-workload.js';
@@ -63,6 +63,7 @@ function stateOf(app: AppRecord, { published, tracked, metrics, ready, isBypasse
   if (!tracked) return ready > 0 ? 'awake' : isLeaving ? 'waking' : 'asleep';
   if (isDraining(published.sleep)) return 'draining';
   if (tracked.isInStandby) return 'standby';
+  if (isSuspendedByOwner(tracked.workload)) return ready > 0 ? 'draining' : 'asleep';
   if (tracked.workload.replicas > 0) return ready > 0 ? 'awake' : 'waking';
   if (metrics.held > 0 && !isPaused(app.scaler, 'out')) return 'waking';
   return ready > 0 ? 'draining' : 'asleep';

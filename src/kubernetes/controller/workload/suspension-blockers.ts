@@ -2,7 +2,7 @@ import { ANNOTATION_PREFIX } from '../../../settings/cluster-settings.js';
 import { isWorker } from '../../record.js';
 import type { Blocker } from '../../workloads/blockers.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { type Workload, workloadKey } from '../cluster/workloads.js';
+import { isSuspendedByOwner, type Workload, workloadKey } from '../cluster/workloads.js';
 
 // The order in which CronJobs sleep and wake among other workloads: after the web apps, and within the time of the databases.
 
@@ -10,9 +10,9 @@ const startsJobs = ({ adapter }: Workload): boolean => adapter.startsJobs === tr
 const describe = ({ ref }: Workload): string => `the ${ref.kind} ${ref.name}`;
 const noSleep = (reason: Blocker['reason'], message: string): Blocker[] => [{ reason, message, effect: 'no-sleep' }];
 
-export function ownerBlockers({ suspension }: Workload): Blocker[] {
+export function ownerBlockers(workload: Workload): Blocker[] {
   const message = 'its owner has suspended it, so no request wakes it. Resume it by hand';
-  return suspension?.suspendedBy === 'owner' ? noSleep('SuspendedByOwner', message) : [];
+  return isSuspendedByOwner(workload) ? noSleep('SuspendedByOwner', message) : [];
 }
 
 /** For a workload that runs, and is idle. */

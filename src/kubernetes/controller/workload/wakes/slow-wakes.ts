@@ -15,6 +15,7 @@ import {
 import type { Cluster } from '../../cluster/cluster.js';
 import { WorkQueue } from '../../cluster/work-queue.js';
 import type { Workload } from '../../cluster/workloads.js';
+import { isSuspendedByOwner } from '../../cluster/workloads.js';
 import { liveReader, ownPodsOf } from '../inspection.js';
 import type { TrackedWorkload } from '../tracked-workload.js';
 
@@ -56,7 +57,11 @@ export class SlowWakes {
   }
 
   follow(key: string, tracked: TrackedWorkload, now: number): void {
-    if (tracked.workload.replicas === 0 || tracked.members.some(({ readyPods }) => readyPods > 0)) {
+    if (
+      tracked.workload.replicas === 0 ||
+      isSuspendedByOwner(tracked.workload) ||
+      tracked.members.some(({ readyPods }) => readyPods > 0)
+    ) {
       this.slow.delete(tracked);
       tracked.slowWake = undefined;
       return;
