@@ -13,6 +13,9 @@ function clusterProject(name: string, maxConcurrency: number, installer = name) 
   };
 }
 
+// These change nothing in their process, so they can share one, and its modules are loaded once.
+const SHARING = 'docs,kubernetes,mutations,releases,scaling,settings,simulate';
+
 export default defineConfig({
   test: {
     // The tests mostly wait, so they can share a core.
@@ -20,7 +23,9 @@ export default defineConfig({
     projects: [
       project('quick', ['test/**/*.test.ts'], 40_000, [
         'test/{simulation,servers,browser,recipes,containers,slow,install,e2e,real-node,nodes,node-replacement,ingress-nginx,cloudnative-pg,argo-cd}/**',
+        `test/{${SHARING}}/**`,
       ]),
+      { test: { ...project('quick-shared', [`test/{${SHARING}}/*.test.ts`], 40_000).test, isolate: false } },
       // Their clock is virtual, so a time limit would only measure the machine.
       project('simulation', ['test/simulation/*.test.ts'], 600_000),
       project('servers', ['test/servers/*.test.ts'], 90_000),

@@ -51,7 +51,7 @@ export function checkManifests(documents: readonly SourceNode[], kinds: readonly
   };
   const problems = [
     ...objects.flatMap((one) => misplaced(one, kinds)),
-    ...annotated.flatMap((one) => unknownKinds(one, kinds)),
+    ...[...namespaces, ...annotated].flatMap((one) => unknownKinds(one, kinds)),
     ...namespaces.flatMap((one) => checkAnnotations(one, new Map())),
     ...annotated.flatMap((one) => checkAnnotations(one, defaultsFor(one))),
   ];
@@ -77,8 +77,8 @@ function ownEntries(metadata: SourceNode | undefined, section = 'annotations'): 
   return new Map(own);
 }
 
-function unknownKinds(service: SourceNode, kinds: readonly WorkloadKind[]): FileProblem[] {
-  return [...ownEntries(child(service, 'metadata'))].flatMap(([key, { line, value }]) => {
+function unknownKinds(object: SourceNode, kinds: readonly WorkloadKind[]): FileProblem[] {
+  return [...ownEntries(child(object, 'metadata'))].flatMap(([key, { line, value }]) => {
     const known = kinds.filter(({ hasPods }) => hasPods || key !== 'workload').map(({ kind }) => kind);
     const written = ['workload', 'wake-with'].includes(key) ? (value.text ?? '').split(/[\s,]+/) : [];
     const kind = written

@@ -96,7 +96,7 @@ export const appName = scalar('a name of letters, digits, dots, dashes and under
 /** A workload is known as `deployment.worker`, which no Service can be named. */
 export const dependency = scalar("an app's name, or KIND/NAME such as deployment/worker", (written) => {
   if (APP_NAME.test(written)) return written;
-  const { kind, name = '' } = workloadNamedBy(written) ?? parseWorkload(written) ?? {};
+  const { kind, name = '' } = (written.includes('/') ? parseWorkload(written) : workloadNamedBy(written)) ?? {};
   return kind && OBJECT_NAME.test(name) && name.length <= LONGEST_WORKLOAD ? workerName({ kind, name }) : undefined;
 });
 

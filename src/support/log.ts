@@ -27,7 +27,7 @@ const FLUSH_LIMIT_MS = 1000;
 export function createLog({ logFormat, logLevel }: LogOptions): Log {
   const isText = logFormat === 'text' || (logFormat === 'auto' && process.stdout.isTTY);
   // A reader that stalls or goes away costs log lines, never requests.
-  process.stdout.on('error', ignore);
+  process.stdout.off('error', ignore).on('error', ignore);
   const destination: DestinationStream = {
     write(line: string): void {
       if (process.stdout.writableLength > MAX_UNWRITTEN_BYTES) return;

@@ -261,7 +261,7 @@ export class Environments {
           ...workload,
           name: workerName(workload.ref),
           mayBeClient: !workload.adapter.optIn,
-          isStatefulSet: workload.adapter.hasOrdinals === true,
+          isStatefulSet: (workload.source ?? workload).adapter.hasOrdinals === true,
           isKnown: cluster.isKnown(workload),
           hasScaledObject: cluster.scalerOf(namespace, workload.ref)?.summary.kind === 'ScaledObject',
           isBlockedClient: this.isBlockedClient(workload),

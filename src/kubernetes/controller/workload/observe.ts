@@ -133,8 +133,15 @@ function standbyOf({ key, workload, members }: Subject, awakeReplicas: number, c
   };
 }
 
-/** Two pods must not share a volume, and a pod with data of its own must not be stopped. */
+/** Two pods must not share a volume, and a pod with data of its own must not be stopped. An operator's pods may be either. */
 function isStateless({ adapter, recreateGraceMs, suspension }: Workload, { role, template }: Profile): boolean {
   const hasVolume = template.mounts.some(({ storage }) => storage === 'persistent');
-  return !adapter.hasOrdinals && !suspension && recreateGraceMs === undefined && role !== 'data-store' && !hasVolume;
+  return (
+    !adapter.definition &&
+    !adapter.hasOrdinals &&
+    !suspension &&
+    recreateGraceMs === undefined &&
+    role !== 'data-store' &&
+    !hasVolume
+  );
 }
