@@ -213,6 +213,20 @@ scenario(
   { workloadKinds: [{ ...OPTIONS.workloadKinds[0], pods: { selector: 'status.selector' } }] },
 );
 
+scenario(
+  'data in any of the workloads that it has made keeps it awake',
+  async (world) => {
+    await addModelServer(world, 'box');
+    const template = { metadata: { labels: { app: 'box' } }, spec: ON_EMPTY_DIR };
+    world.addDeployment('store', 1, { template });
+    world.addService('box');
+    await blocked(world, 'box', 'EphemeralData');
+    await world.run(120);
+    expect(objectOf(world, 'modelservers').spec.replicas).toBe(2);
+  },
+  OPTIONS,
+);
+
 scenario('a Cluster that a connection can wake does not wait for a CronJob', async (world) => {
   await world.addPostgres('box');
   await world.addCronJob('report');

@@ -67,13 +67,13 @@ export class WorkloadStore {
 
   get(namespace: string, ref: WorkloadName): Workload | undefined {
     const found = this.informerOf(ref)?.get(`${namespace}/${ref.name}`);
-    const source = found && this.sourceOf(found);
+    const [source, ...others] = found ? this.sourcesOf(found) : [];
     if (!found || !source) return found;
     const { template, hasTemplate, templateHash, podLabels, readiness, requests, recreateGraceMs } = source;
     const selector = Object.keys(found.selector).length > 0 ? found.selector : source.selector;
     const lent = { template, hasTemplate, templateHash, podLabels, readiness, requests, recreateGraceMs, selector };
     const { isRollingOut, refusal } = found.ref.definition ? source : found;
-    return { ...found, ...lent, source, isRollingOut, refusal, trouble: undefined };
+    return { ...found, ...lent, source, others, isRollingOut, refusal, trouble: undefined };
   }
 
   /** The workload itself, or the one that stands in its place. */
@@ -83,11 +83,11 @@ export class WorkloadStore {
     return (user ?? this.makerOf(workload))?.ref ?? ref;
   }
 
-  /** The workload that has this one's pod template. */
-  private sourceOf({ metadata, ref, selector, templateOf }: Workload): Workload | undefined {
+  /** The workloads that run this one's pods. */
+  private sourcesOf({ metadata, ref, selector, templateOf }: Workload): Workload[] {
     const { namespace } = metadata;
-    if (templateOf) return this.get(namespace, { kind: 'Deployment', name: templateOf });
-    if (!ref.definition) return undefined;
+    if (templateOf) return [this.get(namespace, { kind: 'Deployment', name: templateOf }) ?? []].flat();
+    if (!ref.definition) return [];
     const candidates = [
       ...this.ownedBy.flatMap((lookup) => lookup(workloadKey(namespace, ref))),
       ...this.labelled.flatMap((lookup) => oneLabelKey(metadata, selector).flatMap(lookup)),
@@ -96,7 +96,7 @@ export class WorkloadStore {
     const made = candidates.filter(
       (one) => this.makerOf(one)?.metadata.uid === metadata.uid && hasLabels(one.podLabels, selector),
     );
-    return made.sort((a, b) => (a.ref.name < b.ref.name ? -1 : 1))[0];
+    return [...new Set(made)].sort((a, b) => (a.ref.name < b.ref.name ? -1 : 1));
   }
 
   in(namespace: string): Workload[] {

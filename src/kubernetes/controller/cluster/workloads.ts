@@ -42,6 +42,8 @@ export interface Workload
   readonly hasTemplate: boolean;
   /** The workload that lends it its template. */
   readonly source?: Workload;
+  /** Further ones that its operator has made, and stops with it. */
+  readonly others?: readonly Workload[];
   /** The kind of the object that controls it. */
   readonly owner: string | undefined;
   readonly ownerName: string | undefined;

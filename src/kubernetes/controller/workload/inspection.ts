@@ -77,6 +77,9 @@ export async function stopBlockers(
     blockers.push(
       ...specBlockers({ ...profile, hasTemplate: true, template: readTemplate({ spec: { template: pod } }) }),
     );
+  const { discardsData, isOptedInItself } = profile;
+  for (const other of workload.others ?? [])
+    blockers.push(...specBlockers({ ...cluster.environments.profileOf(other), discardsData, isOptedInItself }));
   if (!adapter.blockers) return blockers;
   const isBackupCovered =
     workload.discardsData === true ||
