@@ -221,6 +221,7 @@ describe.concurrent('Services', () => {
     ];
     expect(await Promise.all(answers)).toEqual(['intruder', '1', '1', 404]);
     await intruder.annotate({ workload: `${namespace}/shop` });
-    await intruder.told(/wakegate.dev\/workload: expected NAME or KIND\/NAME .* in this namespace/);
+    // What stands before the slash can only be a kind.
+    await intruder.told(new RegExp(`${namespace} is none of the kinds`));
   });
 });
