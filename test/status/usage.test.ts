@@ -101,6 +101,18 @@ test('idle apps cause no write, and a successor or a follower counts that time o
   ]);
 });
 
+test('a follower that comes to lead does not write again what its leader has saved', async () => {
+  const store = storeOf();
+  const [leader, follower] = [store.start(), store.start()];
+  for (const rates of [AWAKE, ASLEEP]) for (const keeper of [leader, follower]) keeper.set('a', rates);
+  pass(1);
+  await leader.save();
+  follower.follow();
+  follower.saveIfDue();
+  await new Promise(setImmediate);
+  expect(store.writes).toBe(1);
+});
+
 test('a hundred days are kept, and a day that cannot be read is left alone', async () => {
   const store = storeOf();
   const keeper = store.start();

@@ -41,6 +41,8 @@ export class UsageKeeper {
     if (!day) return;
     this.ledger.resume(day);
     this.ledger.ended = [];
+    // The stored day has replaced whatever this process had seen.
+    this.ledger.hasNews = false;
   }
 
   /** Apps that stay as they are cause one write a day. */
