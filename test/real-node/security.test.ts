@@ -93,7 +93,7 @@ describe.concurrent('with the default values', () => {
     const dependant = await deployApp(otherNamespace, { 'wake-with': `${namespace}/shop` }, { name: 'b', replicas: 0 });
     await intruder.told(/Envoy cluster .* belongs to another namespace/);
     for (const taken of [claimed, routed]) await intruder.told(new RegExp(`the host ${taken} belongs to another`));
-    await dependant.told(/Warning Problem: wakegate.dev\/wake-with/);
+    await dependant.told(new RegExp(`Warning Problem: wake-with .* ${namespace} is none of the kinds`));
 
     expect((await askProxy(8080, '/?id=1', { host: claimed })).status).toBe(200);
     expect((await askProxy(8080, '/?id=2', { host: routed })).status).toBe(404);
