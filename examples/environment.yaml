@@ -56,9 +56,9 @@ spec:
             - |
               const server = http.createServer(async (request, response) => {
                 if (request.url === '/ready') return response.end();
-                const answer = await fetch('http://api/visits', { method: 'POST' }).catch(() => undefined);
-                if (answer?.ok) response.end(await answer.text());
-                else response.writeHead(502).end();
+                const answer = await fetch('http://api/visits', { method: 'POST' }).catch((error) => error);
+                if (answer.ok) response.end(await answer.text());
+                else response.writeHead(502).end(`api: ${answer.status ?? answer.cause}\n`);
               });
               server.listen(8080);
               process.on('SIGTERM', () => server.close(() => process.exit()));
@@ -90,6 +90,8 @@ spec:
               }
               const server = http.createServer(async (request, response) => {
                 if (request.url === '/ready') return response.end();
+                // A client would keep its connection to an old pod, and a POST could cross that pod's close.
+                response.setHeader('connection', 'close');
                 try {
                   const visits = await redis('INCR visits');
                   await redis(`RPUSH jobs ${visits}`);
