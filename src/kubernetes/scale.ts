@@ -4,7 +4,7 @@ import { pathOf } from './api/kinds.js';
 import { listActivePods } from './api/list.js';
 import type { KubeObject, Labels } from './api/objects.js';
 import { adapterOf, mayPatchReplicas, type WorkloadRef, withinReach } from './kinds/adapters.js';
-import { suspendingPatch, suspensionOf } from './kinds/suspension.js';
+import { replicasIn, suspendingPatch, suspensionOf } from './kinds/suspension.js';
 import { isPodOf } from './workloads/replicas.js';
 
 interface Scale extends KubeObject {
@@ -67,9 +67,7 @@ export async function changeScale(
 export async function readScale(api: ApiClient, target: ScaleTarget): Promise<{ replicas: number; version: string }> {
   const adapter = adapterOf(target.workload);
   const object = await api.call<Scale>({ path: scalePath(target), timeoutMs: target.timeoutMs ?? TIMEOUT_MS });
-  const replicas = adapter.suspend
-    ? Number(suspensionOf(adapter, object).suspendedBy !== 'wakegate')
-    : (object.spec?.replicas ?? 0);
+  const replicas = adapter.suspend ? replicasIn(suspensionOf(adapter, object)) : (object.spec?.replicas ?? 0);
   return { replicas, version: object.metadata.resourceVersion };
 }
 

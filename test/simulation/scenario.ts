@@ -13,3 +13,12 @@ export async function failuresOf(world, send, during) {
   expect(results.length).toBeGreaterThan(50);
   return results.filter(({ status }) => status !== 200).map(({ status }) => status);
 }
+
+/** Only the marks on the users' own objects are left to go by. */
+export async function uninstallWithoutRecords(world) {
+  for (const controller of world.controllers) world.kill(controller);
+  for (const { metadata } of world.server.list('configmaps'))
+    world.server.remove('configmaps', 'wakegate', metadata.name);
+  await world.add('configmaps', 'wakegate-released', { namespace: 'wakegate', data: {} });
+  world.startController(0);
+}

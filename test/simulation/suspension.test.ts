@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { scenario } from './scenario.js';
+import { scenario, uninstallWithoutRecords } from './scenario.js';
 import { annotationsOf, NAMESPACE } from './world/world.js';
 
 const MARK = 'wakegate.dev/suspended';
@@ -171,11 +171,7 @@ scenario('an uninstall resumes the database and then the CronJob, even if every 
   await addEnvironment(world);
   await suspended(world, PG);
   await world.run(5);
-  for (const controller of world.controllers) world.kill(controller);
-  for (const { metadata } of world.server.list('configmaps'))
-    world.server.remove('configmaps', 'wakegate', metadata.name);
-  await world.add('configmaps', 'wakegate-released', { namespace: 'wakegate', data: {} });
-  world.startController(0);
+  await uninstallWithoutRecords(world);
   await suspended(world, REPORT, false);
   expect([world.podsOf('pg')[0]?.status.isReady, annotationsOn(world, PG)[MARK], annotationsOn(world, REPORT)]).toEqual(
     [true, undefined, {}],

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { workloadKinds } from '../../src/settings/workload-kinds.js';
 import { WORKLOAD_KINDS } from '../support/workload-kinds.js';
-import { failuresOf, scenario } from './scenario.js';
+import { failuresOf, scenario, uninstallWithoutRecords } from './scenario.js';
 import { annotationsOf, NAMESPACE } from './world/world.js';
 
 const MARK = 'wakegate.dev/suspended';
@@ -118,11 +118,7 @@ for (const [kind, add, pods] of [
       await addApp(world);
       await asleep(world);
       await world.run(5);
-      for (const controller of world.controllers) world.kill(controller);
-      for (const { metadata } of world.server.list('configmaps'))
-        world.server.remove('configmaps', 'wakegate', metadata.name);
-      await world.add('configmaps', 'wakegate-released', { namespace: 'wakegate', data: {} });
-      world.startController(0);
+      await uninstallWithoutRecords(world);
       await running(world, pods);
       await world.until(() => !objectOf(world, 'services', 'box-wakegate'));
       expect(world.podsOf('box').length).toBe(pods);

@@ -19,15 +19,19 @@ export interface Suspension {
   readonly hasStaleMark: boolean;
 }
 
-/** The adapter's reading, with the count of one that is suspended. Only our own suspension reads as 0, so no wake can undo the owner's. */
+/** The adapter's reading, with the count of one that is suspended. */
 export function readObject(adapter: Adapter, object: KubeObject): Reading & { readonly suspension?: Suspension } {
   const reading = adapter.read(object);
   if (!adapter.suspend) return reading;
   const suspension = suspensionOf(adapter, object);
-  const { suspendedBy } = suspension;
-  const readyReplicas = Number(!suspendedBy && Number(reading.status?.readyReplicas) > 0);
-  const spec = { ...reading.spec, replicas: Number(suspendedBy !== 'wakegate') };
+  const readyReplicas = Number(!suspension.suspendedBy && Number(reading.status?.readyReplicas) > 0);
+  const spec = { ...reading.spec, replicas: replicasIn(suspension) };
   return { ...reading, spec, status: { readyReplicas }, suspension };
+}
+
+/** Only Wakegate's own suspension reads as 0, so no wake can undo the owner's. */
+export function replicasIn({ suspendedBy }: Suspension): number {
+  return Number(suspendedBy !== 'wakegate');
 }
 
 export function suspensionOf({ field, suspend }: Adapter, object: KubeObject): Suspension {

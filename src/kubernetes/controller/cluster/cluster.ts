@@ -41,7 +41,7 @@ import { NetworkPolicies } from './network-policies.js';
 import { Nodes } from './nodes.js';
 import { PortUsage } from './port-usage.js';
 import { WorkloadStore } from './workload-store.js';
-import { isSelected, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
+import { isSelected, isSuspendedByOwner, labelKeys, oneLabelKey, type Workload, workloadKey } from './workloads.js';
 
 export interface Scope extends KindScope {
   /** Where Wakegate itself is installed. */
@@ -336,7 +336,7 @@ export class Cluster {
   }
 
   whyNoWorker(workload: Workload): string | undefined {
-    if (workload.suspension?.suspendedBy === 'owner') return 'which its owner has suspended, so it stays so';
+    if (isSuspendedByOwner(workload)) return 'which its owner has suspended, so it stays so';
     if (workload.isOptedOut) return 'which has opted out';
     const service = this.servicesSelecting(workload).find(({ spec }) => spec.clusterIP !== 'None');
     return service && `whose clients use the Service ${service.metadata.name}; opt that in, and name it instead`;

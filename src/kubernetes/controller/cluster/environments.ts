@@ -32,7 +32,7 @@ import { specBlockers } from '../../workloads/blockers.js';
 import { type Profile, profileOf, roleOf, type ServiceFacts } from '../../workloads/profile.js';
 import type { NamespaceInformer } from './namespaces.js';
 import type { WorkloadStore } from './workload-store.js';
-import { type Workload, workloadKey } from './workloads.js';
+import { isSuspendedByOwner, type Workload, workloadKey } from './workloads.js';
 
 /** The part of the cluster that plans are made from. */
 interface Cluster {
@@ -272,7 +272,7 @@ export class Environments {
 
   /** Some kinds are no part of a Namespace's sleep until that is asked for. */
   private isResident({ metadata, adapter: { optIn }, choice, suspension, isOptedOut }: Workload): boolean {
-    if (!optIn) return suspension?.suspendedBy !== 'owner';
+    if (!optIn) return !isSuspendedByOwner({ suspension });
     const byDefault = optIn.isInherited && consentIn(this.cluster.namespaces.defaultsIn(metadata.namespace), optIn.key);
     return !isOptedOut && (choice ?? byDefault) === true;
   }

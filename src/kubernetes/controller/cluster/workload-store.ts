@@ -8,6 +8,7 @@ import type { Adapter } from '../../kinds/adapter.js';
 import { adaptersFor, type KindScope, refOf, type WorkloadRef } from '../../kinds/adapters.js';
 import {
   hasPods,
+  hasSelector,
   isSelected,
   labelKeys,
   managedServiceKeys,
@@ -70,7 +71,7 @@ export class WorkloadStore {
     const [source, ...others] = found ? this.sourcesOf(found) : [];
     if (!found || !source) return found;
     const { template, hasTemplate, templateHash, podLabels, readiness, requests, recreateGraceMs } = source;
-    const selector = Object.keys(found.selector).length > 0 ? found.selector : source.selector;
+    const selector = hasSelector(found) ? found.selector : source.selector;
     const lent = { template, hasTemplate, templateHash, podLabels, readiness, requests, recreateGraceMs, selector };
     const { isRollingOut, refusal } = found.ref.definition ? source : found;
     return { ...found, ...lent, source, others, isRollingOut, refusal, trouble: undefined };

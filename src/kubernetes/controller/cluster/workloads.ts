@@ -101,7 +101,7 @@ export function readWorkload(adapter: Adapter, raw: KubeObject): Workload {
     recreateGraceMs: template.forbidsOverlap && !adapter.hasOrdinals ? graceSeconds * 1000 : undefined,
     selector: spec?.selector?.matchLabels ?? spec?.template?.metadata?.labels ?? {},
     refusal: status?.conditions?.find((one) => one.type === 'ReplicaFailure' && one.status === 'True')?.message,
-    isOptedOut: hasOptedOut || choice === false || suspension?.suspendedBy === 'owner',
+    isOptedOut: hasOptedOut || choice === false || isSuspendedByOwner({ suspension }),
     discardsData: discardChoiceIn(own),
     idlePath: adapter.optIn ? undefined : own.get('idle-path'),
     template,
