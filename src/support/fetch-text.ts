@@ -5,6 +5,9 @@ import { formatDuration } from './text.js';
 const MOST_BYTES = 64 * 1024 * 1024;
 // Below the time for which servers keep an idle connection.
 const AGENT_OPTIONS = { keepAlive: true, timeout: 4000 };
+/** A timer that fires this late shows that the process has not run, and so could not read a response. */
+const LATE_MS = 100;
+const MOST_EXTENSIONS = 3;
 const agents = { http: new http.Agent(AGENT_OPTIONS), https: new https.Agent(AGENT_OPTIONS) };
 
 export class StatusError extends Error {
@@ -22,7 +25,7 @@ export interface FetchOptions {
   readonly body?: string;
 }
 
-/** A request that must be answered with 200 in time. */
+/** A request that must be answered with 200 in time. The time in which this process stalls is not held against the server. */
 export function fetchText(url: string, timeoutMs: number, { headers, body }: FetchOptions = {}): Promise<string> {
   const [transport, agent] = url.startsWith('https:') ? [https, agents.https] : [http, agents.http];
   let timer: NodeJS.Timeout | undefined;
@@ -32,7 +35,15 @@ export function fetchText(url: string, timeoutMs: number, { headers, body }: Fet
       reject(new Error(cause));
       request.destroy();
     };
-    timer = setTimeout(giveUp, timeoutMs, `it did not respond within ${formatDuration(timeoutMs)}`);
+    const wait = (ms: number, extensions: number): void => {
+      const dueAt = performance.now() + ms;
+      timer = setTimeout(() => {
+        const lateMs = performance.now() - dueAt;
+        if (lateMs > LATE_MS && extensions < MOST_EXTENSIONS) wait(Math.min(lateMs, timeoutMs), extensions + 1);
+        else giveUp(`it did not respond within ${formatDuration(timeoutMs)}`);
+      }, ms);
+    };
+    wait(timeoutMs, 0);
     request.on('error', reject).end(body);
     request.on('response', (response) => {
       let text = '';
