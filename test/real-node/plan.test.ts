@@ -6,7 +6,7 @@ import { test } from '../e2e/support/test.js';
 import { expose } from '../e2e/support/traefik.js';
 import { sleep } from '../support/client.js';
 import { readOnlyPlanner } from './support/plan.js';
-import { deployRedis, deployWeb, nodeContainer, optIn, UNTIL_STOPPED } from './support/workloads.js';
+import { deployRedis, deployWeb, nodeContainer, optIn, patchAs, UNTIL_STOPPED } from './support/workloads.js';
 
 const [MINUTE, DAY] = [60, 86_400];
 const REQUESTS = { resources: { requests: { cpu: '50m', memory: '64Mi' } } };
@@ -237,33 +237,22 @@ describe.concurrent('wakegate plan under a role that may only get and list, and 
       spec: { schedule: '0 0 29 2 *', suspend: true, jobTemplate: jobOf('') },
     });
     await create('Cluster', namespace, 'pg', { spec: { instances: 1 } });
-    const patchAs = (who, object, change) =>
-      kubectl(
-        '-n',
-        namespace,
-        `--as=system:serviceaccount:wakegate:wakegate-${who}`,
-        'patch',
-        object,
-        '--type=merge',
-        '-p',
-        JSON.stringify(change),
-      );
     const hibernation = (value, mark) => ({
       metadata: { annotations: { 'cnpg.io/hibernation': value, 'wakegate.dev/suspended': mark } },
     });
-    await expect(patchAs('controller', 'cronjob/paused', { spec: { schedule: '* * * * *' } })).rejects.toThrow(
-      /may only suspend or resume/,
-    );
-    await expect(patchAs('controller', 'cronjob/paused', { spec: { suspend: false } })).rejects.toThrow(
+    await expect(
+      patchAs('controller', namespace, 'cronjob/paused', { spec: { schedule: '* * * * *' } }),
+    ).rejects.toThrow(/may only suspend or resume/);
+    await expect(patchAs('controller', namespace, 'cronjob/paused', { spec: { suspend: false } })).rejects.toThrow(
       /its owner has suspended/,
     );
-    await expect(patchAs('controller', 'clusters/pg', { spec: { imageName: 'other' } })).rejects.toThrow(
+    await expect(patchAs('controller', namespace, 'clusters/pg', { spec: { imageName: 'other' } })).rejects.toThrow(
       /may only suspend or resume/,
     );
-    await expect(patchAs('proxy', 'clusters/pg', hibernation('on', '{"version":1}'))).rejects.toThrow(
+    await expect(patchAs('proxy', namespace, 'clusters/pg', hibernation('on', '{"version":1}'))).rejects.toThrow(
       /proxy may only resume/,
     );
-    await patchAs('controller', 'clusters/pg', hibernation('on', '{"version":1}'));
+    await patchAs('controller', namespace, 'clusters/pg', hibernation('on', '{"version":1}'));
     // No app names it, so the controller resumes it.
     await eventually(
       () => get('Cluster', namespace, 'pg'),

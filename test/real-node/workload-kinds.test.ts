@@ -7,7 +7,7 @@ import { WORKLOAD_KINDS, WRONG_ENTRIES } from '../support/workload-kinds.js';
 import { deployWakegate, helm } from './support/install.js';
 import { startOperators } from './support/operators.js';
 import { readOnlyPlanner } from './support/plan.js';
-import { CLAIM_SPEC, COOLDOWN, deployWeb, provision } from './support/workloads.js';
+import { CLAIM_SPEC, COOLDOWN, deployWeb, patchAs, provision } from './support/workloads.js';
 
 const MARK = 'wakegate.dev/suspended';
 const KINDS = JSON.stringify(WORKLOAD_KINDS);
@@ -21,19 +21,7 @@ const addService = (namespace, name, settings, port = 80) =>
     spec: { selector: { app: name }, ports: [{ port, targetPort: 'web' }] },
   });
 const gone = (app) => eventually(app.pods, (pods) => pods.length === 0, 90_000);
-const patchAs = (who, namespace, object, change, ...flags) =>
-  kubectl(
-    '-n',
-    namespace,
-    `--as=system:serviceaccount:wakegate:wakegate-${who}`,
-    'patch',
-    object,
-    '--type=merge',
-    '--dry-run=server',
-    '-p',
-    JSON.stringify(change),
-    ...flags,
-  );
+const dryRunAs = (...args) => patchAs(...args, '--dry-run=server');
 
 test('helm refuses a wrong entry, with the cause', async ({ expect }) => {
   for (const [entry, cause] of WRONG_ENTRIES) {
@@ -79,8 +67,8 @@ describe.concurrent('once the CRDs are installed', () => {
 
     const wake = { metadata: { annotations: { [MARK]: null } }, spec: { operatingMode: 'Running' } };
     const more = { ...wake, spec: { ...wake.spec, podTemplate: { spec: { hostNetwork: true } } } };
-    await patchAs('proxy', namespace, 'sandbox/box', wake);
-    await expect(patchAs('proxy', namespace, 'sandbox/box', more)).rejects.toThrow(/may only suspend or resume/);
+    await dryRunAs('proxy', namespace, 'sandbox/box', wake);
+    await expect(dryRunAs('proxy', namespace, 'sandbox/box', more)).rejects.toThrow(/may only suspend or resume/);
 
     for (const caller of [app, await app.direct()]) {
       expect((await caller.call()).status).toBe(200);
@@ -88,7 +76,7 @@ describe.concurrent('once the CRDs are installed', () => {
     }
     await app.annotate({ 'cooldown-period': '10m' });
     expect(await wakegate('wake', '-n', namespace, 'box')).toMatch(/is awake/);
-    await expect(patchAs('proxy', namespace, 'sandbox/box', { spec: { operatingMode: 'Suspended' } })).rejects.toThrow(
+    await expect(dryRunAs('proxy', namespace, 'sandbox/box', { spec: { operatingMode: 'Suspended' } })).rejects.toThrow(
       /proxy may only resume/,
     );
 
@@ -97,7 +85,7 @@ describe.concurrent('once the CRDs are installed', () => {
     await gone(app);
     await eventually(app.status, ({ state }) => state === 'asleep');
     await expect(app.call('/', { signal: AbortSignal.timeout(3000) })).rejects.toThrow();
-    await expect(patchAs('proxy', namespace, 'sandbox/box', wake)).rejects.toThrow(/its owner has suspended/);
+    await expect(dryRunAs('proxy', namespace, 'sandbox/box', wake)).rejects.toThrow(/its owner has suspended/);
     expect((await sandbox()).spec.operatingMode).toBe('Suspended');
   });
 
@@ -111,9 +99,9 @@ describe.concurrent('once the CRDs are installed', () => {
     await app.annotate({ 'cooldown-period': '10m' });
     expect([(await app.call()).status, await replicas()]).toEqual([200, 2]);
     await expect(
-      patchAs('proxy', namespace, 'modelserver/model', { spec: { replicas: 0 } }, '--subresource=scale'),
+      dryRunAs('proxy', namespace, 'modelserver/model', { spec: { replicas: 0 } }, '--subresource=scale'),
     ).rejects.toThrow(/cannot|forbidden/i);
-    await expect(patchAs('controller', namespace, 'modelserver/model', { spec: { made: null } })).rejects.toThrow(
+    await expect(dryRunAs('controller', namespace, 'modelserver/model', { spec: { made: null } })).rejects.toThrow(
       /may change only/,
     );
     await app.annotate(COOLDOWN);
@@ -132,7 +120,7 @@ describe.concurrent('once the CRDs are installed', () => {
     await addService(namespace, 'db', { workload: 'postgresql/db', protocol: 'tcp', ...COOLDOWN });
     await gone(await app.fronted());
     const wakeTo = (numberOfInstances) =>
-      patchAs('proxy', namespace, 'postgresql/db', {
+      dryRunAs('proxy', namespace, 'postgresql/db', {
         metadata: { annotations: { [MARK]: null } },
         spec: { numberOfInstances },
       });

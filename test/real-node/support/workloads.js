@@ -5,6 +5,7 @@ import {
   create,
   eventually,
   get,
+  kubectl,
   leader,
   list,
   patch,
@@ -22,6 +23,12 @@ export const annotateNamespace = (namespace, settings) =>
   patch('Namespace', '', namespace, { metadata: { annotations: annotationsOf(settings) } });
 export const optIn = (namespace, settings = {}) =>
   annotateNamespace(namespace, { enabled: true, ...COOLDOWN, ...settings });
+
+/** Patches an object as the ServiceAccount of the `proxy` or the `controller`. */
+export function patchAs(who, namespace, object, change, ...flags) {
+  const account = `--as=system:serviceaccount:wakegate:wakegate-${who}`;
+  return kubectl('-n', namespace, account, 'patch', object, '--type=merge', '-p', JSON.stringify(change), ...flags);
+}
 
 /** A web app with no annotation of its own, once it runs. */
 export const deployWeb = async (namespace, options = {}) =>
