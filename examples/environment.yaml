@@ -90,7 +90,7 @@ spec:
               }
               const server = http.createServer(async (request, response) => {
                 if (request.url === '/ready') return response.end();
-                // A client would keep its connection to an old pod, and a POST could cross that pod's close.
+                // A busy client would keep its connection to an old pod until that pod is killed, and lose a POST then.
                 response.setHeader('connection', 'close');
                 try {
                   const visits = await redis('INCR visits');
