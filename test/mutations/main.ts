@@ -8,7 +8,7 @@ import { MUTATIONS } from './mutations.js';
 const root = resolve(import.meta.dirname, '../..');
 const copy = mkdtempSync(`${tmpdir()}/wakegate-mutations.`);
 process.on('exit', () => rmSync(copy, { recursive: true }));
-for (const name of ['src', 'test', 'package.json', 'tsconfig.json', 'vitest.config.ts'])
+for (const name of ['src', 'test', 'manifests', 'package.json', 'tsconfig.json', 'vitest.config.ts'])
   cpSync(`${root}/${name}`, `${copy}/${name}`, { recursive: true });
 symlinkSync(`${root}/node_modules`, `${copy}/node_modules`);
 
