@@ -267,6 +267,24 @@ scenario('a leader that dies in the middle of a drain leaves an app that serves,
   expect(world.replicas('shop')).toBe(2);
 });
 
+scenario('a debug container that starts while a drain keeps failing is found before the sleep', async (world) => {
+  let failures = 0;
+  world.faults.faultOf = ({ body }) => (JSON.parse(body?.data?.sleep ?? '{}').drain && ++failures ? 500 : undefined);
+  world.addApp('shop');
+  await world.until(() => failures > 0);
+  const debug = (state) =>
+    world.server.patch('pods', NAMESPACE, world.podsOf('shop')[0].metadata.name, {
+      status: { ephemeralContainerStatuses: [{ state }] },
+    });
+  debug({ running: {} });
+  await world.run(20);
+  world.faults.faultOf = () => undefined;
+  await world.run(30);
+  expect([world.replicas('shop'), blockersOf(world.status('shop'))]).toEqual([1, ['DebugSession']]);
+  debug({ terminated: {} });
+  await world.asleep('shop');
+});
+
 scenario('of two Services on one workload, a busy one keeps it awake', async (world) => {
   world.addApp('shop');
   world.addService('admin', {}, { app: 'shop' });
