@@ -45,6 +45,18 @@ for (const [who, labels, reverts] of [
   });
 }
 
+scenario("a reverted route loses its mark, so that its owner's later edit is not undone", async (world) => {
+  world.addApp('shop', 1, { ...QUICK, 'traffic-autowire': 'ingress' });
+  world.routeTo('shop');
+  for (let round = 0; round < 3; round++) await wired(world).then(() => world.routeTo('shop'));
+  await world.emitted(/reverts it/);
+  await world.run(5);
+  world.routeTo('shop-wakegate');
+  world.annotate('shop', { 'traffic-autowire': false });
+  await world.run(30);
+  expect(world.routedTo()).toBe('shop-wakegate');
+});
+
 scenario('a route from another namespace needs a grant for the front Service', async (world) => {
   const from = [{ group: GATEWAY, kind: 'HTTPRoute', namespace: 'edge' }];
   const grant = (to) => world.add('referencegrants', 'grant', { group: GATEWAY, spec: { from, to: [to] } });
